@@ -30,10 +30,7 @@ ENV PATH=/opt/pylpt/.venv/bin:$PATH \
     OMPI_MCA_rmaps_base_oversubscribe=1 \
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 # This compiles the kernels, for the processor that builds the image. Others compile on first use.
-# Numba compares the sources' times, of which a saved image keeps only whole seconds.
-RUN find pylpt_mpi -name '*.py' -exec touch -d "@$(date +%s)" {} + \
-    && pylpt doctor \
-    && chmod -R a+rX /var/cache/pylpt/*
+RUN pylpt doctor && chmod -R a+rX /var/cache/pylpt/*
 
 WORKDIR /data
 CMD ["mpiexec", "-n", "2", "pylpt"]

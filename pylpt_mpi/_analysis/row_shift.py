@@ -10,6 +10,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import kernel
+from pylpt_mpi._compiled.lanes import stack
 
 _REACH = 12  # cells on each side
 _VARIANCE = 3.0  # cells²
@@ -24,7 +25,7 @@ def window(phase: Array) -> Array:
 @kernel("void(f8[:, :, :, ::1], i8, f8[:, :, :, ::1])")
 def shift_rows(points: Array, width: int, density: Array) -> None:
     """Fill `density` [x, y, 1, z] from `points` [x, y, 2, z], δ and the shift in cells."""
-    line = np.empty(width + 2 * _REACH)
+    line = stack(np.float64, (width + 2 * _REACH,))
     for x, y in np.ndindex(points.shape[:2]):
         line[:] = 0
         for z in range(width):

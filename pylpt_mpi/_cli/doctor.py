@@ -217,7 +217,8 @@ def _write(world: "World") -> str:
 
 def _kernels(world: "World") -> str:
     """Loading them all fills the cache, so that no job has to compile."""
-    from pylpt_mpi._compiled.kernel import Kernel, cache_folder
+    from pylpt_mpi._compiled.cache import writable_place
+    from pylpt_mpi._compiled.kernel import Kernel
 
     with world.together():
         names = [module.name for module in pkgutil.walk_packages(pylpt_mpi.__path__, "pylpt_mpi.")]
@@ -225,6 +226,6 @@ def _kernels(world: "World") -> str:
     kernels = list(dict.fromkeys(value for value in values if isinstance(value, Kernel)))
     for kernel in kernels:
         kernel.load(world)
-    folder = cache_folder()
+    folder = writable_place()
     kept = f"cached in {folder}" if folder else "compiled by every run: set NUMBA_CACHE_DIR"
     return f"Numba {version('numba')}, {len(kernels)} kernels, {kept}"

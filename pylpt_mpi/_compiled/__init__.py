@@ -1,1 +1,1 @@
-"""How kernels are compiled and cached, and the vector registers that they compute with."""
+"""How kernels are compiled, cached and called, and the vector registers that they compute with."""

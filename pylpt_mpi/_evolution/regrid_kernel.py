@@ -12,7 +12,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.gather import SAMPLES, WEIGHTS, Samples, gather
 from pylpt_mpi._compiled.kernel import inlined, kernel
-from pylpt_mpi._compiled.lanes import Lanes, fill, lane
+from pylpt_mpi._compiled.lanes import Lanes, fill, lane, stack
 from pylpt_mpi._compiled.matrices import add_cofactors, uniform
 
 # The lanes: Ψ in the first three, then u, J - 1, and δ at the step's start.
@@ -48,7 +48,7 @@ def regrid_plane(
     Where J is below `least_trusted`, it is taken from the derivatives of Ψ and not from its lane.
     Returns the counts of gathers and of points not found, and the sum of the last steps to the 4th.
     """
-    weights = np.empty(WEIGHTS)
+    weights = stack(np.float64, WEIGHTS)
     gathers, lost, unchecked = 0, 0, 0.0
     for j in range(delta.shape[1]):
         offset = before = slope = slope_before = surprise = (0.0, 0.0, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array, aligned_zeros
 from pylpt_mpi._compiled.gather import FIELDS, SAMPLES, WEIGHTS, Samples, gather
 from pylpt_mpi._compiled.kernel import kernel
-from pylpt_mpi._compiled.lanes import store
+from pylpt_mpi._compiled.lanes import stack, store
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.stencil import Stencil
 from pylpt_mpi._parallel.fft import Component
@@ -107,7 +107,7 @@ def _factors(mesh: Mesh, stencil: Stencil, shift: Array) -> list[Array]:
 
 @kernel(f"void({SAMPLES}, f8[:, ::1], f8[:, :, ::1])")
 def _gather_points(samples: Samples, cells: Array, values: Array) -> None:
-    weights = np.empty(WEIGHTS)
+    weights = stack(np.float64, WEIGHTS)
     for p in range(len(cells)):
         x, y, z = cells[p, 0], cells[p, 1], cells[p, 2]
         if values.shape[1] == 1:

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import Kernel, inlined, kernel
+from pylpt_mpi._compiled.lanes import stack
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._lpt.series import planes_of_modes
 
@@ -20,13 +21,14 @@ def mean_products(mesh: Mesh, parts: Array, divergences: int) -> Array:
     count = divergences + (len(parts) - divergences) // 3
 
     def add_up(kx: slice) -> Array:
-        sums = np.zeros((2, count, count))
-        compiled(parts.view(parts.real.dtype), divergences, mesh.k, kx.start, kx.stop, sums)
-        return sums
+        by_kz = np.zeros((count, count, 2, 2 * parts.shape[3]))
+        compiled(parts.view(parts.real.dtype), divergences, mesh.k, kx.start, kx.stop, by_kz)
+        return np.asarray(by_kz.sum(axis=-1))
 
     with mesh.world.stopwatch.timing("kernels"):
         sums = mesh.world.team.map(add_up, planes_of_modes(mesh))
-    return mesh.world.sum(np.sum(sums, axis=0))
+    upper = mesh.world.sum(np.sum(sums, axis=0).T)
+    return np.asarray(upper + np.triu(upper, 1).swapaxes(1, 2))
 
 
 def assemble(mesh: Mesh, parts: Array, divergences: int, weights: Array, dtype: DTypeLike) -> Array:
@@ -47,13 +49,13 @@ def _inverse_square(k: tuple[Array, ...], i: int, j: int, m: int) -> float:
     return 1 / square if square > 0 else 0.0
 
 
-@kernel(f"void({{real}}[:, :, :, ::1], i8, {_WAVENUMBERS}, i8, i8, f8[:, :, ::1])")
+@kernel(f"void({{real}}[:, :, :, ::1], i8, {_WAVENUMBERS}, i8, i8, f8[:, :, :, ::1])")
 def _add_products(
-    parts: Array, divergences: int, k: tuple[Array, ...], start: int, stop: int, sums: Array
+    parts: Array, divergences: int, k: tuple[Array, ...], start: int, stop: int, by_kz: Array
 ) -> None:
-    count, length = sums.shape[1], parts.shape[3]
-    weights = np.empty((2, length))
-    by_kz = np.zeros((count, count, 2, length))
+    """Add to the lower triangle of `by_kz` [field, field, norm, real or imaginary part of kz]."""
+    length = parts.shape[3]
+    weights = stack(np.float64, (2, length))
     for i in range(start, stop):
         for j in range(parts.shape[2]):
             for m in range(length // 2):
@@ -70,12 +72,6 @@ def _add_products(
                         product = np.float64(parts[p, i, j, m]) * parts[q, i, j, m]
                         total[0, m] += weights[0, m] * product
                         total[1, m] += weights[1, m] * product
-    for p in range(count):
-        for q in range(p + 1):
-            for m in range(length):
-                for norm in range(2):
-                    sums[norm, p, q] += by_kz[p, q, norm, m]
-                    sums[norm, q, p] = sums[norm, p, q]
 
 
 def _assemble_planes(
@@ -89,7 +85,7 @@ def _assemble_planes(
 ) -> None:
     """φ = -div / k², or F = ∇φ + ik × curl / k²."""
     length = parts.shape[3]
-    row = np.empty((4, length), np.complex128)
+    row = stack(np.complex128, (4, length))
     for i in range(start, stop):
         for j in range(parts.shape[2]):
             row[:] = 0

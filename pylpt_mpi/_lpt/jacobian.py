@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import kernel
-from pylpt_mpi._compiled.lanes import lesser, load, store
+from pylpt_mpi._compiled.lanes import lesser, load, stack, store
 from pylpt_mpi._compiled.matrices import invariants
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._lpt.gradients import gradient_components
@@ -156,7 +156,7 @@ def _volume_change(gradients: Array, excess: Array) -> int:
     An element that has turned over along two axes has J > 0 again, but not all three invariants.
     """
     rows, _, width = gradients.shape
-    margins, crossed = np.empty(width), 0
+    margins, crossed = stack(np.float64, (width,)), 0
     for row in range(rows):
         for z in range(0, width, 8):
             at = 9 * row * width + z

@@ -6,8 +6,6 @@ With A = ∇Ψ, G = 𝒯A and [.]_n the part of order n (the paper's section 2.6
     𝒯 (curl Ψ_n)_i  = -[ε_ijk G_lj A_lk]_n
 """
 
-import numpy as np
-
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import (
@@ -20,6 +18,7 @@ from pylpt_mpi._compiled.lanes import (
     load,
     load_address,
     prefetch,
+    stack,
     store,
 )
 from pylpt_mpi._compiled.matrices import (
@@ -67,9 +66,8 @@ def add_up_sources(
     orders = len(first_term) - 1
     zero = fill(out, 0.0)
     plain, weighted, least = zero, zero, fill(out, 1.0)
-    space = np.empty((2 * orders * 9 + 4 * len(gravity) + 1) * count, out.dtype)
-    series = space[-np.int64(space.ctypes.data) % LANE_BYTES // out.itemsize :]
-    sources = series[2 * orders * 9 * count :]
+    series = stack(out.dtype, (2 * orders * 9 * count,))
+    sources = stack(out.dtype, (4 * len(gravity) * count,))
     for row in range(rows):
         for z in range(0, width, count):
             offset, here = base + z * out.itemsize, first_row + row

@@ -13,7 +13,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pylpt_mpi._cli.arguments import BUILT_IN
-from pylpt_mpi._compiled import kernel
+from pylpt_mpi._compiled import cache, linker
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._parallel.launcher import launched_as
 from pylpt_mpi._parallel.layout import length, rank_grid, share
@@ -25,6 +25,7 @@ SET_SMALL = [f"--set={key}" for key in SMALL]
 
 # Prints how many ranks compiled a kernel, and did not find it in the cache.
 LOAD_A_KERNEL = """
+import sys
 from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._parallel.world import World
 
@@ -35,7 +36,7 @@ def twice(x):
 world = World()
 compiled = twice.load(world)
 assert compiled(21.0) == 42.0
-compilers = world.sum(len(compiled.stats.cache_misses))
+compilers = world.sum(int("numba" in sys.modules))
 if world.is_root:
     print(compilers)
 """
@@ -56,12 +57,11 @@ def compilers(tmp_path):
 
 
 @pytest.fixture
-def cache_folder(tmp_path, monkeypatch):
-    """The function, without its memory, and with all of its places in a scratch folder."""
+def scratch_cache(tmp_path, monkeypatch):
+    """All of the cache's places are in a scratch folder."""
     for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path / name))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    return kernel.cache_folder.__wrapped__
 
 
 def assert_refused_once(result, words, folder):
@@ -111,9 +111,9 @@ def test_what_a_scheduler_has_launched(monkeypatch, variables, expected):
 
 def test_one_rank_fills_the_cache_and_a_damaged_one_is_replaced(tmp_path, compilers):
     assert compilers(3) == 1
-    for path in tmp_path.rglob("*.nb[ci]"):
-        path.write_bytes(path.read_bytes()[:40])
-    assert compilers(3) >= 1
+    for path in tmp_path.rglob("*.kernel"):
+        path.write_bytes(path.read_bytes()[:-40])
+    assert compilers(3) == 1
     assert compilers(1) == 0
 
 
@@ -124,13 +124,13 @@ def test_with_nowhere_to_cache_each_rank_compiles(tmp_path, compilers):
         Path(short, f"pylpt_mpi-{os.getuid()}").mkdir()
         Path(short, f"pylpt_mpi-{os.getuid()}").chmod(0o777)  # another user could plant code
         assert compilers(3, NUMBA_CACHE_DIR=nowhere, XDG_CACHE_HOME=nowhere, TMPDIR=short) == 3
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
-def test_a_read_only_cache_is_copied_to_one_that_can_be_written(cache_folder, monkeypatch):
-    ready = cache_folder()
-    (ready / "package").mkdir()
-    (ready / "package" / "kernel.nbi").write_text("index")
+@pytest.mark.usefixtures("scratch_cache")
+def test_a_read_only_cache_is_read_and_the_next_is_written(monkeypatch):
+    ready, old, new = cache.writable_place(), Path("kind", "old"), Path("kind", "new")
+    cache.write(old, b"from the image")
 
     def refuse_the_first(dir):  # permissions would not stop root
         if dir == ready:
@@ -138,17 +138,34 @@ def test_a_read_only_cache_is_copied_to_one_that_can_be_written(cache_folder, mo
         return Path(os.devnull).open()
 
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse_the_first)
-    assert cache_folder() != ready
-    assert (cache_folder() / "package" / "kernel.nbi").read_text() == "index"
+    cache.write(new, b"from this run")
+    assert not (ready / new).exists()
+    assert (cache.read(old), cache.read(new)) == (b"from the image", b"from this run")
 
 
-def test_each_kind_of_processor_has_its_own_cache(cache_folder, monkeypatch):
-    folders = {cache_folder()}
-    monkeypatch.setattr(kernel.binding, "get_host_cpu_features", lambda: {"sse2": True})
-    folders.add(cache_folder())
-    monkeypatch.setattr(kernel.binding, "get_host_cpu_name", lambda: "another")
-    folders.add(cache_folder())
+def test_each_kind_of_processor_has_its_own_cache(monkeypatch):
+    folders = set()
+    for processor in (("one", "+sse2"), ("one", "+sse2,+avx"), ("another", "+sse2")):
+        monkeypatch.setattr(linker, "processor", lambda processor=processor: processor)
+        folders.add(cache.file_name(rank_grid, ()).parent)
     assert len(folders) == 3
+
+
+def test_an_edited_kernel_is_compiled_again(tmp_path, compilers):
+    assert compilers(1) == 1
+    script = tmp_path / "load_a_kernel.py"
+    script.write_text(LOAD_A_KERNEL.replace("2 * x", "3 * x").replace("42.0", "63.0"))
+    assert compilers(1) == 1
+
+
+def test_a_run_that_finds_its_kernels_imports_no_compiler(tmp_path):
+    code = (
+        "import sys; from pylpt_mpi._cli.main import main; assert main() == 0;"
+        "print('numba' in sys.modules)"
+    )
+    for _ in range(2):
+        result = run_python("-c", code, *SET_SMALL, "--overwrite", cwd=tmp_path)
+    assert result.stdout.split()[-1] == "False", result.stderr
 
 
 def test_hdf5_asks_for_no_lock(tmp_path):

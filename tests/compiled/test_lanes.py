@@ -1,14 +1,14 @@
 """The building blocks of the kernels, against NumPy."""
 
-import numba
 import numpy as np
 import pytest
 
 from pylpt_mpi._compiled import matrices
+from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._compiled.lanes import LANE_BYTES, fill, greater, lane, lesser, load, store
 
 
-@numba.njit
+@kernel("f8({real}[::1], {real}[::1])")
 def arithmetic(x, out):
     count = LANE_BYTES // x.itemsize
     a, b = load(x, 1), load(x, 1 + count)
@@ -17,26 +17,29 @@ def arithmetic(x, out):
     return lane(b, count - 1)
 
 
-@numba.njit
-def algebra(a, b):
+@kernel("void(UniTuple(f8, 9), UniTuple(f8, 9), f8[::1])")
+def algebra(a, b, out):
     cofactors = matrices.add_cofactors(matrices.uniform(0.0), a, a)
     mixed = matrices.add_scaled(matrices.transpose(a), 2.0, b)
-    return cofactors, mixed, matrices.contract(a, b), matrices.invariants(a)
+    for i, value in enumerate(cofactors + mixed + matrices.invariants(a)):
+        out[i] = value
+    out[-1] = matrices.contract(a, b)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_lanes_do_what_arrays_do_at_any_alignment(dtype):
+def test_lanes_do_what_arrays_do_at_any_alignment(world, dtype):
     count = LANE_BYTES // np.dtype(dtype).itemsize
     x = np.random.default_rng(1).normal(size=1 + 2 * count).astype(dtype)
     (a, b), out = x[1:].reshape(2, -1), np.empty(2 * count, dtype)
-    assert arithmetic(x, out) == b[-1]
+    assert arithmetic.load(world)(x, out) == b[-1]
     expected = np.r_[(a * b - 2) / (3 + b * b) + a / 2, np.minimum(a, b) - np.maximum(a, 0.1)]
     np.testing.assert_allclose(out, expected, rtol=0, atol=10 * np.finfo(dtype).eps)
 
 
-def test_matrix_algebra():
+def test_matrix_algebra(world):
     a, b = np.random.default_rng(2).normal(size=(2, 3, 3))
-    cofactors, mixed, contracted, invariants = algebra(tuple(a.flat), tuple(b.flat))
+    algebra.load(world)(tuple(a.flat), tuple(b.flat), out := np.empty(22))
+    cofactors, mixed, invariants, (contracted,) = np.split(out, [9, 18, 21])
     np.testing.assert_allclose(cofactors, (np.linalg.det(a) * np.linalg.inv(a).T).ravel())
     np.testing.assert_allclose(mixed, (a.T + 2 * b).ravel())
     assert contracted == pytest.approx(np.sum(a * b))

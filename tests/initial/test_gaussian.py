@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pylpt_mpi._compiled.compiler import compile_kernel
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._initial.gaussian import _draw, _keys, gaussian_modes
@@ -58,7 +59,8 @@ def test_waves_of_a_huge_grid_do_not_overflow(world):
     table = np.lib.stride_tricks.as_strided(np.ones(1), (3 * 50_000**2 + 1,), (0,))
     sectors = np.exp(2j * np.pi * np.arange(1024) / 1024)
     arguments = (waves, waves, waves[2:], 50_001, table, sectors, _keys(5, 0), False)
-    numba.njit(_draw.load(world).py_func)(modes, *arguments)
+    compile_kernel(_draw.function, ())  # tells Numba of the helpers
+    numba.njit(_draw.function)(modes, *arguments)
     np.testing.assert_allclose(modes, plain_modes(waves, waves, waves[2:], 5), rtol=1e-13)
 
 

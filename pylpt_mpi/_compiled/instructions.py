@@ -1,0 +1,149 @@
+"""What the functions of `lanes` do, in LLVM's instructions. Importing this tells Numba."""
+
+import inspect
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from pylpt_mpi._compiled import lanes
+from pylpt_mpi._compiled.lanes import LANE_BYTES
+
+Emitter = Callable[[Any, Any, Any, Any], Any]
+
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.count = dtype, 8 * LANE_BYTES // dtype.bitwidth
+        super().__init__(f"Lanes({dtype})")
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+register_model(_LanesType)(_LanesModel)
+
+
+def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A C-contiguous array on memory that it does not own."""
+    size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
+    strides = [context.get_constant(types.intp, size)]
+    for extent in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], extent))
+    array = context.make_array(kind)(context, builder)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+def _defines(function: Any, result: Callable[..., Any]) -> Callable[[Emitter], Emitter]:
+    """`result` gives the type of the function's result, from those of its arguments."""
+
+    def define(emit: Emitter) -> Emitter:
+        type_callable(function)(lambda context: result)
+        lower_builtin(function, *[types.Any] * len(inspect.signature(result).parameters))(emit)
+        return emit
+
+    return define
+
+
+def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: _LanesType) -> Any:
+    if isinstance(given, _LanesType):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), None)
+    first = builder.insert_element(
+        empty, context.cast(builder, value, given, lanes.dtype), _INDEX(0)
+    )
+    return builder.shuffle_vector(
+        first, empty, ir.Constant(ir.VectorType(_INDEX, lanes.count), None)
+    )
+
+
+def _pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    element = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+    return builder.bitcast(
+        element, context.get_value_type(_LanesType(array_type.dtype)).as_pointer()
+    )
+
+
+@_defines(lanes.fill, lambda like, x: _LanesType(like.dtype))
+def _emit_fill(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _widen(context, builder, values[1], signature.args[1], signature.return_type)
+
+
+@_defines(lanes.load, lambda array, index: _LanesType(array.dtype))
+def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_pointer(context, builder, signature.args[0], *values), align=4)
+
+
+@_defines(lanes.store, lambda array, index, lanes: types.void)
+def _emit_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], _pointer(context, builder, signature.args[0], *values[:2]), align=4)
+    return context.get_dummy_value()
+
+
+@_defines(lanes.load_address, lambda like, address: _LanesType(like.dtype))
+def _emit_load_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    vector = context.get_value_type(signature.return_type)
+    return builder.load(builder.inttoptr(values[1], vector.as_pointer()), align=4)
+
+
+@_defines(lanes.prefetch, lambda address: types.void)
+def _emit_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    read, second_level, data = _INDEX(0), _INDEX(2), _INDEX(1)
+    builder.call(
+        function, [builder.inttoptr(values[0], cgutils.voidptr_t), read, second_level, data]
+    )
+    return context.get_dummy_value()
+
+
+@_defines(lanes.lane, lambda lanes, index: lanes.dtype)
+def _emit_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.extract_element(*values)
+
+
+@_defines(lanes.stack, lambda dtype, shape: types.Array(dtype.dtype, len(shape), "C"))
+def _emit_stack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, shape = signature.return_type, cgutils.unpack_tuple(builder, values[1])
+    data = builder.alloca(context.get_data_type(kind.dtype), reduce(builder.mul, shape))
+    data.align = LANE_BYTES
+    return array_at(context, builder, kind, data, shape)
+
+
+def _define_for_pairs(function: Any, compute: Callable[[Any, Any, Any], Any]) -> None:
+    """Give a function of two numbers its meaning for lanes; a number stands for every lane."""
+
+    def result(a: Any, b: Any) -> Any:
+        return next((kind for kind in (a, b) if isinstance(kind, _LanesType)), None)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return compute(
+            builder, *(_widen(context, builder, *p, signature.return_type) for p in pairs)
+        )
+
+    type_callable(function)(lambda context: result)
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(function, *pair)(emit)
+
+
+_FUSED = ("contract",)
+_define_for_pairs(operator.add, lambda emit, a, b: emit.fadd(a, b, flags=_FUSED))
+_define_for_pairs(operator.sub, lambda emit, a, b: emit.fsub(a, b, flags=_FUSED))
+_define_for_pairs(operator.mul, lambda emit, a, b: emit.fmul(a, b, flags=_FUSED))
+_define_for_pairs(operator.truediv, lambda emit, a, b: emit.fdiv(a, b))
+_define_for_pairs(lanes.lesser, lambda emit, a, b: emit.select(emit.fcmp_ordered("<", a, b), a, b))
+_define_for_pairs(lanes.greater, lambda emit, a, b: emit.select(emit.fcmp_ordered(">", a, b), a, b))
