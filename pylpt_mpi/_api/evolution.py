@@ -36,7 +36,7 @@ class Step:
     """
 
     def __init__(self, _step: step.Step, _warnings: tuple[str, ...]) -> None:
-        self._step, self._warnings, self._mesh = _step, _warnings, _step.draft.series.mesh
+        self._step, self._warnings, self._mesh = _step, _warnings, _step.budget.origin.start.mesh
         record = _step.record
         self.a_start: float = record.a_start
         self.a_end: float = record.a_end
@@ -59,7 +59,8 @@ class Step:
         if not is_count(order, 1, self.order):
             raise InputError(f"This step has the orders 1 to {self.order}, not {order!r}.")
         series = self._step.draft.series
-        return self._mesh.inverse(series.modes(self._inside(a), orders=slice(order - 1, order)))
+        modes = series.modes(self._inside(a), orders=slice(order - 1, order))
+        return series.mesh.inverse(modes, self._mesh.grid)
 
     def follow(self, a: float, labels: ArrayLike) -> tuple[Array, Array]:
         """The position (not wrapped) and velocity (km/s) of the elements with labels [3, ...].
@@ -67,7 +68,7 @@ class Step:
         Each rank passes its own labels, which may be anywhere, or none.
         """
         points, shape = self._points(labels)
-        moved, rate = self._step.flow(self._inside(a)).at_labels(points)
+        moved, rate = self._step.flow(self._inside(a), density=False).at_labels(points)
         return (points + moved).reshape(shape), self._in_km_per_s(rate, a).reshape(shape)
 
     def sample(self, a: float, positions: ArrayLike) -> tuple[Array, Array]:
@@ -80,7 +81,7 @@ class Step:
             raise InputError(
                 f"After the caustic at a = {caustic:.5g}, a place has several streams."
             )
-        delta, rate = self._step.flow(self._inside(a)).at_positions(points)
+        delta, rate = self._step.flow(self._inside(a), density=True).at_positions(points)
         return delta.reshape(shape[1:]), self._in_km_per_s(rate, a).reshape(shape)
 
     def __repr__(self) -> str:

@@ -80,10 +80,8 @@ def _series(plan: Plan) -> tuple[str, str]:
     if (forecast := plan.forecast) is None:
         return "series", "not known: the figures below are the least that any run needs"
     steps = "in several steps" if forecast.re_expands else "in one step"
-    return (
-        "series",
-        f"about order {forecast.order}, with {counted(forecast.terms, 'term')}, {steps}",
-    )
+    terms = f"{counted(forecast.terms, 'term')} on {forecast.grid}³"
+    return "series", f"about order {forecast.order}, with {terms}, {steps}"
 
 
 def _memory(plan: Plan) -> list[tuple[str, str]]:

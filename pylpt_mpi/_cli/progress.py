@@ -44,7 +44,8 @@ class Log(Listener):
             f"min J {record['min_jacobian']:.3g}",
         )
         self.detail(
-            f"{counted(record['fields'], 'field')}, {'' if record['dealiased'] else 'not '}"
+            f"{counted(record['fields'], 'field')} on {record['grid']}³, "
+            f"{'' if record['dealiased'] else 'not '}"
             f"dealiased, valid until a = {record['a_valid']:.4g}"
         )
 

@@ -1,5 +1,7 @@
 """The error of a series, from the sizes of its last orders, and of a run, from its steps'."""
 
+import math
+
 import numpy as np
 
 from pylpt_mpi._arrays import Array
@@ -93,7 +95,9 @@ def amplification(series: Series, a_survey: float) -> Array:
 def carried(series: Series, inherited: Array, amplification: Array) -> Array:
     """[measure, node]: what errors in δ and ∇u at the start become, by linear theory."""
     if isinstance(series.start, GrowingMode):
-        return np.zeros((len(_MEASURES), len(series.timeline.a)))
+        grown = inherited[0] / (math.sqrt(series.moments[0, 0]) + _TINY) * scales(series)
+        grown[STRAIN] *= amplification
+        return np.asarray(grown)
     response = np.abs(linear_response(series.timeline)[:, [VALUE, RATE]])
     density, strain_rate = np.tensordot(inherited, response, 1)
     scale = scales(series)

@@ -15,7 +15,11 @@ from pylpt_mpi._evolution.settings import Settings
 # Shares of the tolerance. Errors that are handed to a later step go on growing there.
 _OUTPUT_SHARE = 0.7
 _HANDED_ON_SHARE = 0.1
+# Shares of the series' own allowance, for errors that add to it in quadrature.
 INTERPOLATION_SHARE = 0.3
+WORKING_GRID_SHARE = 0.8
+
+_LEAST_ERROR = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,11 @@ class Budget:
             part *= max(1 - Clock(self.origin.a_first).fraction(a, self.a_last), 0.3)
         return _HANDED_ON_SHARE * part * self.settings.tolerance / self._backward_growth(2.5)
 
+    def allowed(self, a: float) -> float:
+        """The relative error that the series may have, if it is used up to `a`."""
+        is_written = a in self.outputs and (a == self.a_last or not self.settings.steps)
+        return max(self.at_output() if is_written else self.handed_on(a), _LEAST_ERROR)
+
     def survey_time(self, draft: Draft) -> float:
         """The latest time at which the series must be accurate."""
         clock, horizon = self.origin.clock, draft.series.timeline.a_end
@@ -75,8 +84,9 @@ class Errors:
 
     def __init__(self, budget: Budget, draft: Draft) -> None:
         self._series = series = draft.series
-        self._written = [STRAIN, VELOCITY] * budget.settings.grid
-        self._written += [VELOCITY, accuracy.DISPLACEMENT] * budget.settings.particles
+        #: The measures of the fields that are written.
+        self.written = [STRAIN, VELOCITY] * budget.settings.grid
+        self.written += [VELOCITY, accuracy.DISPLACEMENT] * budget.settings.particles
         self.scales = accuracy.scales(series)
         compression = accuracy.amplification(series, budget.survey_time(draft))
         self.amplification = draft.validity.densest * compression
@@ -85,13 +95,14 @@ class Errors:
             kind: accuracy.carried(series, budget.origin.errors[kind], compression)
             for kind in (SERIES, GRID)
         }
+        self.dropped = accuracy.carried(series, series.dropped, compression)
 
     def at(self, curves: Array, a: float) -> Array:
         return accuracy.at(self._series, curves, a)
 
     def of_output(self, a: float) -> float:
         """The series' own relative error in the fields that are written."""
-        return float(self.at(self.own / self.scales, a)[self._written].max())
+        return float(self.at(self.own / self.scales, a)[self.written].max())
 
     def of_restart(self) -> Array:
         """At each node, the relative error that the missing orders would leave to a next step."""

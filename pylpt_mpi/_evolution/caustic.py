@@ -9,9 +9,10 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._evolution import accuracy
 from pylpt_mpi._evolution.clock import Clock, start_time
+from pylpt_mpi._evolution.instant import Instant
 from pylpt_mpi._evolution.validity import time_of_validity_at
 from pylpt_mpi._fields.state import Fluid
-from pylpt_mpi._lpt.jacobian import Dip, Jacobian, jacobian, least_between_points
+from pylpt_mpi._lpt.jacobian import Dip, jacobian, least_between_points
 from pylpt_mpi._lpt.series import FIELD, GRADIENT, Series
 
 # The least J of the last state before a caustic that counts as valid.
@@ -35,36 +36,30 @@ class Caustic:
 
 
 class Volumes:
-    """The least J of one series at any time. It remembers, since each time costs transforms."""
+    """The least J of one series at any time. It remembers, since each time costs transforms.
 
-    def __init__(self, series: Series, *, with_modes: bool) -> None:
-        self.series, self._with_modes = series, with_modes
+    A series that `is_coarse` lacks the user's points, so its least J is sought between its own.
+    """
+
+    def __init__(self, series: Series, *, with_modes: bool, is_coarse: bool = False) -> None:
+        self.series, self._with_modes, self._is_coarse = series, with_modes, is_coarse
         self._clock = Clock(start_time(series.start))
         self._least = {self._clock.a_start: 1.0}
-        self._latest: tuple[float, Jacobian] | None = None
+        self._latest: Instant | None = None
 
-    def on_grid(self, a: float, displacement: Array | None = None) -> Jacobian:
-        """J at the grid points. Pass the modes of Ψ if they are at hand. Collective."""
-        if self._latest is None or self._latest[0] != a:
-            modes = self.series.modes(a) if displacement is None else displacement
-            self._latest = a, jacobian(self.series.mesh, modes, with_modes=self._with_modes)
-        return self._latest[1]
-
-    def excess(self, a: float, displacement: Array) -> Array:
-        """The modes of J - 1. Collective."""
-        known = self.on_grid(a, displacement).excess if self._with_modes else None
-        if known is None:
-            known = jacobian(self.series.mesh, displacement, with_modes=True).excess
-        return np.asarray(known)
+    def at(self, a: float) -> Instant:
+        """The series at `a`, with all that is known of it if that was the last time asked for."""
+        if self._latest is None or self._latest.a != a:
+            self._latest = Instant(self.series, a, with_density=self._with_modes)
+        return self._latest
 
     def least(self, a: float) -> float:
         """Looks between the grid points whenever a dip there could come near zero. Collective."""
         if a not in self._least:
-            displacement = self.series.modes(a)
-            grid = self.on_grid(a, displacement)
-            self._least[a] = grid.least
-            if -0.3 < grid.least < 2 * _LAST_VALID_JACOBIAN + self._deepest_dip(a):
-                self._least[a] = least_between_points(self.series.mesh, displacement, grid).jacobian
+            least = self.at(a).jacobian.least
+            could_cross = least < 2 * _LAST_VALID_JACOBIAN + self._deepest_dip(a)
+            looks = least > -0.3 and (could_cross or self._is_coarse)
+            self._least[a] = self._dip(a).jacobian if looks else least
         return self._least[a]
 
     def crossing(self, a_end: float, level: float = 0.0, precision: float = 1e-6) -> float | None:
@@ -123,8 +118,8 @@ class Volumes:
         return Caustic(a, a_error, (x, y, z))
 
     def _dip(self, a: float) -> Dip:
-        displacement = self.series.modes(a)
-        return least_between_points(self.series.mesh, displacement, self.on_grid(a, displacement))
+        instant = self.at(a)
+        return least_between_points(self.series.mesh, instant.displacement, instant.jacobian)
 
     def _deepest_dip(self, a: float) -> float:
         """How far below its value at the grid points J could be, from the flow's wavelength."""

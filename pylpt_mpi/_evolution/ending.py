@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pylpt_mpi._evolution import accuracy
+from pylpt_mpi._evolution import accuracy, working_grid
 from pylpt_mpi._evolution.accuracy import STRAIN, STRAIN_RATE
 from pylpt_mpi._evolution.budget import Budget
 from pylpt_mpi._evolution.caustic import Volumes
@@ -41,7 +41,8 @@ def choose_step(budget: Budget, draft: Draft) -> Step:
 
 def _as_far_as_it_goes(budget: Budget, draft: Draft) -> Step:
     """To the end of the series' timeline, but never past min J = 0 unless asked."""
-    clock, volumes = budget.origin.clock, Volumes(draft.series, with_modes=budget.settings.grid)
+    clock, is_coarse = budget.origin.clock, working_grid.is_coarse(budget, draft)
+    volumes = Volumes(draft.series, with_modes=budget.settings.grid, is_coarse=is_coarse)
     horizon = clock.earliest(draft.series.timeline.a_end, budget.a_last)
     a_caustic = volumes.first_caustic(horizon, needs_crossing=budget.settings.steps is not None)
     if a_caustic is None or budget.settings.extrapolate:
@@ -95,7 +96,7 @@ def _regrid_pays(step: Step, shortfall: float) -> bool:
     regrids = math.sqrt(1 / budget.origin.clock.fraction(a, budget.a_last))
     # What the Lagrangian grid misses is a floor under the loss, and is known without a regrid.
     if budget.origin.rough and shortfall < 1:
-        missed = step.flow(a).unresolved(density=False)[[STRAIN, STRAIN_RATE]]
+        missed = step.volumes.at(a).unresolved(density=False)[[STRAIN, STRAIN_RATE]]
         if np.max(missed / scales) > shortfall:
             return False
     loss = float(np.max(step.successor.errors[GRID] / scales)) * regrids

@@ -1,19 +1,18 @@
 """A step's series at one time, carried to the grid, to the particles or to any points."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.timeline import RATE, VALUE
-from pylpt_mpi._evolution.accuracy import DISPLACEMENT, STRAIN, STRAIN_RATE, VELOCITY
-from pylpt_mpi._evolution.caustic import Volumes
+from pylpt_mpi._evolution.accuracy import STRAIN, STRAIN_RATE, VELOCITY
+from pylpt_mpi._evolution.instant import Instant
 from pylpt_mpi._evolution.regrid import reach_of, regrid, resample
 from pylpt_mpi._fields.interpolation import Interpolant
-from pylpt_mpi._fields.resolution import curvature, of_gradient, power_by_frequency, unresolved
-from pylpt_mpi._fields.state import Fluid
-from pylpt_mpi._fields.stencil import choose_stencil
+from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.resolution import curvature, unresolved
+from pylpt_mpi._fields.stencil import Stencil, choose_stencil
 
 # Interpolating far better than the grid resolves gains nothing; too badly, and Newton may fail.
 _SHARE_OF_THE_GRIDS_ERROR = 0.2
@@ -23,17 +22,17 @@ _LONGEST_LAST_STEP = 0.03  # in cells
 
 
 class Flow:
-    """x = X + Ψ + Δx and u = x' at scale factor `a`. Everything here is collective.
+    """x = X + Ψ + Δx and u = x' at one instant, for the points of `mesh`. All here is collective.
 
     `shift` is [Δx or Δx', axis]. `allowed` [measure] is the rms error that interpolation may make
     in J, ∇u, u and Ψ, and `error` is what it has made so far.
     """
 
     def __init__(
-        self, volumes: Volumes, a: float, shift: Array, allowed: Array, oversampling: float
+        self, instant: Instant, mesh: Mesh, shift: Array, allowed: Array, oversampling: float
     ) -> None:
-        self._volumes, self._series, self._mesh = volumes, volumes.series, volumes.series.mesh
-        self._a, self._shift, self._oversampling = a, shift, oversampling
+        self._instant, self._served, self._mesh = instant, mesh, instant.series.mesh
+        self._shift, self._oversampling = shift, oversampling
         # An interpolation's error is noise on the scale of the grid.
         self._noise_wavenumber = 0.5 * math.pi / self._mesh.spacing
         self._allowed = allowed.copy()
@@ -44,13 +43,14 @@ class Flow:
 
     def on_grid(self) -> tuple[Array, Array]:
         """δ and u at the grid points."""
-        reach = reach_of(self._mesh, self._modes[VALUE])
+        reach = reach_of(self._mesh, self._instant.displacement)
         samples = self._interpolant(density=True, shift=self._shift[VALUE], reach=reach)
         # J is a triple product, so the grid resolves it less well than Ψ. In a rough field its
         # error could be more than J itself.
-        least_trusted = 300 * unresolved(self._all[STRAIN])
+        powers = self._instant.powers(density=True)
+        least_trusted = 300 * unresolved(powers[STRAIN])
         delta, rate, last_step = regrid(samples, reach, self._close_enough(), least_trusted)
-        self._note({m: curvature(self._mesh, p) * last_step**2 / 2 for m, p in self._all.items()})
+        self._note({m: curvature(self._mesh, p) * last_step**2 / 2 for m, p in powers.items()})
         rate += self._shift[RATE][:, None, None, None]
         return delta, rate
 
@@ -62,9 +62,12 @@ class Flow:
 
     def of_particles(self, displacement: Array | None) -> tuple[Array, Array]:
         """x - q and u, for particles that began this step so far from their grid points q."""
-        mesh = self._mesh
+        mesh, instant = self._served, self._instant
         if displacement is None:
-            moved, rate = (mesh.inverse(self._series.modes(self._a, row)) for row in (VALUE, RATE))
+            moved, rate = (
+                self._mesh.inverse(modes, mesh.grid)
+                for modes in (instant.displacement, instant.rate)
+            )
             moved += self._shift[VALUE][:, None, None, None]
             rate += self._shift[RATE][:, None, None, None]
             return moved, rate
@@ -81,51 +84,20 @@ class Flow:
         values += self._shift.reshape(6, 1)
         return values[:3], values[3:]
 
-    def unresolved(self, *, density: bool) -> Array:
-        """[measure]: the rms that the grid misses of ∇Ψ (and J if asked), ∇u, u and Ψ."""
-        displacement, rate = self._motion[DISPLACEMENT], self._motion[VELOCITY]
-        powers = [of_gradient(self._mesh, displacement), of_gradient(self._mesh, rate)]
-        missed = np.array([unresolved(power) for power in (*powers, rate, displacement)])
-        if density:
-            missed[STRAIN] = max(missed[STRAIN], unresolved(self._all[STRAIN]))
-        return missed
-
-    @cached_property
-    def _modes(self) -> list[Array]:
-        return [self._series.modes(self._a, row) for row in (VALUE, RATE)]
-
-    @cached_property
-    def _density_modes(self) -> list[Array]:
-        """J - 1, and δ0 if there is one: they are interpolated apart, and only then divided."""
-        start, excess = self._series.start, self._volumes.excess(self._a, self._modes[VALUE])
-        return [excess, start.delta] if isinstance(start, Fluid) else [excess]
-
-    @cached_property
-    def _motion(self) -> dict[int, Array]:
-        """The power by frequency of Ψ and u, by their measures."""
-        powers = (power_by_frequency(self._mesh, modes) for modes in self._modes)
-        return dict(zip((DISPLACEMENT, VELOCITY), powers, strict=True))
-
-    @cached_property
-    def _all(self) -> dict[int, Array]:
-        """The same, and that of the fields from which δ comes."""
-        powers = [power_by_frequency(self._mesh, modes) for modes in self._density_modes]
-        return self._motion | {STRAIN: np.sqrt(powers).sum(axis=0) ** 2}
+    def stencil(self, *, density: bool) -> Stencil:
+        """The cheapest that is accurate enough for Ψ and u, and if asked for the density."""
+        world, powers = self._mesh.world, self._instant.powers(density=density)
+        demands = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
+        with world.stopwatch.timing("regrid"):
+            return world.on_root(lambda: choose_stencil(demands, 1.0, self._oversampling))
 
     def _interpolant(
         self, *, density: bool, shift: Array | None = None, reach: tuple[float, float] = (0.0, 0.0)
     ) -> Interpolant:
-        world, powers = self._mesh.world, self._all if density else self._motion
-        demands = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
-        with world.stopwatch.timing("regrid"):
-            stencil = world.on_root(lambda: choose_stencil(demands, 1.0, self._oversampling))
-        self._note({measure: stencil.error(power) for measure, power in powers.items()})
-        fields = [
-            *self._modes[VALUE],
-            *self._modes[RATE],
-            *(self._density_modes if density else ()),
-        ]
-        return Interpolant(self._mesh, fields, stencil, shift, reach)
+        instant, stencil = self._instant, self.stencil(density=density)
+        self._note({m: stencil.error(p) for m, p in instant.powers(density=density).items()})
+        fields = [*instant.displacement, *instant.rate, *(instant.density_modes if density else ())]
+        return Interpolant(self._mesh, fields, stencil, shift, reach, self._served)
 
     def _aim(self, measure: int, power: Array) -> float:
         """The rms error to allow in a field."""
@@ -139,7 +111,7 @@ class Flow:
         """A last Newton step dX is not checked: it leaves an error of half the curvature × dX²."""
         limits = [
             math.sqrt(2 * self._aim(measure, power) / (curvature(self._mesh, power) + 1e-100))
-            for measure, power in self._all.items()
+            for measure, power in self._instant.powers(density=True).items()
         ]
         return max(min(*limits, _LONGEST_LAST_STEP * self._mesh.spacing), 1e-9 * self._mesh.spacing)
 

@@ -36,13 +36,22 @@ def order_bytes(terms: list[Term], channels: int, width: int, *, dealias: bool) 
     return series_bytes(terms) + width * (gradients + max(2 * channels + 1, 0 if dealias else 8))
 
 
-def regrid_bytes(oversampling: float, halo_factor: float = 1.0) -> float:
-    """Beside the series: the modes of Ψ, u and J, and eight fields as planes and as samples."""
-    return 56 + 64 * oversampling + 64 * oversampling**3 * halo_factor
+def regrid_bytes(oversampling: float, halo_factor: float = 1.0, share: float = 1.0) -> float:
+    """Beside the series: the modes of Ψ, u and J, and eight fields as samples.
+
+    Their planes give way to δ and u on the user's grid. The series has a `share` of its cells.
+    """
+    return share * (56 + 64 * oversampling**3 * halo_factor) + max(share * 64 * oversampling, 32)
 
 
-#: Beside the series: the modes and planes from which J comes, or the particles and their modes.
-PARTICLE_BYTES = 112.0
+def particle_bytes(share: float = 1.0) -> float:
+    """Beside the series: the modes and planes of J, or the particles and their modes."""
+    return 48 + 64 * share
+
+
+def share_of_cells(origin: Origin, series: Series) -> float:
+    """The cells of the series' grid, over those of the user's."""
+    return (series.mesh.grid / origin.start.mesh.grid) ** 3
 
 
 def terms_of(series: Series) -> list[Term]:
@@ -53,13 +62,17 @@ def spare_bytes(origin: Origin, allowed: int | None) -> float:
     """What a step may use beside its origin, if a rank is `allowed` so many bytes. Collective."""
     mesh, world = origin.start.mesh, origin.start.mesh.world
     per_rank = USABLE * memory_limit() / world.node.size if allowed is None else allowed
-    # A re-expansion holds its own start, and the caller that of the run.
+    return float(world.min((per_rank - RANK_BYTES) / np.prod(mesh.shape))) - origin_bytes(origin)
+
+
+def origin_bytes(origin: Origin) -> float:
+    """A re-expansion holds its own start, and the caller that of the run."""
     starts = (32 if isinstance(origin.start, Fluid) else 8) + 32 * (origin.index > 0)
-    particles = 24 * (origin.displacement is not None) + 8 * (origin.mass is not None)
-    return float(world.min((per_rank - RANK_BYTES) / np.prod(mesh.shape))) - starts - particles
+    return starts + 24 * (origin.displacement is not None) + 8 * (origin.mass is not None)
 
 
-def most_oversampling(series: Series, spare: float) -> float:
+def most_oversampling(origin: Origin, series: Series, spare: float) -> float:
     """The finest grid for the regrid that fits."""
-    room = spare - series_bytes(terms_of(series))
-    return max([1.0, *(factor for factor in OVERSAMPLINGS if regrid_bytes(factor, 1.3) < room)])
+    share = share_of_cells(origin, series)
+    room = spare - share * series_bytes(terms_of(series))
+    return max([1.0, *(x for x in OVERSAMPLINGS if regrid_bytes(x, 1.3, share) < room)])

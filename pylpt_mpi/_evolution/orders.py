@@ -1,20 +1,22 @@
 """Raise a series' order until it is as accurate as its step needs, or can gain no more."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._evolution import accuracy, memory
+from pylpt_mpi._evolution import accuracy, memory, working_grid
 from pylpt_mpi._evolution.budget import Budget, Errors
 from pylpt_mpi._evolution.caustic import COLLAPSED_JACOBIAN, Volumes
+from pylpt_mpi._evolution.instant import Instant
 from pylpt_mpi._evolution.origin import Draft, Origin
-from pylpt_mpi._evolution.validity import time_of_validity
+from pylpt_mpi._evolution.validity import Validity, time_of_validity
+from pylpt_mpi._lpt.compression import gains_from_single_precision
 from pylpt_mpi._lpt.expansion import first_order, next_basis, next_order, next_precision
 from pylpt_mpi._lpt.gradients import GradientCache
 from pylpt_mpi._lpt.nodes import TimeBasis
-from pylpt_mpi._lpt.series import Series
 from pylpt_mpi._parallel.team import one_blas_thread
 
 HIGHEST_AUTOMATIC_ORDER = 24
@@ -23,10 +25,10 @@ CAUSTIC_ACCURACY = 1e-4
 
 # Every order leaves something out in compression, so each may leave out only a little.
 _COMPRESSION_SHARE = 0.12
-_LEAST_ERROR = 1e-14
 _ROUGH_OVERRUN = 1.6
 _SHORTEST_FOR_MEMORY = 1 / 32  # of the time that is left
 _ORDERS_THAT_LOOK_AHEAD = (3, 8)
+_ORDER_THAT_CHECKS_THE_GRID = 3
 
 OnOrder = Callable[[Origin, Draft, float], None]
 
@@ -39,15 +41,18 @@ def expand(budget: Budget, draft: Draft | None, on_order: OnOrder) -> Draft:
     """
     spare = memory.spare_bytes(budget.origin, budget.settings.memory)
     cache = GradientCache()
-    draft = draft or _begin(budget)
+    draft = draft or begin(budget)
     while True:
         errors = Errors(budget, draft)
         a_survey = budget.survey_time(draft)
         on_order(budget.origin, draft, errors.of_output(a_survey))
         if _is_enough(budget, draft, errors):
             return draft
+        if (finer := _on_a_finer_grid(budget, draft, errors)) is not None:
+            draft, cache = finer, GradientCache()
+            continue
         magnified = min(float(errors.at(errors.amplification, a_survey)), 30.0)
-        allowed = _COMPRESSION_SHARE * _allowed(budget, a_survey) / magnified
+        allowed = _COMPRESSION_SHARE * budget.allowed(a_survey) / magnified
         basis = next_basis(draft.series, allowed)
         needed = _bytes_for_next(budget, draft, basis, allowed)
         if needed > spare:
@@ -60,9 +65,11 @@ def expand(budget: Budget, draft: Draft | None, on_order: OnOrder) -> Draft:
         draft = _review(budget, replace(draft, series=series))
 
 
-def _begin(budget: Budget) -> Draft:
+@one_blas_thread()
+def begin(budget: Budget, validity: Validity | None = None, least_grid: float = 0) -> Draft:
+    """The first order, on the coarsest grid from `least_grid` that seems enough. Collective."""
     origin, settings = budget.origin, budget.settings
-    validity = time_of_validity(origin.start, budget.a_last)
+    validity = validity or time_of_validity(origin.start, budget.a_last)
     horizon = budget.a_planned
     if not settings.steps and not settings.extrapolate:
         # No grid can regrid a rough field, so its series is tried past T: it may yet converge.
@@ -70,21 +77,36 @@ def _begin(budget: Budget) -> Draft:
         horizon = origin.clock.earliest(horizon, reach)
     if horizon == origin.clock.a_start:
         horizon *= 1.001  # the only output is the start itself, but a timeline needs a length
-    return Draft(_first_order(budget, horizon), validity)
+    return _first_order(budget, validity, horizon, least_grid)
 
 
-def _first_order(budget: Budget, horizon: float) -> Series:
-    origin, dealias = budget.origin, budget.settings.dealias
-    allowed = _COMPRESSION_SHARE * _allowed(budget, horizon)
-    return first_order(
-        origin.start, horizon, allowed, dealias=origin.rough if dealias is None else dealias
+def _first_order(budget: Budget, validity: Validity, horizon: float, least_grid: float) -> Draft:
+    origin, settings, grid = budget.origin, budget.settings, budget.origin.start.mesh.grid
+    series = first_order(
+        origin.start,
+        horizon,
+        _COMPRESSION_SHARE * budget.allowed(horizon),
+        dealias=origin.rough if settings.dealias is None else settings.dealias,
+        mixed_precision=settings.mixed_precision or gains_from_single_precision(grid),
     )
+    if working_grid.usable_grid(least_grid, grid) == grid:
+        return Draft(series, validity)
+    needed = working_grid.needed_grid(budget, Draft(series, validity))
+    grid = working_grid.usable_grid(max(needed, least_grid), grid)
+    return Draft(working_grid.on_grid(series, origin.powers, grid), validity)
 
 
-def _allowed(budget: Budget, a: float) -> float:
-    if a in budget.outputs and (a == budget.a_last or not budget.settings.steps):
-        return max(budget.at_output(), _LEAST_ERROR)
-    return max(budget.handed_on(a), _LEAST_ERROR)
+def _on_a_finer_grid(budget: Budget, draft: Draft, errors: Errors) -> Draft | None:
+    """A fresh start, if the low orders already show that the working grid is too coarse."""
+    if not working_grid.is_coarse(budget, draft):
+        return None
+    if draft.a_cross is not None:
+        return begin(budget, draft.validity, math.inf)
+    if len(draft.series.orders) != _ORDER_THAT_CHECKS_THE_GRID:
+        return None
+    instant = Instant(draft.series, budget.survey_time(draft))
+    finer = working_grid.finer_grid(budget, errors, instant, instant.unresolved(density=False))
+    return None if finer is None else begin(budget, draft.validity, finer)
 
 
 def _is_enough(budget: Budget, draft: Draft, errors: Errors) -> bool:
@@ -100,12 +122,12 @@ def _is_enough(budget: Budget, draft: Draft, errors: Errors) -> bool:
     if _at_a_standstill(draft, errors, a):
         return True
     outputs = [x for x in budget.outputs if not budget.origin.clock.is_before(a, x)]
-    if any(errors.of_output(x) > _allowed(budget, budget.a_last) for x in outputs):
+    if any(errors.of_output(x) > budget.allowed(budget.a_last) for x in outputs):
         return False
     if draft.a_cross is not None:
         exact = not draft.series.orders[-1].fields
         return errors.of_caustic(draft.a_cross) < CAUSTIC_ACCURACY and (order >= 6 or exact)
-    return a == budget.a_last or float(errors.at(errors.of_restart(), a)) <= _allowed(budget, a)
+    return a == budget.a_last or float(errors.at(errors.of_restart(), a)) <= budget.allowed(a)
 
 
 def _at_a_standstill(draft: Draft, errors: Errors, a: float) -> bool:
@@ -118,9 +140,15 @@ def _bytes_for_next(budget: Budget, draft: Draft, basis: TimeBasis, allowed: flo
     """For each cell: to add the next order, and then to make the outputs."""
     series = draft.series
     terms, width = memory.terms_of(series), np.dtype(next_precision(series, allowed)).itemsize // 2
-    afterwards = memory.series_bytes(terms) + width * basis.channels
-    afterwards += memory.regrid_bytes(1.0) if budget.settings.grid else memory.PARTICLE_BYTES
-    return max(memory.order_bytes(terms, basis.channels, width, dealias=series.dealias), afterwards)
+    share = memory.share_of_cells(budget.origin, series)
+    afterwards = share * (memory.series_bytes(terms) + width * basis.channels)
+    afterwards += (
+        memory.regrid_bytes(1.0, share=share)
+        if budget.settings.grid
+        else memory.particle_bytes(share)
+    )
+    building = memory.order_bytes(terms, basis.channels, width, dealias=series.dealias)
+    return max(share * building, afterwards)
 
 
 def _on_a_shorter_timeline(budget: Budget, draft: Draft, errors: Errors) -> Draft | None:
@@ -134,9 +162,9 @@ def _on_a_shorter_timeline(budget: Budget, draft: Draft, errors: Errors) -> Draf
         return None
     if clock.fraction(half, budget.a_last) < _SHORTEST_FOR_MEMORY:
         return None
-    if errors.at(errors.of_restart(), half) <= _allowed(budget, half):
+    if errors.at(errors.of_restart(), half) <= budget.allowed(half):
         return None
-    return Draft(_first_order(budget, half), draft.validity)
+    return _first_order(budget, draft.validity, half, draft.series.mesh.grid)
 
 
 def _as_high_as_memory_allows(budget: Budget, draft: Draft, needed: float, spare: float) -> Draft:

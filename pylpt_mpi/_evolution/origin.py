@@ -1,13 +1,15 @@
 """All that a run must remember: where its current step starts, and that step's series so far."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._evolution.clock import Clock, start_time
 from pylpt_mpi._evolution.validity import Validity
-from pylpt_mpi._fields.resolution import power_by_frequency, roughness
+from pylpt_mpi._fields.resolution import of_gradient, power_by_frequency, roughness
 from pylpt_mpi._fields.state import Fluid, Start
 from pylpt_mpi._lpt.series import Series
 
@@ -38,6 +40,17 @@ class Origin:
     @property
     def clock(self) -> Clock:
         return Clock(start_time(self.start))
+
+    @cached_property
+    def powers(self) -> Array:
+        """[δ or ∇u, frequency]: the start's power. Collective."""
+        start, mesh = self.start, self.start.mesh
+        powers = np.zeros((2, mesh.grid // 2))
+        powers[0] = power_by_frequency(mesh, start.delta)
+        if isinstance(start, Fluid):
+            unit = velocity_unit(start.cosmology, start.a)
+            powers[1] = of_gradient(mesh, power_by_frequency(mesh, start.velocity)) / unit**2
+        return powers
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ class Settings:
     """`outputs` are scale factors, in the order that they are reached. None leaves a choice to us.
 
     `grid` says whether the Eulerian fields are wanted, and `particles` the Lagrangian ones.
-    `memory` is the bytes that each rank may use.
+    `memory` is the bytes that each rank may use. `mixed_precision` lets even a small grid hold
+    small terms in single precision, as a large one does.
     """
 
     outputs: tuple[float, ...]
@@ -30,6 +31,7 @@ class Settings:
     grid: bool = True
     particles: bool = False
     memory: int | None = None
+    mixed_precision: bool = False
 
     def __post_init__(self) -> None:
         if not (is_number(self.tolerance) and 1e-15 <= self.tolerance < 1):

@@ -1,5 +1,6 @@
 """One expansion, from its start to its end, and the states that it gives on the way."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._cosmology.timeline import VALUE
-from pylpt_mpi._evolution import accuracy, memory
+from pylpt_mpi._evolution import accuracy, memory, working_grid
 from pylpt_mpi._evolution.accuracy import DISPLACEMENT, STRAIN, STRAIN_RATE, VELOCITY
 from pylpt_mpi._evolution.budget import INTERPOLATION_SHARE, Budget, Errors
 from pylpt_mpi._evolution.caustic import Caustic, Volumes
@@ -23,12 +24,13 @@ from pylpt_mpi._parallel.team import one_blas_thread
 
 @dataclass(frozen=True)
 class Record:
-    """What the summary says of a step. `frame_shift` is Δx at its end, in Mpc/h."""
+    """What the summary says of a step. `grid` is its series', and `frame_shift` Δx at its end."""
 
     a_start: float
     a_end: float
     order: int
     fields: int
+    grid: int
     dealiased: bool
     error_estimate: float
     min_jacobian: float
@@ -91,6 +93,7 @@ class Step:
             a_end=self.a_end,
             order=len(series.orders),
             fields=len(series.fields),
+            grid=series.mesh.grid,
             dealiased=series.dealias,
             error_estimate=self.errors.of_output(self.a_end),
             min_jacobian=self.volumes.least(self.a_end),
@@ -98,27 +101,41 @@ class Step:
             frame_shift=self.shift(self.a_end)[VALUE].tolist(),
         )
 
-    def flow(self, a: float, *, restart: bool = False) -> Flow:
-        """Accurate enough for an output, or to `restart` from."""
+    def flow(self, a: float, *, density: bool, restart: bool = False) -> Flow:
+        """Accurate enough for an output, with or without the density, or to `restart` from."""
         budget, errors = self.budget, self.errors
         allowed = errors.at(errors.scales, a)
-        allowed[STRAIN] /= self._magnification(a)
+        if density:
+            allowed[STRAIN] /= self._magnification(a)
         if restart:
             allowed *= INTERPOLATION_SHARE * budget.handed_on(a)
         else:
             allowed *= INTERPOLATION_SHARE * budget.at_output()
             allowed[STRAIN_RATE] = np.inf
         spare = memory.spare_bytes(budget.origin, budget.settings.memory)
-        oversampling = memory.most_oversampling(self.draft.series, spare)
-        return Flow(self.volumes, a, self.shift(a), allowed, oversampling)
+        oversampling = memory.most_oversampling(budget.origin, self.draft.series, spare)
+        mesh = budget.origin.start.mesh
+        return Flow(self.volumes.at(a), mesh, self.shift(a), allowed, oversampling)
+
+    @one_blas_thread()
+    def finer_grid(self) -> float | None:
+        """The working grid to try next, if this step's has lost more than its share."""
+        if not working_grid.is_coarse(self.budget, self.draft):
+            return None
+        if self.a_caustic is not None:
+            return math.inf
+        a, density = self.a_end, self.budget.settings.grid or not self.is_last
+        missed = self._missed(a, density)
+        missed[STRAIN] *= self._greatest_magnification(a) if density else 1
+        return working_grid.finer_grid(self.budget, self.errors, self.volumes.at(a), missed)
 
     @one_blas_thread()
     def state(self, a: float) -> State:
         """The fields that the settings ask for, at a time inside the step."""
         origin, settings = self.budget.origin, self.budget.settings
         mesh, cosmology = origin.start.mesh, origin.start.cosmology
-        crossed = self.volumes.on_grid(a).crossed_fraction if settings.extrapolate else None
-        flow, unit = self.flow(a), velocity_unit(cosmology, a)
+        crossed = self.volumes.at(a).jacobian.crossed_fraction if settings.extrapolate else None
+        flow, unit = self.flow(a, density=settings.grid), velocity_unit(cosmology, a)
         state = State(mesh, cosmology, a, crossed_fraction=crossed)
         # Each written field's measure, and its own rms.
         written: list[tuple[int, float]] = []
@@ -145,7 +162,7 @@ class Step:
         """Regrid: the fields at the step's end, as the start of the next expansion."""
         origin, a = self.budget.origin, self.a_end
         mesh, before = origin.start.mesh, origin.start
-        flow = self.flow(a, restart=True)
+        flow = self.flow(a, density=True, restart=True)
         delta, rate = map(mesh.forward, flow.on_grid())
         remove_mean(mesh, delta)
         moved = (
@@ -173,22 +190,33 @@ class Step:
         least = max(self.volumes.least(a), 1e-3) if not self.budget.settings.extrapolate else 1.0
         return float(self.draft.validity.densest**0.5 * max(1.0, 0.3 * least**-1.6))
 
+    def _greatest_magnification(self, a: float) -> float:
+        """The same for an error that may be shaped like the last order."""
+        return max(self._magnification(a), float(self.errors.at(self.errors.amplification, a)))
+
+    def _missed(self, a: float, density: bool, grid: int | None = None) -> Array:
+        """[measure]: what lies beyond the series' own grid, or a finer one."""
+        if self._band_limited and not density:
+            return np.zeros(4)
+        # A grid holds the linear part exactly, however near the Nyquist frequency it goes.
+        nonlinear = self.errors.at(accuracy.nonlinear_part(self.draft.series), a)
+        return np.minimum(self.volumes.at(a).unresolved(density=density, grid=grid), nonlinear)
+
     def _absolute_errors(self, a: float, flow: Flow, density: bool) -> Array:
         """[series or grid, measure], with those of earlier steps."""
         errors = self.errors
-        missed = np.zeros(4)
-        if density or not self._band_limited:
-            # The grid holds the linear part exactly, however near the Nyquist frequency it goes.
-            nonlinear = errors.at(accuracy.nonlinear_part(self.draft.series), a)
-            missed = np.minimum(flow.unresolved(density=density), nonlinear)
+        missed = self._missed(a, density, self.budget.origin.start.mesh.grid)
+        # A tighter tolerance would have won back what a coarser working grid has lost.
+        given_up = self._missed(a, density) - missed
         # An interpolation is left coarse where the grid is coarser still: blame the grid for it.
         of_grid = np.minimum(flow.error, missed)
         of_series, missed = flow.error - of_grid, np.hypot(missed, of_grid)
         if density:
             of_series[STRAIN] *= self._magnification(a)
-            missed[STRAIN] *= max(self._magnification(a), errors.at(errors.amplification, a))
+            missed[STRAIN] *= self._greatest_magnification(a)
+            given_up[STRAIN] *= self._greatest_magnification(a)
+        own = [errors.at(errors.own, a), errors.at(errors.dropped, a), of_series, given_up]
         total = np.empty((2, len(missed)))
-        total[SERIES] = np.hypot(errors.at(errors.own, a), of_series)
-        total[SERIES] += errors.at(errors.carried[SERIES], a)
+        total[SERIES] = np.linalg.norm(own, axis=0) + errors.at(errors.carried[SERIES], a)
         total[GRID] = np.hypot(missed, errors.at(errors.carried[GRID], a))
         return total

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pylpt_mpi._errors import Error
 from pylpt_mpi._evolution.budget import Budget
 from pylpt_mpi._evolution.ending import choose_step
-from pylpt_mpi._evolution.orders import OnOrder, expand
+from pylpt_mpi._evolution.orders import OnOrder, begin, expand
 from pylpt_mpi._evolution.origin import Draft, Origin
 from pylpt_mpi._evolution.settings import Settings
 from pylpt_mpi._evolution.step import Step
@@ -29,6 +29,11 @@ def steps(
         draft = expand(budget, draft, on_order)
         # Advance within the time of validity, the tolerance and the first caustic.
         step = choose_step(budget, draft)
+        # The series is built on as coarse a grid as seemed enough. Seldom, it was not.
+        while grid := step.finer_grid():
+            draft = begin(budget, draft.validity, grid)
+            del step
+            step = choose_step(budget, expand(budget, draft, on_order))
         yield step
         if step.is_last:
             return

@@ -33,7 +33,7 @@ def inverse_laplacian(mesh: Mesh, modes: Array) -> Array:
 
 def mean_value(mesh: Mesh, modes: Array) -> Array:
     """The mean over the box, of each component. Collective."""
-    return mesh.world.sum(modes[..., 0, 0, 0].real * holds_the_mean(mesh))
+    return mesh.world.sum(modes[..., :1, :1, :1].real.sum(axis=(-3, -2, -1)) * holds_the_mean(mesh))
 
 
 def value_at(mesh: Mesh, modes: Array, point: Array) -> float:

@@ -22,7 +22,8 @@ _POINTS_A_TASK = 1 << 13
 class Interpolant:
     """Up to eight fields, given by their modes and moved by `shift` (Mpc/h). Collective.
 
-    Each rank can gather them as far as `reach` (Mpc/h, in x and in y) from its own grid points.
+    Each rank can gather them as far as `reach` (Mpc/h, in x and in y) from its own points of
+    the mesh `served`, which by default is that of the modes.
     """
 
     def __init__(
@@ -32,14 +33,16 @@ class Interpolant:
         stencil: Stencil,
         shift: Array | None = None,
         reach: tuple[float, float] = (0.0, 0.0),
+        served: Mesh | None = None,
     ) -> None:
-        self.mesh, self.stencil = mesh, stencil
+        self.mesh, self.stencil = served or mesh, stencil
         self.cells_per_length = stencil.size / mesh.size
         size, width = stencil.size, stencil.width
         fine = mesh.finer(size, size)
         # Blocks of the two grids do not line up: each leftover point shifts an edge.
         halos = [
-            math.ceil(far * self.cells_per_length + width / 2) + _misalignment(mesh.grid, size, n)
+            math.ceil(far * self.cells_per_length + width / 2)
+            + _misalignment(self.mesh.grid, size, n)
             for far, n in zip(reach, mesh.ranks, strict=True)
         ]
         x, y = (

@@ -28,14 +28,18 @@ class Mesh:
     """
 
     def __init__(
-        self, size: float, grid: int, world: World, decomposition: Decomposition = "auto"
+        self,
+        size: float,
+        grid: int,
+        world: World,
+        decomposition: Decomposition = "auto",
+        *,
+        ranks: tuple[int, int] | None = None,
     ) -> None:
         check_box(size, grid)
         self.size, self.grid, self.world = float(size), int(grid), world
-        #: A rehearsal on a small grid sets this to the real one's, to choose precisions as it will.
-        self.stands_for = self.grid
         self.spacing = self.size / self.grid
-        self.ranks = rank_grid(self.grid, world.size, decomposition)
+        self.ranks = ranks or rank_grid(self.grid, world.size, decomposition)
         self.transform = self.finer(self.grid, self.grid)
         self.block = (self.transform.x, self.transform.y, slice(0, self.grid))
         self.modes_block = (slice(0, self.grid), self.transform.ky, self.transform.kz)
@@ -48,6 +52,10 @@ class Mesh:
         self.k = tuple(self.fundamental * waves for waves in self.waves)
         #: How many modes each kz stands for: itself, and but for kz = 0 its conjugate.
         self.multiplicity: Array = np.where(self.waves[2] == 0, 1.0, 2.0)
+
+    def coarser(self, grid: int) -> "Mesh":
+        """The same box on the same grid of ranks, of which some may then have empty blocks."""
+        return self if grid == self.grid else Mesh(self.size, grid, self.world, ranks=self.ranks)
 
     def finer(self, depth: int, width: int) -> Transform:
         """The transform of these modes to `depth` points in x and `width` in y and z."""
@@ -82,12 +90,13 @@ class Mesh:
             self.transform.add_modes(planes, modes[index])
         return modes
 
-    def inverse(self, modes: Array) -> Array:
-        """The field that has these modes. Collective."""
-        field = np.empty((*modes.shape[:-3], *self.shape))
+    def inverse(self, modes: Array, grid: int | None = None) -> Array:
+        """The field that has these modes, at this grid's points or a finer one's. Collective."""
+        transform = self.transform if grid is None else self.finer(grid, grid)
+        field = np.empty((*modes.shape[:-3], *transform.shape))
         for index in np.ndindex(modes.shape[:-3]):
-            planes = self.transform.to_planes(modes[index])
-            self.transform.to_points([Component(planes)], field[index][None])
+            planes = transform.to_planes(modes[index])
+            transform.to_points([Component(planes)], field[index][None])
         return field
 
     def mean(self, field: Array) -> Array:

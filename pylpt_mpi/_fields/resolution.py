@@ -20,7 +20,7 @@ def power_by_frequency(mesh: Mesh, modes: Array) -> Array:
     """
     half = mesh.grid // 2
     weights = np.repeat(mesh.multiplicity, 2)
-    flat = modes.reshape(-1, *mesh.modes_shape).view(modes.real.dtype)
+    flat = modes.reshape(math.prod(modes.shape[:-3]), *mesh.modes_shape).view(modes.real.dtype)
 
     def plane_sums(kx: int) -> tuple[Array, Array]:
         squares = np.einsum("cyz,cyz->yz", flat[:, kx], flat[:, kx])
@@ -45,11 +45,15 @@ def curvature(mesh: Mesh, power: Array) -> float:
     return math.sqrt(power @ (mesh.fundamental * np.arange(len(power))) ** 4)
 
 
-def unresolved(power: Array) -> float:
-    """The rms error of a field with this power: what lies beyond the grid, and its alias."""
-    narrow = _beyond(power, max(2, len(power) // 6))
+def unresolved(power: Array, grid: int | None = None) -> float:
+    """The rms error of a field with this power: what lies beyond the grid, and its alias.
+
+    That grid is the field's own, or a finer one.
+    """
+    farther = 0 if grid is None else grid // 2 - len(power)
+    narrow = _beyond(power, max(2, len(power) // 6), farther)
     # The harmonics of a single wave can leave the narrow band empty.
-    wide = _beyond(power, max(2, len(power) // 4))
+    wide = _beyond(power, max(2, len(power) // 4), farther)
     return math.sqrt(2 * 3 * max(narrow, 0.01 * wide))
 
 
@@ -59,8 +63,8 @@ def roughness(power: Array) -> float:
     return math.sqrt(power[(len(power) + 1) // 2 :].sum() / total) if total > 0 else 0.0
 
 
-def _beyond(power: Array, band: int) -> float:
-    """The sum of the geometric series that the last two bands begin."""
+def _beyond(power: Array, band: int, farther: int) -> float:
+    """The sum of the geometric series that the last two bands begin, from so far past them."""
     last, previous = power[-band:].sum(), power[-2 * band : -band].sum()
     decay = last / previous if last < _SLOWEST_DECAY * previous else _SLOWEST_DECAY
-    return float(last * decay / (1 - decay))
+    return float(last * decay ** (1 + farther / band) / (1 - decay))

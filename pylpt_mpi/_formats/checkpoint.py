@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import h5py
 import numpy as np
@@ -25,6 +25,7 @@ class Shared:
     """This rank's block of an array that the ranks share, in real or in Fourier space."""
 
     block: Array
+    mesh: Mesh
     space: Space
 
 
@@ -33,12 +34,8 @@ def write_checkpoint(path: Path, mesh: Mesh, summary: Summary, values: Mapping[s
 
     An earlier checkpoint stays until this one is whole.
     """
-    shapes = {
-        space: tuple(mesh.world.max([part.stop for part in block]).tolist())
-        for space, block in _blocks(mesh).items()
-    }
     arrays = {
-        f"{x.space}/{name}": distributed(x.block, shapes[x.space], _blocks(mesh)[x.space])
+        f"{x.space}/{name}": distributed(x.block, *_layout(x.mesh, x.space))
         for name, x in values.items()
         if isinstance(x, Shared)
     }
@@ -69,16 +66,22 @@ def read_checkpoint_summary(path: Path) -> Summary:
 
 
 def read_checkpoint(path: Path, mesh: Mesh) -> dict[str, Any]:
-    """The values, with this rank's block for each that was `Shared`. Collective."""
+    """The values, with this rank's block for each that was `Shared`. Collective.
+
+    An array may be of a coarser grid than the mesh.
+    """
     values = mesh.world.on_root(lambda: _small_values(path))
     with mesh.world.together(), open_hdf5(path) as file:
-        for space, block in _blocks(mesh).items():
-            values |= {name: data[..., *block] for name, data in file.get(space, {}).items()}
+        for space in get_args(Space):
+            for name, data in file.get(space, {}).items():
+                values[name] = data[..., *_layout(mesh.coarser(data.shape[-3]), space)[1]]
     return values
 
 
-def _blocks(mesh: Mesh) -> dict[Space, Block]:
-    return {"points": mesh.block, "modes": mesh.modes_block}
+def _layout(mesh: Mesh, space: Space) -> tuple[tuple[int, ...], Block]:
+    """The shape of a whole array, and this rank's block of it."""
+    n = mesh.grid
+    return ((n, n, n), mesh.block) if space == "points" else ((n, n, n // 2), mesh.modes_block)
 
 
 def _small_values(path: Path) -> dict[str, Any]:

@@ -27,10 +27,13 @@ class _Terms:
     neglected: float
 
 
-def precision(mesh: Mesh, size: float, accuracy: float) -> str:
+def gains_from_single_precision(grid: int) -> bool:
+    return grid >= LEAST_GRID_FOR_SINGLE
+
+
+def precision(size: float, accuracy: float) -> str:
     """The complex type that is enough for something of this size, over the envelope."""
-    is_enough = size * _SINGLE_PRECISION_ERROR < min(accuracy, _REPRODUCIBILITY)
-    return "F" if is_enough and mesh.stands_for >= LEAST_GRID_FOR_SINGLE else "D"
+    return "F" if size * _SINGLE_PRECISION_ERROR < min(accuracy, _REPRODUCIBILITY) else "D"
 
 
 def compress(
@@ -41,6 +44,8 @@ def compress(
     histories: Array,
     envelope: Array,
     accuracy: float,
+    *,
+    mixed_precision: bool,
 ) -> Order:
     """The order that is the sum of these parts times their histories. Collective.
 
@@ -54,7 +59,8 @@ def compress(
     )
     fields = []
     for weights, size in zip(terms.weights, terms.sizes, strict=True):
-        dtype = "F" if parts.dtype == np.complex64 else precision(mesh, size, accuracy)
+        may_narrow = mixed_precision and parts.dtype == np.complex128
+        dtype = precision(size, accuracy) if may_narrow else parts.dtype.char
         fields.append(assemble(mesh, parts, divergences, weights.copy(), dtype))
     grams = terms.weights @ grams @ terms.weights.T
     return Order(tuple(fields), terms.histories, grams, terms.neglected)

@@ -22,7 +22,9 @@ from pylpt_mpi._lpt.sources import evaluate_sources
 _FIRST_COHERENCE = 10.0
 
 
-def first_order(start: Start, a_end: float, accuracy: float, *, dealias: bool) -> Series:
+def first_order(
+    start: Start, a_end: float, accuracy: float, *, dealias: bool, mixed_precision: bool = False
+) -> Series:
     """The linear displacement, for times up to `a_end`. Collective."""
     if isinstance(start, GrowingMode):
         timeline = early_timeline(start.cosmology, a_end)
@@ -36,8 +38,18 @@ def first_order(start: Start, a_end: float, accuracy: float, *, dealias: bool) -
     density = strain if divergences == 1 else density_scale(timeline, moments, strain)
     sizes = envelope(strain, rate, density)
     # Whatever is left out here is missing from every order, and may be of a much larger scale.
-    order = compress(start.mesh, parts, divergences, grams, histories, sizes, accuracy / 10)
-    return Series(start, timeline, dealias, moments, (replace(order, coherence=_FIRST_COHERENCE),))
+    order = compress(
+        start.mesh,
+        parts,
+        divergences,
+        grams,
+        histories,
+        sizes,
+        accuracy / 10,
+        mixed_precision=mixed_precision,
+    )
+    orders = (replace(order, coherence=_FIRST_COHERENCE),)
+    return Series(start, timeline, dealias, moments, orders, mixed_precision=mixed_precision)
 
 
 def next_basis(series: Series, accuracy: float) -> TimeBasis:
@@ -61,7 +73,14 @@ def next_order(
     histories = np.concatenate([basis.div.histories, basis.curl.histories])
     grams = mean_products(series.mesh, sources.modes, divergences)
     order = compress(
-        series.mesh, sources.modes, divergences, grams, histories, series.envelope, accuracy
+        series.mesh,
+        sources.modes,
+        divergences,
+        grams,
+        histories,
+        series.envelope,
+        accuracy,
+        mixed_precision=series.mixed_precision,
     )
     surprise = _size(series, order) / math.hypot(basis.div.size, basis.curl.size)
     unseen = max(surprise, 1 / last.coherence) * math.hypot(
@@ -81,11 +100,11 @@ def next_order(
 
 def next_precision(series: Series, accuracy: float) -> str:
     """High orders are small, so single precision holds them: half the memory and the traffic."""
-    if len(series.orders) < 3:
+    if len(series.orders) < 3 or not series.mixed_precision:
         return "D"
     before, last = (_size(series, order) for order in series.orders[-2:])
     coming = last * min(1.3 * last / before, 2) if last > 0 < before else 1.0
-    return precision(series.mesh, coming, accuracy)
+    return precision(coming, accuracy)
 
 
 def _size(series: Series, order: Order) -> float:

@@ -65,7 +65,7 @@ def jacobian(mesh: Mesh, displacement: Array, *, with_modes: bool = False) -> Ja
     if with_modes:
         excess = np.zeros(mesh.modes_shape, complex)
         mesh.transform.add_modes(planes[0], excess)
-    least = float(mesh.world.min(np.nan_to_num(row_least, nan=-np.inf).min()))
+    least = float(mesh.world.min(np.nan_to_num(row_least, nan=-np.inf).min(initial=np.inf)))
     fraction = float(mesh.world.sum(sum(crossed))) / mesh.grid**3
     return Jacobian(least, fraction, row_least, row_place, excess)
 
@@ -80,9 +80,11 @@ def least_between_points(mesh: Mesh, displacement: Array, grid: Jacobian) -> Dip
     dips: list[Dip] = []
     deepest = 0.0
     for count in range(_MOST_CANDIDATES):
-        i, j = np.unravel_index(rows.argmin(), rows.shape)
-        mine = np.array([places[0][i, 0], places[1][0, j], places[2][i, j]])
-        value, index = mesh.world.lowest(rows[i, j], mine)
+        lowest, mine = np.inf, np.zeros(3, int)
+        if rows.size:
+            i, j = np.unravel_index(rows.argmin(), rows.shape)
+            lowest, mine = rows[i, j], np.array([places[0][i, 0], places[1][0, j], places[2][i, j]])
+        value, index = mesh.world.lowest(lowest, mine)
         # The rest are too high to matter, to the least value or to whether it is near zero.
         to_beat = min([_NEAR_ZERO, *(dip.jacobian for dip in dips)])
         if count >= 2 and value - 3 * deepest > to_beat:
@@ -145,8 +147,8 @@ def _local_polynomial(mesh: Mesh, displacement: Array, centre: Array) -> Array:
 
 def _separable(vector: Array, x: Array, y: Array, z: Array) -> Array:
     """Apply a matrix along each of the last three axes."""
-    along_x = x @ vector.reshape(3, vector.shape[1], -1)
-    return np.asarray(y @ along_x.reshape(3, -1, *vector.shape[2:]) @ z.T)
+    along_x = x @ vector.reshape(3, vector.shape[1], vector[0, 0].size)
+    return np.asarray(y @ along_x.reshape(3, len(x), *vector.shape[2:]) @ z.T)
 
 
 @kernel("i8(f8[:, :, ::1], f8[::1])")

@@ -6,7 +6,8 @@ This is the paper's expansion (section 2.6), with each order's terms compressed 
 tolerance needs. A series is plain data: `expansion` adds orders to it.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,7 +56,9 @@ class Order:
 class Series:
     """An expansion about `start`, for the times of `timeline`.
 
-    `moments` holds the mean products of δ and div u at the start.
+    `moments` holds the mean products of δ and div u at the start. A series may be on a coarser grid
+    than its step. Then so is `start`, and `dropped` is the rms of the δ and ∇u that it has lost.
+    `mixed_precision` lets small terms be held in single precision.
     """
 
     start: Start
@@ -63,6 +66,8 @@ class Series:
     dealias: bool
     moments: Array
     orders: tuple[Order, ...]
+    dropped: Array = field(default_factory=lambda: np.zeros(2))
+    mixed_precision: bool = False
 
     @property
     def mesh(self) -> Mesh:
@@ -70,7 +75,7 @@ class Series:
 
     @property
     def fields(self) -> list[Array]:
-        return [field for order in self.orders for field in order.fields]
+        return [modes for order in self.orders for modes in order.fields]
 
     @cached_property
     def histories(self) -> Array:
@@ -102,8 +107,8 @@ class Series:
         total = np.zeros((3, *mesh.modes_shape), complex)
 
         def add_all(kx: slice) -> None:
-            for field, weight in terms:
-                add_term(total, field, weight, mesh.k, kx.start, kx.stop)
+            for modes, weight in terms:
+                add_term(total, modes, weight, mesh.k, kx.start, kx.stop)
 
         with world.stopwatch.timing("kernels"):
             world.team.map(add_all, planes_of_modes(mesh))
@@ -126,7 +131,7 @@ def rms_in_time(weights: Array, gram: Array) -> Array:
 
 def planes_of_modes(mesh: Mesh) -> list[slice]:
     """Ranges of kx that are small enough for a core's cache."""
-    return chunks(mesh.grid, _MODES_A_TASK // (mesh.modes_shape[1] * mesh.modes_shape[2]))
+    return chunks(mesh.grid, _MODES_A_TASK // max(math.prod(mesh.modes_shape[1:]), 1))
 
 
 def linear_response(timeline: Timeline) -> Array:

@@ -42,9 +42,10 @@ def evaluate_sources(
     kernel = _bind_kernel(series, basis, a_survey, dtype)
     modes = np.zeros((basis.channels, *series.mesh.modes_shape), dtype)
     if series.dealias:
-        surveys = np.array(_on_a_finer_grid(series, kernel, modes))
+        seen = _on_a_finer_grid(series, kernel, modes)
     else:
-        surveys = np.array(_on_the_grid(series, kernel, modes, cache))
+        seen = _on_the_grid(series, kernel, modes, cache)
+    surveys = np.array([(0.0, 0.0, 1.0), *seen])  # a rank may have no tile
     plain, weighted = world.sum(surveys[:, :2].sum(axis=0))
     amplification = math.sqrt(weighted / plain) if plain > 0 else 1.0
     return Sources(modes, amplification, float(world.min(surveys[:, 2].min())))
@@ -55,9 +56,15 @@ def _on_the_grid(
 ) -> list[_Survey]:
     transform = series.mesh.transform
     gradients = cache.of(series.mesh, series.fields, modes.dtype)
-    addresses = np.array([entries(field) for field in series.fields]) * gradients[0].strides[2]
+    addresses = (
+        np.array([entries(field) for field in series.fields])
+        * gradients[0].shape[3]
+        * gradients[0].itemsize
+    )
     addresses += np.array([[gradient.ctypes.data] for gradient in gradients])
-    row_bytes = np.array([gradient[0, 0].nbytes for gradient in gradients])
+    row_bytes = np.array(
+        [math.prod(gradient.shape[2:]) * gradient.itemsize for gradient in gradients]
+    )
 
     def visit(tile: Tile, _: Array, results: Array) -> _Survey:
         first_row = tile[0].start * transform.shape[1] + tile[1].start

@@ -146,9 +146,10 @@ class Transform:
 
     def _along_x(self, transform: Callable[[slice], None]) -> None:
         _, columns, per_row = self.modes_shape
+        tasks = chunks(columns, _LINE_MODES // (self.depth * per_row)) if per_row else []
         self.world.stopwatch.counts["line_transforms"] += 1
         with self.world.stopwatch.timing("fft"):
-            self.world.team.map(transform, chunks(columns, _LINE_MODES // (self.depth * per_row)))
+            self.world.team.map(transform, tasks)
 
     def _each_tile(
         self,
@@ -187,7 +188,7 @@ class Transform:
         shape = (length(x), self.width, length(self.kz))
         padded = self._buffer("columns", shape, dtype)
         rows = self._buffer("rows in", (len(components), *shape), dtype)
-        for component, out in zip(components, rows, strict=True):
+        for component, out in zip(components, rows, strict=True) if rows.size else ():
             factor = None if component.factor is None else component.factor[:, None]
             _spread(component.planes[x].swapaxes(0, 1), factor, padded.swapaxes(0, 1))
             c2c(padded, axes=(1,), forward=False, out=out)
@@ -196,7 +197,8 @@ class Transform:
 
     def _rows_to_planes(self, rows: Array, planes: Sequence[Array], x: slice) -> None:
         shape = (*rows.shape[:2], self.width, length(self.kz))
-        for columns, out in zip(self._y_for_z(rows, 3, shape, 2), planes, strict=True):
+        whole_columns = self._y_for_z(rows, 3, shape, 2)
+        for columns, out in zip(whole_columns, planes, strict=True) if whole_columns.size else ():
             c2c(columns, axes=(1,), inorm=_NORMALISED, out=columns)
             for coarse, fine in _kept(self.grid, self.width):
                 out[x, coarse] = columns[:, fine]

@@ -1,4 +1,4 @@
-"""Which rank holds which block of a grid. Blocks are uneven as a rule, and never empty.
+"""Which rank holds which block of a grid. Blocks are uneven as a rule.
 
 On a grid of ranks (px, py), real space is split in x by px and in y by py. Fourier space is split
 in ky by px and in kz by py. Slabs are the case py = 1.
@@ -26,7 +26,7 @@ def length(part: slice) -> int:
 
 
 def rank_grid(grid: int, ranks: int, decomposition: Decomposition = "auto") -> tuple[int, int]:
-    """The ranks along x and along y."""
+    """The ranks along x and along y, such that no block of this grid is empty."""
     if decomposition not in get_args(Decomposition):
         raise InputError(
             f"parallel.decomposition must be one of {get_args(Decomposition)}, "

@@ -31,19 +31,22 @@ class Transposer:
         counts[f"{self._name}_bytes"] += block.nbytes
         if group.size == 1:
             return block
-        result = np.empty(shape, block.dtype)
-        if block.size == 0:
-            return result
+        if 0 in np.delete(shape, [split, gathered]):
+            return np.empty(shape, block.dtype)
+        # MPI has no empty subarray, so a rank that holds nothing along an axis gets a blank slice.
+        sent = _at_least(block, {split: group.size, gathered: 1})
+        least = {split: 1, gathered: group.size}
+        result = np.empty([max(n, least.get(axis, 0)) for axis, n in enumerate(shape)], block.dtype)
         with group.stopwatch.timing("communication"):
-            key = (block.shape, block.dtype, split, shape, gathered)
+            key = (sent.shape, block.dtype, split, result.shape, gathered)
             if key not in self._transfers:
                 self._transfers[key] = self._plan(*key)
-            self._transfers[key].forward(block, result)
+            self._transfers[key].forward(sent, result)
         counts["transpose_messages"] += group.size - 1
         counts["transpose_bytes"] += (
             block.nbytes - block.nbytes // block.shape[split] * shape[split]
         )
-        return result
+        return np.ascontiguousarray(result[*map(slice, shape)])
 
     def _plan(
         self, before: tuple[int, ...], dtype: Any, split: int, after: tuple[int, ...], gathered: int
@@ -52,3 +55,9 @@ class Transposer:
 
         extent = (*before[:gathered], after[gathered], *before[gathered + 1 :])
         return Transfer(self._group.comm, extent, dtype, before, split, after, gathered)
+
+
+def _at_least(block: Array, extents: dict[int, int]) -> Array:
+    """The block, with zeros after it along any of these axes that is shorter."""
+    missing = [(0, max(extents.get(axis, 0) - n, 0)) for axis, n in enumerate(block.shape)]
+    return np.pad(block, missing) if any(after for _, after in missing) else block

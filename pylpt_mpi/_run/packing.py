@@ -8,6 +8,7 @@ from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.timeline import Timeline
 from pylpt_mpi._evolution.origin import Draft, Origin
 from pylpt_mpi._evolution.validity import Validity
+from pylpt_mpi._fields.coarsen import coarsened_start
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
 from pylpt_mpi._formats.checkpoint import Shared, Space
@@ -32,15 +33,21 @@ def pack(origin: Origin, draft: Draft) -> dict[str, Any]:
         **_plain_fields("validity", draft.validity),
         **_plain_fields("series", series, "start", "timeline", "orders"),
         "timeline.span": [series.timeline.a_start, series.timeline.a_end],
+        "series.grid": series.mesh.grid,
         "series.terms": [len(order.fields) for order in series.orders],
     }
     for n, order in enumerate(series.orders, 1):
         values |= _plain_fields(f"order{n}", order, "fields")
-        values |= {f"order{n}.field{m}": Shared(x, "modes") for m, x in enumerate(order.fields)}
-    return {key: Shared(x, _SPACES[key]) if key in _SPACES else x for key, x in values.items()}
+        for m, modes in enumerate(order.fields):
+            values[f"order{n}.field{m}"] = Shared(modes, series.mesh, "modes")
+    mesh = origin.start.mesh
+    return {
+        key: Shared(x, mesh, _SPACES[key]) if key in _SPACES else x for key, x in values.items()
+    }
 
 
 def unpack(values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology) -> tuple[Origin, Draft]:
+    """Collective."""
     build = _Builder(values)
     kind = Fluid if "start.velocity" in values else GrowingMode
     start: Start = build("start", kind, mesh=mesh, cosmology=cosmology)  # type: ignore[assignment]
@@ -49,7 +56,8 @@ def unpack(values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology) -> tuple
         for n, terms in enumerate(values["series.terms"], 1)
     )
     timeline = Timeline(cosmology, *values["timeline.span"].tolist())
-    series = build("series", Series, start=start, timeline=timeline, orders=orders)
+    coarse = coarsened_start(start, values.get("series.grid", mesh.grid))
+    series = build("series", Series, start=coarse, timeline=timeline, orders=orders)
     draft = build("draft", Draft, series=series, validity=build("validity", Validity))
     return build("origin", Origin, start=start), draft
 

@@ -9,15 +9,11 @@ from itertools import islice
 
 import numpy as np
 
-from pylpt_mpi._cosmology.timeline import VALUE
-from pylpt_mpi._evolution import memory, stepping
-from pylpt_mpi._evolution.budget import INTERPOLATION_SHARE
+from pylpt_mpi._evolution import memory, stepping, working_grid
 from pylpt_mpi._evolution.origin import first_origin
 from pylpt_mpi._evolution.regrid import reach_of
 from pylpt_mpi._evolution.step import Step
-from pylpt_mpi._fields.resolution import power_by_frequency, unresolved
-from pylpt_mpi._fields.state import Fluid
-from pylpt_mpi._fields.stencil import Stencil, choose_stencil
+from pylpt_mpi._lpt.compression import gains_from_single_precision
 from pylpt_mpi._lpt.expansion import next_basis, next_precision
 from pylpt_mpi._lpt.series import Series
 from pylpt_mpi._parallel.halo import window
@@ -36,19 +32,20 @@ _FARTHER = 1.5
 
 @dataclass(frozen=True)
 class Forecast:
-    """The costliest step of a run. `re_expands` says that there is more than one."""
+    """The costliest step of a run, on its working `grid`. `re_expands` says that it has others."""
 
     order: int
     terms: int
+    grid: int
     re_expands: bool
     footprint: Footprint
 
 
 def rehearse(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World) -> Forecast:
     """For a run on this grid of `ranks`, with all the memory that it wants. Collective."""
-    settings = replace(inputs.settings, memory=None)
+    mixed_precision = gains_from_single_precision(config.box.grid)
+    settings = replace(inputs.settings, memory=None, mixed_precision=mixed_precision)
     origin = first_origin(stand_in(config, inputs, world), particles=settings.particles)
-    origin.start.mesh.stands_for = config.box.grid
     steps = islice(stepping.steps(origin, settings), _STEPS)
     forecasts = [_forecast(step, config.box, ranks) for step in steps]
     return max(forecasts, key=lambda forecast: forecast.footprint.memory)
@@ -56,17 +53,25 @@ def rehearse(config: Config, inputs: Inputs, ranks: tuple[int, int], world: Worl
 
 def _forecast(step: Step, box: BoxSection, ranks: tuple[int, int]) -> Forecast:
     origin, series, settings = step.budget.origin, step.draft.series, step.budget.settings
-    held = 32 if isinstance(origin.start, Fluid) else 8
-    held += 24 * (origin.displacement is not None) + 8 * (origin.mass is not None)
-    stored = memory.series_bytes(memory.terms_of(series))
+    grid = _working_grid(step, box)
+    share = (grid / box.grid) ** 3
+    held, stored = memory.origin_bytes(origin), share * memory.series_bytes(memory.terms_of(series))
     re_expands = origin.index > 0 or not step.is_last
-    writing = memory.PARTICLE_BYTES
+    writing = memory.particle_bytes(share)
     if settings.grid or re_expands:
-        writing = _regrid_bytes(step, box, ranks)
+        writing = memory.regrid_bytes(*_samples(step, box.size, grid, ranks), share)
     accuracy = _SHARE_OF_AN_ORDER * step.budget.at_output()
-    building = [_order_bytes(series, n, accuracy) for n in range(1, len(series.orders))]
+    building = [share * _order_bytes(series, n, accuracy) for n in range(1, len(series.orders))]
     footprint = Footprint(held + max([*building, stored + writing]), held + stored)
-    return Forecast(len(series.orders), len(series.fields), re_expands, footprint)
+    return Forecast(len(series.orders), len(series.fields), grid, re_expands, footprint)
+
+
+def _working_grid(step: Step, box: BoxSection) -> int:
+    """The run's series will need cells of the size that the small box's would."""
+    series = step.draft.series
+    first = replace(step.draft, series=replace(series, orders=series.orders[:1]))
+    needed = math.inf if step.a_caustic else working_grid.needed_grid(step.budget, first)
+    return working_grid.usable_grid(needed * box.size / series.mesh.size, box.grid)
 
 
 def _order_bytes(series: Series, orders: int, accuracy: float) -> float:
@@ -77,24 +82,12 @@ def _order_bytes(series: Series, orders: int, accuracy: float) -> float:
     return memory.order_bytes(memory.terms_of(lower), channels, width, dealias=series.dealias)
 
 
-def _regrid_bytes(step: Step, box: BoxSection, ranks: tuple[int, int]) -> float:
-    """With the halos that the run's own blocks will have."""
-    series, mesh = step.draft.series, step.draft.series.mesh
-    stencil = _stencil(step, box)
-    oversampling = max(1.0, stencil.size / (2 * len(stencil.noise)))
-    size = math.ceil(oversampling * box.grid)
-    reach = _FARTHER * max(reach_of(mesh, series.modes(step.a_end, VALUE))) * size / box.size
+def _samples(step: Step, length: float, grid: int, ranks: tuple[int, int]) -> tuple[float, float]:
+    """The regrid's oversampling of the run's working grid, and what its halos multiply that by."""
+    mesh, instant = step.draft.series.mesh, step.volumes.at(step.a_end)
+    stencil = step.flow(step.a_end, density=True, restart=not step.is_last).stencil(density=True)
+    size = max(grid, math.ceil(stencil.size * length / mesh.size))
+    reach = _FARTHER * max(reach_of(mesh, instant.displacement)) * size / length
     halo = math.ceil(reach + stencil.width / 2) + 1
     extents = [window(size, n, 0, halo, stencil.width).extent / -(-size // n) for n in (*ranks, 1)]
-    return memory.regrid_bytes(oversampling, math.prod(extents))
-
-
-def _stencil(step: Step, box: BoxSection) -> Stencil:
-    """That which J demands, the roughest of the fields, on cells as fine as the run's."""
-    series, mesh = step.draft.series, step.draft.series.mesh
-    excess = step.volumes.excess(step.a_end, series.modes(step.a_end, VALUE))
-    power = power_by_frequency(mesh, excess)
-    accuracy = INTERPOLATION_SHARE * step.budget.at_output() * math.sqrt(power.sum())
-    finer = min(mesh.spacing * box.grid / box.size, 4.0)
-    padded = np.pad(power, (0, round(len(power) * (finer - 1))))
-    return choose_stencil(padded, max(accuracy, 0.2 * unresolved(padded)))
+    return size / grid, math.prod(extents)

@@ -54,7 +54,7 @@ def leanest_footprint(config: Config) -> Footprint:
     building = memory.order_bytes(
         terms[:-1], terms[-1].components, terms[-1].width, dealias=dealias
     )
-    writing = memory.regrid_bytes(1.0) if "grid" in config.output.write else memory.PARTICLE_BYTES
+    writing = memory.regrid_bytes(1.0) if "grid" in config.output.write else memory.particle_bytes()
     start, series = 32 if is_fluid else 8, memory.series_bytes(terms)
     return Footprint(start + max(building, series + writing), start + series)
 

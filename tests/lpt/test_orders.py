@@ -21,9 +21,11 @@ def orders_of(cosmology, linear, count, decomposition="auto", **options):
     return [box.gather(step.displacement(1.0, n + 1)) for n in range(count)]
 
 
-def series_of(problem, orders, accuracy):
+def series_of(problem, orders, accuracy, mixed_precision=False):
     series, gradients = (
-        first_order(problem.start(12)._start, 1.0, accuracy, dealias=False),
+        first_order(
+            problem.start(12)._start, 1.0, accuracy, dealias=False, mixed_precision=mixed_precision
+        ),
         GradientCache(),
     )
     for _ in range(orders - 1):
@@ -93,9 +95,8 @@ def test_stored_fields_grow_linearly_with_the_order(problem):
     ids=["growing", "generic"],
 )
 @pytest.mark.parametrize("accuracy", [1e-4, 1e-7])
-@pytest.mark.usefixtures("single_precision_on_any_grid")
 def test_single_precision_and_dropped_terms_stay_within_the_accuracy(problem, accuracy):
-    lean, full = (series_of(problem, 9, x) for x in (accuracy, 1e-14))
+    lean, full = (series_of(problem, 9, x, mixed_precision=True) for x in (accuracy, 1e-14))
     assert any(field.dtype == np.complex64 for field in lean.fields)
     assert sum(map(len, lean.fields)) < sum(map(len, full.fields))
     for a in (0.6, 1.0):

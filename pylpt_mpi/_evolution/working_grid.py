@@ -1,0 +1,121 @@
+"""The grid on which a series is built: the coarsest that the tolerance allows.
+
+The Lagrangian fields are smoother than the Eulerian ones, so the grid that a user wants for the
+output is often finer than the series needs. The choice is a guess from the start's spectrum. What
+the series then measures decides whether it stands, or is made again on a finer grid.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from ducc0.fft import good_size
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._cosmology.timeline import VALUE
+from pylpt_mpi._evolution import accuracy
+from pylpt_mpi._evolution.accuracy import STRAIN, STRAIN_RATE
+from pylpt_mpi._evolution.budget import WORKING_GRID_SHARE, Budget, Errors
+from pylpt_mpi._evolution.instant import Instant
+from pylpt_mpi._evolution.origin import Draft
+from pylpt_mpi._fields.coarsen import coarsened, coarsened_start
+from pylpt_mpi._fields.resolution import unresolved
+from pylpt_mpi._lpt.series import GRADIENT, Series
+
+#: A smaller grid costs little but the fixed work of each order.
+LEAST_GRID = 32
+# Nearer than this to the user's grid, the gain is not worth the risk of a second try.
+_MOST_OF_THE_USERS = 0.92
+
+# The guess: order n has the first one's spectrum convolved n times, and a size that falls by these
+# ratios times the strain. They were fitted to varied problems, and a poor fit costs only time.
+_SECOND_ORDER_RATIO = 0.4
+_RATIO = 0.1  # times n - 1
+_SLOWEST_RATIO = 0.6
+_ORDERS = 12
+_MAGNIFICATION = 10.0  # of an error in δ at the peaks, for each unit of strain
+_NEGLIGIBLE = 1e-3
+
+
+def needed_grid(budget: Budget, first: Draft) -> float:
+    """A guess from the first order. It need not be whole, and may be infinite. Collective."""
+    # A named order is meant to be that order on the user's grid.
+    if budget.settings.order is not None or first.series.dealias:
+        return math.inf
+    series, a, powers = first.series, budget.survey_time(first), budget.origin.powers
+    strain = float(accuracy.at(series, series.orders[0].size(VALUE, GRADIENT), a))
+    scale = float(accuracy.at(series, series.density_scale, a))
+    if not (powers.any() and scale > 0):
+        return 0.0
+    allowed = WORKING_GRID_SHARE * budget.allowed(a)
+    allowed /= first.validity.densest * (1 + _MAGNIFICATION * strain)
+    power = _foreseen_power(powers.sum(axis=0), strain, scale)
+    beyond = np.sqrt(3 * np.cumsum(power[::-1])[::-1]) + 1e-300
+    for half in range(4, len(power)):
+        # The check to come must be able to see the loss: a gap between harmonics would hide it.
+        if beyond[half] <= allowed:
+            seen = unresolved(power[:half])
+            if seen <= allowed and beyond[half] <= max(seen, _NEGLIGIBLE * allowed):
+                fall = math.log(beyond[half - 1] / beyond[half]) + 1e-300
+                return 2 * (half - min(math.log(allowed / max(seen, beyond[half])) / fall, 0.99))
+    return math.inf
+
+
+def usable_grid(needed: float, users: int) -> int:
+    """The next that is even and quick to transform, or else the user's own."""
+    grid = 2 * good_size(math.ceil(min(max(needed, LEAST_GRID), users) / 2))
+    return grid if grid <= _MOST_OF_THE_USERS * users else users
+
+
+def on_grid(first: Series, powers: Array, grid: int) -> Series:
+    """A series of first order, moved to a grid that may be coarser. Collective."""
+    mesh, (order,) = first.mesh, first.orders
+    if grid == mesh.grid:
+        return first
+    start = coarsened_start(first.start, grid)
+    fields = tuple(coarsened(mesh, field, start.mesh) for field in order.fields)
+    return replace(
+        first,
+        start=start,
+        orders=(replace(order, fields=fields),),
+        dropped=np.sqrt(3 * powers[:, grid // 2 :].sum(axis=1)),
+    )
+
+
+def is_coarse(budget: Budget, draft: Draft) -> bool:
+    return draft.series.mesh.grid < budget.origin.start.mesh.grid
+
+
+def finer_grid(budget: Budget, errors: Errors, instant: Instant, missed: Array) -> float | None:
+    """The grid to try next, if the series' own has `missed` [measure] too much at this instant."""
+    series, a = instant.series, instant.a
+    # Earlier outputs have less beyond the grid, but may have less within it too.
+    nonlinear = accuracy.nonlinear_part(series)
+    lost = np.hypot(
+        (missed / (errors.at(nonlinear, a) + 1e-300))[:, None] * nonlinear, errors.dropped
+    )
+    times = [a, *(x for x in budget.outputs if budget.origin.clock.is_before(x, a))]
+    # A next step would start from δ and ∇u.
+    measures = [*errors.written, *(STRAIN, STRAIN_RATE) * (a != budget.a_last)]
+    relative = (lost / errors.scales)[measures]
+    worst = max(errors.at(relative, x).max() / budget.allowed(x) for x in times)
+    if worst <= WORKING_GRID_SHARE:
+        return None
+    # The error falls about exponentially with the grid, from 1 on no grid at all.
+    shortfall = math.log(worst / WORKING_GRID_SHARE) / max(-math.log(worst * budget.allowed(a)), 1)
+    return series.mesh.grid * (1.02 + shortfall)
+
+
+def _foreseen_power(linear: Array, strain: float, scale: float) -> Array:
+    """The power by frequency of all orders, over the square of δ's `scale`."""
+    both_signs = np.r_[linear[:0:-1], 2 * linear[0], linear[1:]] / (2 * linear.sum())
+    order, size = both_signs, 1.0
+    total = np.zeros(2 * len(linear))
+    total[: len(linear)] = linear / linear.sum()
+    for n in range(2, _ORDERS + 1):
+        ratio = _SECOND_ORDER_RATIO * strain if n == 2 else _RATIO * (n - 1) * max(strain, scale)
+        size *= min(ratio, _SLOWEST_RATIO)
+        order = np.convolve(order, both_signs)
+        positive = order[len(order) // 2 :][: len(total)]
+        total[: len(positive)] += 2 * size**2 * positive
+    return total
