@@ -8,6 +8,7 @@ from pathlib import Path
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution import memory
 from pylpt_mpi._evolution.memory import RANK_BYTES, USABLE, Term
+from pylpt_mpi._evolution.working_grid import usable_grid
 from pylpt_mpi._formats.gadget import gadget_bytes
 from pylpt_mpi._formats.snapshot import snapshot_bytes
 from pylpt_mpi._formats.swift import swift_bytes
@@ -40,7 +41,7 @@ def require_resources(config: Config, world: World) -> None:
 
 
 def leanest_footprint(config: Config) -> Footprint:
-    """A floor under any run of this configuration: one term an order, and no oversampling.
+    """A floor under any run of this configuration: one term an order, on the coarsest grid.
 
     Short of memory, a run on "auto" takes more steps of lower order, down to the second.
     """
@@ -54,9 +55,24 @@ def leanest_footprint(config: Config) -> Footprint:
     building = memory.order_bytes(
         terms[:-1], terms[-1].components, terms[-1].width, dealias=dealias
     )
-    writing = memory.regrid_bytes(1.0) if "grid" in config.output.write else memory.particle_bytes()
-    start, series = 32 if is_fluid else 8, memory.series_bytes(terms)
-    return Footprint(start + max(building, series + writing), start + series)
+    share = (_coarsest_working_grid(config) / config.box.grid) ** 3
+    on_grid = "grid" in config.output.write
+    writing = memory.regrid_bytes(1.0, share=share) if on_grid else memory.particle_bytes(share)
+    start, series = 32 if is_fluid else 8, share * memory.series_bytes(terms)
+    return Footprint(start + max(share * building, series + writing), start + series)
+
+
+def _coarsest_working_grid(config: Config) -> int:
+    """It must at least hold the modes that smoothing leaves above the root of the tolerance."""
+    box, initial, evolution = config.box, config.initial, config.evolution
+    if evolution.order != "auto" or evolution.dealias is True:
+        return box.grid
+    if initial.kind != "spectrum":
+        return usable_grid(0, box.grid)
+    if not initial.smoothing:
+        return box.grid
+    wavenumber = math.sqrt(-math.log(evolution.tolerance)) / initial.smoothing
+    return usable_grid(box.size * wavenumber / math.pi, box.grid)
 
 
 def starts_as_fluid(config: Config) -> bool:
