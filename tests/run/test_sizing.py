@@ -21,6 +21,11 @@ def configured(*overrides):
     return load_config(BUILT_IN, overrides)
 
 
+def larger(grid, *overrides):
+    """At the same resolution, so that the series needs the whole grid."""
+    return configured(f"box.grid={grid}", f"box.size={15 * grid}", *overrides)
+
+
 def node_has(monkeypatch, *, memory=2**50, disk=2**60):
     monkeypatch.setattr(sizing, "memory_limit", lambda: memory)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=disk))
@@ -34,7 +39,7 @@ def alike(ranks, ranks_a_node, world):
 
 @pytest.mark.any_ranks
 def test_one_small_node_is_refused_on_every_rank(monkeypatch, world):
-    config = configured("box.grid=512")
+    config = larger(512)
     node_has(monkeypatch)
     sizing.require_resources(config, world)
     node_has(monkeypatch, memory=4 * GIB if world.rank == world.size - 1 else 2**50)
@@ -45,7 +50,7 @@ def test_one_small_node_is_refused_on_every_rank(monkeypatch, world):
 @pytest.mark.parametrize("grid", [256, 1000, 4096])
 def test_the_nodes_that_are_advised_are_the_fewest_that_pass(monkeypatch, world, grid):
     node_has(monkeypatch, memory=3 * GIB)
-    config = configured(f"box.grid={grid}")
+    config = larger(grid)
     with pytest.raises(InputError, match="memory") as refusal:
         sizing.require_resources(config, alike(4, 4, world))
     nodes = int(re.search(r"(\d+) such nodes", str(refusal.value))[1])
@@ -64,7 +69,15 @@ def test_ranks_that_alone_fill_the_node(monkeypatch, world):
 def test_the_users_own_limit(monkeypatch, world):
     node_has(monkeypatch)
     with pytest.raises(InputError, match=r"parallel\.memory allows 1 GiB"):
-        sizing.require_resources(configured("box.grid=256", "parallel.memory=1"), world)
+        sizing.require_resources(larger(256, "parallel.memory=1"), world)
+
+
+def test_a_fine_output_of_a_smooth_field_needs_little_but_itself():
+    fine, named_order = (
+        sizing.leanest_footprint(configured("box.grid=512", *keys)).memory
+        for keys in ([], ["evolution.order=2"])
+    )
+    assert 8 + 32 < fine < 8 + 32 + 1 < named_order / 4
 
 
 def test_more_ranks_than_the_grid_can_use(monkeypatch, world):
