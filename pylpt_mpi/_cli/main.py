@@ -66,7 +66,7 @@ def _tune_this_process() -> None:
     skip_the_network_on_one_node()
     reuse_freed_blocks()
     # Imports make many objects and no garbage: collect them seldom, and not at all on the way out.
-    gc.set_threshold(50_000)
+    gc.set_threshold(300_000)
     atexit.register(gc.freeze)
 
 

@@ -24,6 +24,8 @@ _NODES = chebyshev.chebpts2(PANEL_NODES)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, PANEL_NODES - 1))
 _INTEGRAL = chebyshev.chebval(_NODES, chebyshev.chebint(_TO_COEFFICIENTS, lbnd=-1)).T
 _INTEGRAL[0] = 0
+# Of T at a panel's nodes and then T', the two at its end.
+_LEAVING = slice(PANEL_NODES - 1, None, PANEL_NODES)
 
 
 class Timeline:
@@ -58,23 +60,26 @@ class Timeline:
 
         A transverse part feels no gravity: its equation is 𝒯T = source.
         """
-        forced, free = self._responses[int(longitudinal)]
+        forced, free, carried = self._responses[int(longitudinal)]
         lead = source.shape[:-1]
         sources = source.reshape(-1, self._panels, PANEL_NODES).swapaxes(0, 1)
         solution = sources @ forced  # [panel, function, T at the nodes and then T']
-        entering = np.stack([np.broadcast_to(x, lead).ravel() for x in (value, rate)], axis=-1)
-        for panel, unforced in zip(solution, free, strict=True):
-            panel += entering @ unforced
-            entering = panel[:, PANEL_NODES - 1 :: PANEL_NODES]
+        # What enters a panel is the sum of what the start and each earlier panel's source leave.
+        kicks = np.empty((solution.shape[1], self._panels, 2))
+        kicks[:, 0, 0], kicks[:, 0, 1] = (np.broadcast_to(x, lead).ravel() for x in (value, rate))
+        kicks[:, 1:] = solution[:-1, :, _LEAVING].swapaxes(0, 1)
+        entering = (kicks.reshape(-1, len(carried)) @ carried).reshape(kicks.shape)
+        solution += entering.swapaxes(0, 1) @ free
         by_row = solution.reshape(self._panels, -1, 2, PANEL_NODES).transpose(2, 1, 0, 3)
         values, rates = by_row.reshape(2, *source.shape)
         return np.stack([values, rates, source + longitudinal * self.gravity * values], axis=-2)
 
     @cached_property
-    def _responses(self) -> list[tuple[Array, Array]]:
+    def _responses(self) -> list[tuple[Array, Array, Array]]:
         """In each panel, how T and T' answer to the source and to their values on entering.
 
-        Without gravity, then with it.
+        Third is how those values answer to a kick on entering any panel. Without gravity, then
+        with it.
         """
         once = _INTEGRAL * (self._width / 2)
         integrals = np.vstack([once @ once, once])
@@ -86,6 +91,10 @@ class Timeline:
             # T'' = source + feedback (T, T'), and (T, T') = coasting + integrals T''.
             feedback = np.concatenate([pull * np.diag(ones), -drag * np.diag(ones)], axis=-1)
             forced = integrals @ np.linalg.inv(np.diag(ones) - feedback @ integrals)
-            free = coasting + forced @ (feedback @ coasting)
-            responses.append((forced.swapaxes(1, 2), free.swapaxes(1, 2)))
+            free = (coasting + forced @ (feedback @ coasting)).swapaxes(1, 2)
+            carried = np.eye(2 * self._panels)
+            for panel, across in enumerate(free[:-1, :, _LEAVING]):
+                here = 2 * panel + 2
+                carried[:here, here : here + 2] = carried[:here, here - 2 : here] @ across
+            responses.append((forced.swapaxes(1, 2), free, carried))
         return responses

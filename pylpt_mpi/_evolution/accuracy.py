@@ -110,6 +110,8 @@ def at(series: Series, curves: Array, a: float) -> Array:
     """Positive functions on the nodes, at `a`. Between two nodes they are nearly powers of a."""
     timeline = series.timeline
     elapsed = np.abs(np.log(np.append(timeline.a, a) / timeline.a_start))
-    logarithms = np.log(curves + _TINY**2)
-    between = np.apply_along_axis(lambda y: np.interp(elapsed[-1], elapsed[:-1], y), -1, logarithms)
+    place = np.interp(elapsed[-1], elapsed[:-1], np.arange(len(timeline.a)))
+    node = min(int(place), len(timeline.a) - 2)
+    before, after = (np.log(curves[..., i] + _TINY**2) for i in (node, node + 1))
+    between = before + (place - node) * (after - before)
     return np.where(between > np.log(2 * _TINY**2), np.exp(between), 0.0)

@@ -25,6 +25,7 @@ _ORDERS = 24
 _DIRECTIONS = 32
 _PANEL_WIDTH = 0.25
 _LEAST_PANELS = 16
+_VAST = 1e250
 _TRUSTED_NODE = 4 * PANEL_NODES  # before this, a polynomial cannot follow the 24th power of time
 
 
@@ -95,6 +96,8 @@ def top_hat_series(timeline: Timeline, linear: Array, delta: Array, *, growing: 
             weights = -1 - np.arange(1, n) / n
             known = np.einsum("k,kij,kij->ij", weights, y[1:n], inverse_square[n - 1 : 0 : -1])
             source = -timeline.gravity / 3 * (known + delta[:, None] * inverse_square[n - 1])
+            # An overflow at a late time must not reach the early ones.
+            source = np.fmin(np.fmax(source, -_VAST), _VAST)
             if growing:
                 y[n] = solve_growing(timeline, source, n, longitudinal=True)[:, VALUE]
             else:

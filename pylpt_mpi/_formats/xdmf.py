@@ -14,7 +14,7 @@ import numpy as np
 from pylpt_mpi._formats.hdf5 import Distributed
 
 _GROUP = "xdmf"
-_THIS_FILE = "."
+_THIS_FILE = b"."
 
 
 def add_views(file: h5py.File, datasets: Mapping[str, str]) -> None:
@@ -24,10 +24,8 @@ def add_views(file: h5py.File, datasets: Mapping[str, str]) -> None:
     for name, path in datasets.items():
         dataset = file[path]
         if dataset.ndim == 4:
-            layout = h5py.VirtualLayout((*dataset.shape[1:], 3), dataset.dtype)
-            for component in range(3):
-                layout[..., component] = _source(dataset)[component]
-            group.create_virtual_dataset(name, layout)
+            parts = [_slice(dataset.shape, 0, component) for component in range(3)]
+            _add_view(group, name, (*dataset.shape[1:], 3), 3, dataset, parts)
     for view in group.values():
         for dimension, scale in zip(view.dims, ("x", "y", "z", "component"), strict=False):
             dimension.attach_scale(file[scale])
@@ -75,14 +73,31 @@ def _add_points(group: h5py.Group, coordinate: h5py.Dataset) -> None:
     """Each point's x, y and z, as repeats of two planes."""
     grid = len(coordinate)
     rows, columns = np.meshgrid(coordinate[...], coordinate[...], indexing="ij")
-    by_row = _source(group.create_dataset("rows", data=rows))
-    by_column = _source(group.create_dataset("columns", data=columns))
-    x, y, z = (h5py.VirtualLayout((grid,) * 3, float) for _ in range(3))
-    for index in range(grid):
-        x[:, index], y[index], z[index] = by_row, by_row, by_column
-    for axis, layout in zip("xyz", (x, y, z), strict=True):
-        group.create_virtual_dataset(f"point_{axis}", layout)
+    by_row = group.create_dataset("rows", data=rows)
+    by_column = group.create_dataset("columns", data=columns)
+    for name, axis, plane in (("x", 1, by_row), ("y", 0, by_row), ("z", 0, by_column)):
+        _add_view(group, f"point_{name}", (grid,) * 3, axis, plane, [plane.id.get_space()] * grid)
 
 
-def _source(dataset: h5py.Dataset) -> h5py.VirtualSource:
-    return h5py.VirtualSource(_THIS_FILE, dataset.name, dataset.shape, dataset.dtype)
+def _add_view(
+    group: h5py.Group,
+    name: str,
+    shape: tuple[int, ...],
+    axis: int,
+    source: h5py.Dataset,
+    parts: list[h5py.h5s.SpaceID],
+) -> None:
+    """Stack these parts of `source` along an axis. A `VirtualLayout` takes ten times as long."""
+    creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    for index, part in enumerate(parts):
+        creation.set_virtual(_slice(shape, axis, index), _THIS_FILE, source.name.encode(), part)
+    space = h5py.h5s.create_simple(shape)
+    h5py.h5d.create(group.id, name.encode(), source.id.get_type(), space, creation)
+
+
+def _slice(shape: tuple[int, ...], axis: int, index: int) -> h5py.h5s.SpaceID:
+    space = h5py.h5s.create_simple(shape)
+    start, block = [0] * len(shape), list(shape)
+    start[axis], block[axis] = index, 1
+    space.select_hyperslab(tuple(start), (1,) * len(shape), block=tuple(block))
+    return space

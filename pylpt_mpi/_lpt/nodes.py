@@ -114,13 +114,13 @@ def _span(
     while error > accuracy and _largest_column(sources) > noise:
         norms = np.linalg.norm(sources, axis=0)
         stable = np.flatnonzero(norms >= _PIVOT_THRESHOLD * norms.max())
-        candidates = np.intersect1d(stable, nodes) if np.isin(stable, nodes).any() else stable
+        candidates = sorted(set(nodes).intersection(stable.tolist())) or stable.tolist()
         directions = sources[:, candidates] / norms[candidates]
         gains = np.linalg.norm(directions.T @ response, axis=1)
         # Near ties go to the latest node, so that rounding does not decide.
         best = np.flatnonzero(gains >= (1 - 1e-6) * gains.max())[-1]
         direction = directions[:, best]
-        own.append(int(candidates[best]))
+        own.append(candidates[best])
         functions = np.vstack([functions, direction @ sources])
         sources = sources - np.outer(direction, functions[-1])
         sources[:, own[-1]] = 0  # what rounding left must not be chosen again

@@ -81,6 +81,12 @@ def until_the_caustic(start, a, **options):
     return steps, caught.value
 
 
+def test_time_of_validity_is_untouched_by_overflow_at_later_times():
+    top_hat = np.array([0.5]), np.array([-0.1])
+    near, far = (top_hat_limits(EDS, 1e-12, a, *top_hat)[0] for a in (1e-11, 1e6))
+    assert far == pytest.approx(near, rel=0.01)
+
+
 def test_time_of_validity_of_the_papers_void():
     a_valid, a_safe = top_hat_limits(EDS, 1e-3, 1.0, np.array([-9e-3]), np.array([3e-3]))
     assert a_valid == pytest.approx(0.19, abs=0.005)
