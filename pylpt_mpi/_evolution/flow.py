@@ -25,12 +25,20 @@ class Flow:
     """x = X + Ψ + Δx and u = x' at one instant, for the points of `mesh`. All here is collective.
 
     `shift` is [Δx or Δx', axis]. `allowed` [measure] is the rms error that interpolation may make
-    in J, ∇u, u and Ψ, and `error` is what it has made so far.
+    in J, ∇u, u and Ψ, and `error` is what it has made so far. It may make more where the grid
+    does too, in proportion to `leniency`.
     """
 
     def __init__(
-        self, instant: Instant, mesh: Mesh, shift: Array, allowed: Array, oversampling: float
+        self,
+        instant: Instant,
+        mesh: Mesh,
+        shift: Array,
+        allowed: Array,
+        oversampling: float,
+        leniency: float,
     ) -> None:
+        self._share = leniency * _SHARE_OF_THE_GRIDS_ERROR
         self._instant, self._served, self._mesh = instant, mesh, instant.series.mesh
         self._shift, self._oversampling = shift, oversampling
         # An interpolation's error is noise on the scale of the grid.
@@ -88,8 +96,9 @@ class Flow:
         """The cheapest that is accurate enough for Ψ and u, and if asked for the density."""
         world, powers = self._mesh.world, self._instant.powers(density=density)
         demands = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
+        points = (self._served.grid / self._mesh.grid) ** 3
         with world.stopwatch.timing("regrid"):
-            return world.on_root(lambda: choose_stencil(demands, 1.0, self._oversampling))
+            return world.on_root(lambda: choose_stencil(demands, 1.0, self._oversampling, points))
 
     def _interpolant(
         self, *, density: bool, shift: Array | None = None, reach: tuple[float, float] = (0.0, 0.0)
@@ -102,7 +111,7 @@ class Flow:
     def _aim(self, measure: int, power: Array) -> float:
         """The rms error to allow in a field."""
         rms = math.sqrt(power.sum())
-        aim = max(self._allowed[measure], _SHARE_OF_THE_GRIDS_ERROR * unresolved(power))
+        aim = max(self._allowed[measure], self._share * unresolved(power))
         # J itself is about 1, however small J - 1 is.
         coarsest = _COARSEST_ACCURACY * (1.0 if measure == STRAIN else rms)
         return max(min(aim, coarsest), _FINEST_ACCURACY * rms, 1e-100)

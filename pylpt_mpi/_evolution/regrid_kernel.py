@@ -1,7 +1,7 @@
 """Newton's method for the element X that is at each grid point: X + Ψ(X) = x.
 
 The search goes along each row in z, which no decomposition splits, and starts each point from the
-last two. That guess is so good that one gather nearly always ends it: the last Newton step is not
+last three. That guess is so good that one gather nearly always ends it: the last Newton step is not
 gathered again, but applied to every field through its derivatives.
 """
 
@@ -21,6 +21,14 @@ VELOCITY, EXCESS, DENSITY = 3, 6, 7
 _MOST_GATHERS = 200
 _LONGEST_STEP = 2.0
 _BORDERLINE = 0.2
+_ZERO = (0.0, 0.0, 0.0)
+# Hermite's polynomials through none to three points: the weights of each offset and its slope.
+_HERMITE = (
+    (0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
+    (1.0, 1.0, 0.0, 0.0, 0.0, 0.0),
+    (-4.0, 4.0, 5.0, 2.0, 0.0, 0.0),
+    (-18.0, 9.0, 9.0, 18.0, 10.0, 3.0),
+)
 
 Vector = tuple[float, float, float]
 # The fields at X, the offset X - x, its slope in z, and J.
@@ -51,21 +59,18 @@ def regrid_plane(
     weights = stack(np.float64, WEIGHTS)
     gathers, lost, unchecked = 0, 0, 0.0
     for j in range(delta.shape[1]):
-        offset = before = slope = slope_before = surprise = (0.0, 0.0, 0.0)
+        trail = ((_ZERO, _ZERO), (_ZERO, _ZERO), (_ZERO, _ZERO))
+        surprise = _ZERO
         for k in range(delta.shape[2]):
             x = _scaled(cells_per_point, (float(corner[0] + i), float(corner[1] + j), float(k)))
-            guess = _plus(offset, cells_per_point, slope)
-            if k > 1:
-                # The cubic through the last two offsets and their slopes.
-                guess = _plus(_plus(_scaled(5.0, before), -4.0, offset), 4 * cells_per_point, slope)
-                guess = _plus(guess, 2 * cells_per_point, slope_before)
-            before, slope_before = offset, slope
-            # The cubic's own error changes slowly along the row.
+            guess = _extrapolate(trail, _HERMITE[min(k, 3)])
+            # The polynomial's own error changes slowly along the row.
             start = _plus(guess, 1.0, surprise)
             (fields, offset, slope, volume), used, last_step = _search(
                 samples, weights, cells_per_length, reach, close_enough, x, start
             )
-            surprise = _plus(offset, -1.0, guess) if k > 1 else surprise
+            trail = ((offset, _scaled(cells_per_point, slope)), trail[0], trail[1])
+            surprise = _plus(offset, -1.0, guess) if k >= 3 else _ZERO
             gathers += used
             unchecked += last_step**2
             excess = lane(fields, EXCESS) if volume > least_trusted else volume - 1
@@ -74,6 +79,15 @@ def regrid_plane(
             for axis in range(3):
                 rate[axis, i, j, k] = lane(fields, VELOCITY + axis)
     return gathers, lost, unchecked
+
+
+@inlined
+def _extrapolate(trail: tuple[tuple[Vector, Vector], ...], weights: tuple[float, ...]) -> Vector:
+    """The next offset, from the last three and their slopes."""
+    guess = _ZERO
+    for n in range(3):
+        guess = _plus(_plus(guess, weights[2 * n], trail[n][0]), weights[2 * n + 1], trail[n][1])
+    return guess
 
 
 @inlined
@@ -87,7 +101,7 @@ def _search(
     guess: Vector,
 ) -> tuple[_Found, int, float]:
     """The element at x, the gathers that it took, and the square of the last step."""
-    best, least, step = guess, math.inf, (0.0, 0.0, 0.0)
+    best, least, step = guess, math.inf, _ZERO
     earlier, trust = (fill(weights, 0.0), step, step, 1.0), 0.0
     for used in range(1, _MOST_GATHERS + 1):
         dx, dy, dz = _plus(best, 1.0, step)

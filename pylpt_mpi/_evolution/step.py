@@ -115,7 +115,9 @@ class Step:
         spare = memory.spare_bytes(budget.origin, budget.settings.memory)
         oversampling = memory.most_oversampling(budget.origin, self.draft.series, spare)
         mesh = budget.origin.start.mesh
-        return Flow(self.volumes.at(a), mesh, self.shift(a), allowed, oversampling)
+        # Later steps take this noise for more of the grid's error, which must not snowball.
+        leniency = 0.5 * budget.origin.clock.fraction(a, budget.a_last) if restart else 1.0
+        return Flow(self.volumes.at(a), mesh, self.shift(a), allowed, oversampling, leniency)
 
     @one_blas_thread()
     def finer_grid(self) -> float | None:

@@ -7,18 +7,19 @@ known, and fall steeply, so a narrower kernel or a coarser grid will often do.
 
 import math
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product, starmap
 
 import numpy as np
 from ducc0.fft import good_size
-from numpy.polynomial import chebyshev, polynomial
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._fields import kernel_shapes
+from pylpt_mpi._fields.kernel_shapes import OFFSETS
 
 MAX_WIDTH = 16
-OVERSAMPLINGS = (1.0, 1.25, 1.5, 2.0)
+OVERSAMPLINGS = (1.0, 1.125, 1.25, 1.4, 1.6, 2.0)
 
-_OFFSETS = np.linspace(0, 1, 17)
-_SHARPNESSES = np.linspace(1.65, 2.85, 13)  # β over the width
 _ROUNDING = 1e-17
 
 
@@ -42,55 +43,48 @@ class Stencil:
         return math.sqrt(self.noise @ power)
 
 
-def choose_stencil(power: Array, accuracy: float, max_oversampling: float = math.inf) -> Stencil:
-    """For an rms error of `accuracy` in a field with this power by frequency."""
+def choose_stencil(
+    power: Array, accuracy: float, max_oversampling: float = math.inf, points: float = 1.0
+) -> Stencil:
+    """For an rms error of `accuracy` in a field with this power by frequency.
+
+    It will be used at so many `points` for each of the field's own.
+    """
     grid = 2 * len(power)
     sizes = {
         grid if factor == 1 else good_size(math.ceil(factor * grid), True)
         for factor in OVERSAMPLINGS
         if factor == 1 or factor <= max_oversampling
     }
-    choices = [(size, width) for size in sorted(sizes) for width in range(4, MAX_WIDTH + 1)]
-    tried = []
-    for size, width in sorted(choices, key=lambda choice: _cost(choice[0] / grid, choice[1])):
-        tried.append(_best_shape(power, size, width))
-        if tried[-1].error(power) <= accuracy:
-            break
-    return min(tried, key=lambda stencil: stencil.error(power))
+    choices = sorted(
+        product(sorted(sizes), range(4, MAX_WIDTH + 1)),
+        key=lambda choice: _cost(choice[0] / grid, choice[1], points),
+    )
+    shape = cache(partial(_best_shape, power))
+    for size, width in choices:
+        # A width that fails on the finest grid need not be tried on the others.
+        if all(shape(n, width).error(power) <= accuracy for n in (max(sizes), size)):
+            return shape(size, width)
+    return min(starmap(shape, choices), key=lambda stencil: stencil.error(power))
 
 
-def _cost(oversampling: float, width: int) -> float:
-    """Nanoseconds a point, roughly: the transforms and their pages, then the gathering."""
-    return 60 * oversampling**3 + 0.55 * width**3
+def _cost(oversampling: float, width: int, points: float) -> float:
+    """Nanoseconds a cell, roughly: the transforms and their pages, then the gathering."""
+    return 60 * oversampling**3 + 1.1 * points * width**3
 
 
 def _best_shape(power: Array, size: int, width: int) -> Stencil:
     """A wave comes back with a gain that varies with the offset: that variation is the error."""
-    degree = width + 2
-    nodes = chebyshev.chebpts1(degree + 1)
-    samples = _shape(_distances(width, (nodes + 1) / 2), width, _SHARPNESSES[:, None, None])
-    fits = np.linalg.solve(polynomial.polyvander(nodes, degree), samples)
-    weights = polynomial.polyvander(2 * _OFFSETS - 1, degree) @ fits
-    phases = np.arange(len(power))[:, None, None] * _distances(width, _OFFSETS)
-    gains = np.einsum("sot,kot->sko", weights, np.exp(2j * np.pi / size * phases))
-    transforms = gains[..., 1:].mean(axis=-1).real
+    fits, weights = kernel_shapes.candidates(width)
+    phases = kernel_shapes.distances(width, OFFSETS)[..., None] * np.arange(len(power))
+    gains = weights @ np.exp(2j * np.pi / size * phases)  # [offset, shape, frequency]
+    # Offsets of t and 1 - t have conjugate gains.
+    transforms = np.trapezoid(gains.real, OFFSETS, axis=0) / OFFSETS[-1]
     # Small displacements give all points one offset, which may be the worst, on all three axes.
-    worst = np.abs(gains / transforms[..., None] - 1).max(axis=-1)
+    worst = np.abs(gains / transforms - 1).max(axis=0)
     boost = (transforms[:, :1] / transforms) ** 2
     noise = 5 * worst**2 + _ROUNDING**2 * boost.max(axis=1, keepdims=True) ** 2 * boost
     best = int(np.argmin(noise @ power))
-    polynomials = np.zeros((degree + 1, MAX_WIDTH))
+    polynomials = np.zeros((fits.shape[1], MAX_WIDTH))
     polynomials[::-1, :width] = fits[best]
     return Stencil(size, width, polynomials, transforms[best], noise[best])
-
-
-def _distances(width: int, offsets: Array) -> Array:
-    """From the point to each tap, [offset, tap]."""
-    return np.asarray(np.arange(width) + 1 - width / 2 - offsets[:, None])
-
-
-def _shape(distances: Array, width: int, sharpness: Array) -> Array:
-    """The sinh of a semicircle, over that semicircle: unlike its exponential, it is smooth."""
-    beta = sharpness * width
-    semicircle = np.sqrt(1 - (2 * distances / width) ** 2)
-    return np.asarray(np.sinh(beta * semicircle) / (semicircle * np.sinh(beta)))

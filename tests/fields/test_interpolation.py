@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import BSpline
 
 from pylpt_mpi._evolution.regrid import reach_of, regrid, resample
 from pylpt_mpi._fields.interpolation import Interpolant
+from pylpt_mpi._fields.kernel_shapes import _b_spline, distances
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.resolution import power_by_frequency
 from pylpt_mpi._fields.stencil import MAX_WIDTH, _best_shape, choose_stencil
@@ -73,6 +75,25 @@ def test_each_width_knows_its_error_and_its_derivatives(world, width):
             relative_error(found, fourier_sum(fields, points, axis))
             < 100 * stencil.error(power) + 1e-13
         )
+
+
+@pytest.mark.parametrize(("width", "derivative"), [(4, 0), (4, 2), (7, 2), (6, 4), (16, 4)])
+def test_b_splines_are_scipys(width, derivative):
+    offsets = np.array([0.1, 0.5, 0.93])
+    spline = BSpline.basis_element(np.arange(width + 1) - width / 2)
+    expected = spline(distances(width, offsets), derivative)
+    np.testing.assert_allclose(_b_spline(width, offsets, derivative), expected, atol=1e-13)
+
+
+def test_a_steep_spectrum_is_interpolated_as_well_as_its_stencil_says(world):
+    mesh = Mesh(SIZE, 24, world)
+    white = mesh.forward(band_limited(24, 11, seed=3, components=(1,))[..., *mesh.block])
+    fields = mesh.gather(mesh.inverse(white * mesh.isotropic(lambda k: np.exp(-1.3 * k))))
+    modes, power = prepared(mesh, fields)
+    stencil, points = _best_shape(power, 36, 6), scattered(world, 500)
+    found = Interpolant(mesh, modes, stencil).at(points)[0]
+    # The semicircle's shapes, this wide, are no better than 1e-6 on any spectrum.
+    assert relative_error(found, fourier_sum(fields, points)) < stencil.error(power) < 1e-6
 
 
 @pytest.mark.parametrize("decomposition", DECOMPOSITIONS)
