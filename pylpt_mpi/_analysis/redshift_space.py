@@ -46,8 +46,7 @@ def redshift_space_density(mesh: Mesh, delta: Array, shift: Array) -> Array:
         lambda _, points, density: shift_rows(points, width, density),
         outputs=1,
     )
-    modes = np.zeros(mesh.modes_shape, complex)
-    fine.add_modes(planes, modes)
+    modes = fine.to_modes(planes, np.empty(mesh.modes_shape, complex))
     modes /= row_shift.window(mesh.k[2] * cell)
     remove_mean(mesh, modes)
     return modes

@@ -99,6 +99,13 @@ def _emit_load_address(context: Any, builder: Any, signature: Any, values: Any) 
     return builder.load(builder.inttoptr(values[1], vector.as_pointer()), align=4)
 
 
+@_defines(lanes.row_at, lambda dtype, address, length: types.Array(dtype.dtype, 1, "C"))
+def _emit_row_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = signature.return_type
+    data = builder.inttoptr(values[1], context.get_data_type(kind.dtype).as_pointer())
+    return array_at(context, builder, kind, data, [values[2]])
+
+
 @_defines(lanes.prefetch, lambda address: types.void)
 def _emit_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])

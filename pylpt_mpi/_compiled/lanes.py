@@ -32,6 +32,10 @@ def load_address(like: Array, address: int) -> Lanes:
     """Lanes of the array's precision, from anywhere in memory."""
 
 
+def row_at(dtype: Any, address: int, length: int) -> Any:
+    """An array of one dimension, anywhere in memory."""
+
+
 def prefetch(address: int) -> None:
     """A hint that never faults."""
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._parallel.fft import Component, Transform
 from pylpt_mpi._parallel.layout import Decomposition, rank_grid
 from pylpt_mpi._parallel.world import World
+
+Result = TypeVar("Result")
+
+_MODES_A_TASK = 1 << 17
 
 
 def check_box(size: float, grid: int) -> None:
@@ -82,12 +87,19 @@ class Mesh:
         values = function(self.fundamental * np.sqrt(np.maximum(squared, 1).ravel()))
         return np.where(squared > 0, values.reshape(squared.shape), 0.0)
 
+    def over_kx(self, work: Callable[[tuple[int, int]], Result]) -> list[Result]:
+        """Share a kernel's work on the modes among the threads, as (start, stop) in kx."""
+        team, plane = self.world.team, max(math.prod(self.modes_shape[1:]), 1)
+        with self.world.stopwatch.timing("kernels"):
+            parts = team.shares(self.grid, _MODES_A_TASK // plane)
+            return team.map(work, [(part.start, part.stop) for part in parts])
+
     def forward(self, field: Array) -> Array:
         """The modes of a field, or of each of its components. Collective."""
-        modes = np.zeros((*field.shape[:-3], *self.modes_shape), complex)
+        modes = np.empty((*field.shape[:-3], *self.modes_shape), complex)
         for index in np.ndindex(field.shape[:-3]):
             planes = self.transform.from_points(np.asarray(field[index], float))
-            self.transform.add_modes(planes, modes[index])
+            self.transform.to_modes(planes, modes[index])
         return modes
 
     def inverse(self, modes: Array, grid: int | None = None) -> Array:

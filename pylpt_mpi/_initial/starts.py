@@ -131,6 +131,4 @@ def _dealiased_square(mesh: Mesh, modes: Array) -> Array:
         lambda _, points, square: np.square(points, out=square),
         outputs=1,
     )
-    square = np.zeros_like(modes)
-    padded.add_modes(planes, square)
-    return square
+    return padded.to_modes(planes, np.empty_like(modes))

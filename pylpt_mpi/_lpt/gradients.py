@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pylpt_mpi._arrays import Array, aligned_zeros, real_like
+from pylpt_mpi._arrays import Array, aligned_empty, real_like
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._parallel.fft import Component, Transform
 
@@ -70,4 +70,6 @@ class GradientCache:
 
 def _empty_gradient(transform: Transform, field: Array, dtype: DTypeLike) -> Array:
     shape = (*transform.shape[:2], component_count(field), transform.padded_width)
-    return aligned_zeros(shape, dtype)
+    gradient = aligned_empty(shape, dtype)
+    gradient[..., transform.width :] = 0
+    return gradient

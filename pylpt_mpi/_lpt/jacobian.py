@@ -63,8 +63,7 @@ def jacobian(mesh: Mesh, displacement: Array, *, with_modes: bool = False) -> Ja
     del components
     excess = None
     if with_modes:
-        excess = np.zeros(mesh.modes_shape, complex)
-        mesh.transform.add_modes(planes[0], excess)
+        excess = mesh.transform.to_modes(planes[0], np.empty(mesh.modes_shape, complex))
     least = float(mesh.world.min(np.nan_to_num(row_least, nan=-np.inf).min(initial=np.inf)))
     fraction = float(mesh.world.sum(sum(crossed))) / mesh.grid**3
     return Jacobian(least, fraction, row_least, row_place, excess)

@@ -6,23 +6,19 @@ This is the paper's expansion (section 2.6), with each order's terms compressed 
 tolerance needs. A series is plain data: `expansion` adds orders to it.
 """
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._cosmology.timeline import RATE, VALUE, Timeline
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import GrowingMode, Start
-from pylpt_mpi._parallel.team import chunks
+from pylpt_mpi._lpt.superposition import superpose
 
 # The two norms of a term: the rms of its gradient, which the density feels, and its own.
 GRADIENT, FIELD = range(2)
-
-_MODES_A_TASK = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +44,14 @@ class Order:
 
     def size(self, row: int, norm: int) -> Array:
         """The rms of this order's displacement or its rate, at each node."""
-        weights = self.histories[:, row]
-        return rms_in_time(weights, self.grams[norm])
+        return np.asarray(self._sizes[norm, row])
+
+    @cached_property
+    def _sizes(self) -> Array:
+        by_row = self.histories.swapaxes(0, 1)
+        sizes = rms_in_time(by_row, self.grams[:, None])
+        sizes.flags.writeable = False
+        return sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,22 +99,10 @@ class Series:
 
     def modes(self, a: float, row: int = VALUE, orders: slice = slice(None)) -> Array:
         """The modes of Ψ, or of Ψ' or 𝒯Ψ by `row`, summed over some orders. Collective."""
-        mesh, world = self.mesh, self.mesh.world
-        add_term = _add_term.load(world)
-        terms = [
-            term
-            for order in self.orders[orders]
-            for term in zip(order.fields, self.timeline.at(order.histories[:, row], a), strict=True)
-        ]
-        total = np.zeros((3, *mesh.modes_shape), complex)
-
-        def add_all(kx: slice) -> None:
-            for modes, weight in terms:
-                add_term(total, modes, weight, mesh.k, kx.start, kx.stop)
-
-        with world.stopwatch.timing("kernels"):
-            world.team.map(add_all, planes_of_modes(mesh))
-        return total
+        chosen = self.orders[orders]
+        histories = np.concatenate([order.histories[:, row] for order in chosen])
+        fields = [modes for order in chosen for modes in order.fields]
+        return superpose(self.mesh, fields, self.timeline.at(histories, a))
 
     def until(self, a_end: float) -> "Series":
         """The same series on a shorter timeline, which spends no terms on later times."""
@@ -126,12 +116,7 @@ class Series:
 
 def rms_in_time(weights: Array, gram: Array) -> Array:
     """At each node, the rms of a sum of fields with these weights and mean products."""
-    return np.asarray(np.sqrt(np.abs(np.sum(weights * (gram @ weights), axis=0))))
-
-
-def planes_of_modes(mesh: Mesh) -> list[slice]:
-    """Ranges of kx that are small enough for a core's cache."""
-    return chunks(mesh.grid, _MODES_A_TASK // max(math.prod(mesh.modes_shape[1:]), 1))
+    return np.asarray(np.sqrt(np.abs(np.sum(weights * (gram @ weights), axis=-2))))
 
 
 def linear_response(timeline: Timeline) -> Array:
@@ -151,22 +136,3 @@ def envelope(strain: Array, strain_rate: Array, density: Array) -> Array:
     sizes = np.stack([np.minimum(strain, density), np.maximum(strain_rate, 0.01 * strain)])
     # Both can start from zero.
     return np.asarray(np.maximum(sizes, 1e-6 * sizes.max(axis=1, keepdims=True) + 1e-100))
-
-
-@kernel("void(c16[:, :, :, ::1], {complex}[:, :, :, ::1], f8, UniTuple(f8[::1], 3), i8, i8)")
-def _add_term(
-    total: Array, field: Array, weight: float, k: tuple[Array, ...], start: int, stop: int
-) -> None:
-    for i in range(start, stop):
-        for j in range(total.shape[2]):
-            if len(field) == 3:
-                for axis in range(3):
-                    for m in range(total.shape[3]):
-                        mode = field[axis, i, j, m]
-                        total[axis, i, j, m] += complex(weight * mode.real, weight * mode.imag)
-            else:
-                for m in range(total.shape[3]):
-                    real, imag = -weight * field[0, i, j, m].imag, weight * field[0, i, j, m].real
-                    total[0, i, j, m] += complex(k[0][i] * real, k[0][i] * imag)
-                    total[1, i, j, m] += complex(k[1][j] * real, k[1][j] * imag)
-                    total[2, i, j, m] += complex(k[2][m] * real, k[2][m] * imag)

@@ -40,7 +40,7 @@ def evaluate_sources(
     """The next order's sources, in the precision of `dtype`. Collective."""
     world = series.mesh.world
     kernel = _bind_kernel(series, basis, a_survey, dtype)
-    modes = np.zeros((basis.channels, *series.mesh.modes_shape), dtype)
+    modes = np.empty((basis.channels, *series.mesh.modes_shape), dtype)
     if series.dealias:
         seen = _on_a_finer_grid(series, kernel, modes)
     else:
@@ -72,7 +72,7 @@ def _on_the_grid(
 
     planes, surveys = transform.sweep([], visit, len(modes), modes.dtype)
     for channel in modes:
-        transform.add_modes(planes.pop(0), channel)
+        transform.to_modes(planes.pop(0), channel)
     return surveys
 
 
@@ -99,8 +99,9 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Sur
         components = [c for f in fields for c in gradient_components(mesh, f, modes.dtype, shift)]
         planes, seen = fine.sweep(components, visit, len(modes), modes.dtype)
         del components
+        back = np.exp(-1j * mesh.k[0] * shift) / 2
         for channel in modes:
-            mesh.transform.add_modes(planes.pop(0), channel, np.exp(-1j * mesh.k[0] * shift) / 2)
+            mesh.transform.to_modes(planes.pop(0), channel, back, add=shift > 0)
         surveys += seen
     return surveys
 

@@ -1,6 +1,6 @@
 """The distributed Fourier transform, in stages that callers can share and fuse with their work.
 
-    modes [kx, ky, kz]  <-->  planes [x, ky, kz]  <-->  rows [x, y, kz]  <-->  points [x, y, z]
+    modes [kx, ky, kz]  <-->  planes [ky, x, kz]  <-->  rows [x, y, kz]  <-->  points [x, y, z]
 
 Only the first stage touches a whole block. The others run on a few planes at a time, so that the
 points can be used while they are in cache, and need never exist whole. The points may be finer than
@@ -10,9 +10,11 @@ Modes are the coefficients of exp(ik·x). Nyquist modes have no derivative: they
 ky, and absent in kz.
 """
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +23,7 @@ from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array, aligned_zeros, complex_like, real_like
 from pylpt_mpi._parallel.layout import length, share
+from pylpt_mpi._parallel.lines import LineLayout, Lines
 from pylpt_mpi._parallel.team import chunks
 from pylpt_mpi._parallel.transpose import Transposer
 from pylpt_mpi._parallel.world import World
@@ -29,8 +32,8 @@ Result = TypeVar("Result")
 Tile = tuple[slice, slice]
 
 _TILE_POINTS = 16384  # of each component: fewer, and the cost of the calls shows
-_BATCH_POINTS = 32768
-_LINE_MODES = 16384
+_BATCH_POINTS = 65536
+_LINE_MODES = 32768
 _ROW_ALIGNMENT = 16  # rows are padded to whole vector registers
 _CONFLICTING_WIDTH = 512  # rows a multiple of 4 kB apart evict each other from the cache
 _NORMALISED = 2
@@ -58,42 +61,51 @@ class Transform:
         self.kz = share(grid // 2, self.row.size, self.row.rank)
         self.shape = (length(self.x), length(self.y), width)
         self.modes_shape = (grid, length(self.ky), length(self.kz))
-        self.planes_shape = (length(self.x), grid, length(self.kz))
+        self.planes_shape = (grid, length(self.x), length(self.kz))
         self.padded_width = -(-width // _ROW_ALIGNMENT) * _ROW_ALIGNMENT
         if self.padded_width % _CONFLICTING_WIDTH == 0:
             self.padded_width += _ROW_ALIGNMENT
-        self._x_for_y, self._y_for_z = Transposer(self.column, "line"), Transposer(self.row, "row")
+        self._x_for_y, self._y_for_z = LineLayout(self.column, depth, grid), Transposer(self.row)
         self._buffers: dict[tuple[Any, ...], Array] = {}
 
     def to_planes(self, modes: Array, factor: Array | None = None, dtype: DTypeLike = "D") -> Array:
         """The first stage, after multiplying by a function of kx."""
-        lines = np.empty((self.depth, *self.modes_shape[1:]), dtype)
+        planes = np.empty(self.planes_shape, dtype)
+        lines = Lines(self._x_for_y, planes)
         along_x = None if factor is None else factor.astype(dtype)[:, None, None]
 
         def transform(ky: slice) -> None:
-            padded = self._buffer("lines", lines[:, ky].shape, dtype)
+            padded, result = (self._line_buffer(name, ky, dtype) for name in ("padded", "lines"))
             _spread(modes[:, ky], along_x, padded)
-            c2c(padded, axes=(0,), forward=False, out=lines[:, ky])
+            lines.put(ky, c2c(padded, axes=(0,), forward=False, out=result))
 
         self._along_x(transform)
-        with self._x_for_y as transpose:
-            return transpose(lines, 0, self.planes_shape, 1)
+        lines.send_to_planes()
+        return planes
 
-    def add_modes(self, planes: Array, modes: Array, factor: Array | None = None) -> None:
-        """Undo the first stage, multiply by a function of kx, and add that to `modes`."""
-        with self._x_for_y as transpose:
-            lines = transpose(planes, 1, (self.depth, *self.modes_shape[1:]), 0)
+    def to_modes(
+        self, planes: Array, modes: Array, factor: Array | None = None, *, add: bool = False
+    ) -> Array:
+        """Undo the first stage and multiply by a function of kx, into `modes` or onto them."""
+        lines = Lines(self._x_for_y, planes)
+        lines.fetch_from_planes()
         along_x = None if factor is None else factor.astype(planes.dtype)[:, None, None]
 
         def transform(ky: slice) -> None:
-            result = self._buffer("modes", lines[:, ky].shape, planes.dtype)
-            c2c(lines[:, ky], axes=(0,), inorm=_NORMALISED, out=result)
+            result = self._line_buffer("lines", ky, planes.dtype)
+            lines.get(ky, result)
+            c2c(result, axes=(0,), inorm=_NORMALISED, out=result)
             for coarse, fine in _kept(self.grid, self.depth):
                 if along_x is not None:
                     result[fine] *= along_x[coarse]
-                modes[coarse, ky] += result[fine]
+                if add:
+                    modes[coarse, ky] += result[fine]
+                else:
+                    modes[coarse, ky] = result[fine]
 
         self._along_x(transform)
+        modes[self.grid // 2] = 0
+        return modes
 
     def to_points(self, components: Sequence[Component], points: Array) -> None:
         """The other stages, into `points` [component, x, y, z], which may be any view."""
@@ -101,11 +113,22 @@ class Transform:
         def finish(tile: Tile, rows: Array, _: Array) -> None:
             self._rows_to_points(rows, points[:, *tile])
 
-        self._each_tile(components, finish, [], complex_like(points.dtype))
+        def finish_singly(x: slice) -> None:
+            rows = self._buffer("padded rows", (length(x), self.width, self.width // 2 + 1), dtype)
+            for component, out in zip(components, points, strict=True):
+                self._along_y(component, x, rows[..., : self.grid // 2])
+                c2r(rows, axes=(2,), lastsize=self.width, forward=False, out=out[x])
+
+        dtype = complex_like(points.dtype)
+        # One component at a time stays in cache, unless they share messages or cache lines.
+        if self.row.size == 1 and points.strides[-1] == points.itemsize:
+            self._each_batch(finish_singly, len(components), 0)
+        else:
+            self._each_tile(components, finish, [], dtype)
 
     def from_points(self, points: Array) -> Array:
         """The planes of one field."""
-        planes = np.zeros(self.planes_shape, complex_like(points.dtype))
+        planes = np.empty(self.planes_shape, complex_like(points.dtype))
 
         def begin(tile: Tile, _: Array, rows: Array) -> None:
             self._points_to_rows(points[None, *tile], rows)
@@ -125,7 +148,7 @@ class Transform:
         Both arrays are [x, y, component, z], with z padded by zeros to `padded_width`. What each
         visit returned comes second.
         """
-        planes = [np.zeros(self.planes_shape, dtype) for _ in range(outputs)]
+        planes = [np.empty(self.planes_shape, dtype) for _ in range(outputs)]
 
         def pass_through(tile: Tile, rows_in: Array, rows_out: Array) -> Result:
             points, results = (
@@ -146,10 +169,11 @@ class Transform:
 
     def _along_x(self, transform: Callable[[slice], None]) -> None:
         _, columns, per_row = self.modes_shape
-        tasks = chunks(columns, _LINE_MODES // (self.depth * per_row)) if per_row else []
+        team = self.world.team
+        tasks = team.shares(columns, _LINE_MODES // (self.depth * per_row)) if per_row else []
         self.world.stopwatch.counts["line_transforms"] += 1
         with self.world.stopwatch.timing("fft"):
-            self.world.team.map(transform, tasks)
+            team.map(transform, tasks)
 
     def _each_tile(
         self,
@@ -158,7 +182,7 @@ class Transform:
         planes_out: Sequence[Array],
         dtype: DTypeLike,
     ) -> list[Result]:
-        planes, rows_in_plane, _ = self.shape
+        rows_in_plane = length(self.y)
 
         def batch(x: slice) -> list[Result]:
             rows_in = self._planes_to_rows(components, x, dtype)
@@ -171,27 +195,37 @@ class Transform:
             self._rows_to_planes(rows_out, planes_out, x)
             return results
 
-        batches = chunks(planes, planes_in_a_batch(self.width, self.row.size))
-        transforms = len(components) + len(planes_out)
-        self.world.stopwatch.counts["points_transformed"] += transforms * int(np.prod(self.shape))
-        self.world.stopwatch.counts["row_passes"] += bool(components) + bool(planes_out)
+        done = self._each_batch(batch, len(components), len(planes_out))
+        return [result for results in done for result in results]
+
+    def _each_batch(
+        self, work: Callable[[slice], Result], inputs: int, outputs: int
+    ) -> list[Result]:
+        team, most = self.world.team, planes_in_a_batch(self.width, self.row.size)
+        counts = self.world.stopwatch.counts
+        counts["points_transformed"] += (inputs + outputs) * math.prod(self.shape)
+        counts["row_passes"] += bool(inputs) + bool(outputs)
         with self.world.stopwatch.timing("fft"), self._y_for_z:
-            # A batch of pencils has a transpose in it, so those take their turns in one thread.
-            done = (
-                self.world.team.map(batch, batches) if self.row.size == 1 else map(batch, batches)
-            )
-            results = [result for results in done for result in results]
+            if self.row.size == 1:
+                done = team.map(work, team.shares(length(self.x), most))
+            else:
+                # A batch of pencils has a transpose in it, so those take their turns in one thread.
+                done = [*map(work, chunks(length(self.x), most))]
         self._buffers.clear()
-        return results
+        return done
+
+    def _along_y(self, component: Component, x: slice, columns: Array) -> None:
+        """Some of a component's planes, into `columns` [x, y, kz]."""
+        padded = self._buffer("columns", (self.width, length(x), length(self.kz)), columns.dtype)
+        factor = None if component.factor is None else component.factor[:, None]
+        _spread(component.planes[:, x], factor, padded)
+        c2c(padded, axes=(0,), forward=False, out=columns.swapaxes(0, 1))
 
     def _planes_to_rows(self, components: Sequence[Component], x: slice, dtype: DTypeLike) -> Array:
-        shape = (length(x), self.width, length(self.kz))
-        padded = self._buffer("columns", shape, dtype)
-        rows = self._buffer("rows in", (len(components), *shape), dtype)
+        shape = (len(components), length(x), self.width, length(self.kz))
+        rows = self._buffer("rows in", shape, dtype)
         for component, out in zip(components, rows, strict=True) if rows.size else ():
-            factor = None if component.factor is None else component.factor[:, None]
-            _spread(component.planes[x].swapaxes(0, 1), factor, padded.swapaxes(0, 1))
-            c2c(padded, axes=(1,), forward=False, out=out)
+            self._along_y(component, x, out)
         whole_rows = (*rows.shape[:2], length(self.y), self.grid // 2)
         return self._y_for_z(rows, 2, whole_rows, 3)
 
@@ -201,7 +235,8 @@ class Transform:
         for columns, out in zip(whole_columns, planes, strict=True) if whole_columns.size else ():
             c2c(columns, axes=(1,), inorm=_NORMALISED, out=columns)
             for coarse, fine in _kept(self.grid, self.width):
-                out[x, coarse] = columns[:, fine]
+                out[coarse, x] = columns[:, fine].swapaxes(0, 1)
+            out[self.grid // 2, x] = 0
 
     def _rows_to_points(self, rows: Array, points: Array) -> None:
         padded = self._buffer("padded rows", (*rows.shape[1:3], self.width // 2 + 1), rows.dtype)
@@ -214,6 +249,9 @@ class Transform:
         for component, out in zip(points, rows, strict=True):
             r2c(component, axes=(2,), inorm=_NORMALISED, out=whole)
             out[...] = whole[..., : self.grid // 2]
+
+    def _line_buffer(self, name: str, ky: slice, dtype: DTypeLike) -> Array:
+        return self._buffer(name, (self.depth, length(ky), length(self.kz)), dtype)
 
     def _buffer(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         """This thread's work space. It starts as zeros, and padding is never written over."""
@@ -228,6 +266,7 @@ def planes_in_a_batch(width: int, ranks_in_y: int) -> int:
     return max(_BATCH_POINTS * ranks_in_y // width**2, 1)
 
 
+@cache
 def _kept(grid: int, size: int) -> tuple[tuple[slice, slice], ...]:
     """Where the positive and the negative frequencies stand, on a grid and on a finer one."""
     half = grid // 2

@@ -48,6 +48,11 @@ class Team:
             other.result()
         return [results[index] for index in range(len(items))]
 
+    def shares(self, count: int, most: int) -> list[slice]:
+        """As `chunks`, but of nearly one size, and as many for each thread."""
+        rounds = -(-count // (max(most, 1) * self.size))
+        return chunks(count, -(-count // max(rounds * self.size, 1)))
+
 
 def chunks(count: int, size: int) -> list[slice]:
     """Consecutive slices of `range(count)`, each at most `size` long, and at least 1."""

@@ -1,4 +1,4 @@
-"""Turn blocks that are whole along one axis into blocks that are whole along another."""
+"""The second transpose, which only pencils have: between whole columns and whole rows."""
 
 from typing import Any, Self
 
@@ -14,8 +14,8 @@ class Transposer:
     MPI reads and writes the blocks in place, through subarray types: nothing is packed.
     """
 
-    def __init__(self, group: Group, name: str) -> None:
-        self._group, self._name = group, name
+    def __init__(self, group: Group) -> None:
+        self._group = group
         self._transfers: dict[tuple[Any, ...], Any] = {}
 
     def __enter__(self) -> Self:
@@ -28,7 +28,7 @@ class Transposer:
     def __call__(self, block: Array, split: int, shape: tuple[int, ...], gathered: int) -> Array:
         """The block of this shape, with the axis `split` shared out and `gathered` whole."""
         group, counts = self._group, self._group.stopwatch.counts
-        counts[f"{self._name}_bytes"] += block.nbytes
+        counts["row_bytes"] += block.nbytes
         if group.size == 1:
             return block
         if 0 in np.delete(shape, [split, gathered]):

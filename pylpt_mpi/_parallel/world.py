@@ -1,5 +1,6 @@
 """The ranks of a run. One process is the case of one rank, and needs no MPI."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -19,6 +20,8 @@ from pylpt_mpi._parallel.stopwatch import Stopwatch
 from pylpt_mpi._parallel.team import Team
 
 Value = TypeVar("Value")
+#: An array of rows; and for each rank, how many of them are its own, and where those start.
+Runs = tuple[Array, Array, Array]
 
 
 class Group:
@@ -60,23 +63,32 @@ class Group:
         counts = np.asarray(counts, dtype=np.int64)
         if self.comm is None:
             return rows, counts
-        from mpi4py.util.dtlib import from_numpy_dtype
+        incoming = np.empty_like(counts)
+        with self.stopwatch.timing("communication"):
+            self.comm.Alltoall(counts, incoming)
+        received = np.empty((incoming.sum(), *rows.shape[1:]), rows.dtype)
+        self.swap_rows(
+            "halo",
+            math.prod(rows.shape[1:]) * rows.itemsize,
+            (np.ascontiguousarray(rows), counts, np.cumsum(counts) - counts),
+            (received, incoming, np.cumsum(incoming) - incoming),
+        )
+        return received, incoming
+
+    def swap_rows(self, purpose: str, row_bytes: int, sent: Runs, received: Runs) -> None:
+        """Send each rank its run of rows, and receive one from each, with no copy on the way."""
+        if self.comm is None:
+            return
+        from mpi4py import MPI
 
         with self.stopwatch.timing("communication"):
-            incoming = np.empty_like(counts)
-            self.comm.Alltoall(counts, incoming)
-            received = np.empty((incoming.sum(), *rows.shape[1:]), rows.dtype)
             # Counting in rows keeps MPI's counts far below 2³¹.
-            length = int(np.prod(rows.shape[1:]))
-            row = from_numpy_dtype(rows.dtype).Create_contiguous(length).Commit()
-            self.comm.Alltoallv(
-                [np.ascontiguousarray(rows), counts, row], [received, incoming, row]
-            )
+            row = MPI.BYTE.Create_contiguous(row_bytes).Commit()
+            self.comm.Alltoallv([*sent, row], [*received, row])
             row.Free()
-        away = np.delete(counts, self.rank)
-        self.stopwatch.counts["halo_messages"] += int(np.count_nonzero(away))
-        self.stopwatch.counts["halo_bytes"] += int(away.sum()) * length * rows.itemsize
-        return received, incoming
+        away = np.delete(sent[1], self.rank)
+        self.stopwatch.counts[f"{purpose}_messages"] += int(np.count_nonzero(away))
+        self.stopwatch.counts[f"{purpose}_bytes"] += int(away.sum()) * row_bytes
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -9,6 +9,7 @@ from pylpt_mpi._lpt.helmholtz import assemble, mean_products
 from pylpt_mpi._lpt.jacobian import jacobian, least_between_points
 from pylpt_mpi._lpt.series import FIELD, GRADIENT
 from pylpt_mpi._lpt.source_kernel import add_up_sources
+from pylpt_mpi._lpt.superposition import superpose
 from support.fields import band_limited, relative_error
 
 GRID = 10
@@ -138,3 +139,15 @@ def test_helmholtz(mesh, given, made):
     weights[2:] = 0
     (potential,) = mesh.gather(mesh.inverse(assemble(mesh, parts, 2, weights, made)))
     assert relative_error(plain.gradient(potential), np.tensordot(weights, fields, 1)) < bound
+
+
+def test_superposition_of_vectors_and_potentials_in_both_precisions(mesh):
+    rng = np.random.default_rng(mesh.world.rank)
+    fields = [
+        rng.normal(size=(components, *mesh.modes_shape, 2)).view(complex)[..., 0].astype(dtype)
+        for components, dtype in ((1, "D"), (3, "F"), (1, "F"), (3, "D"))
+    ]
+    weights, ik = rng.normal(size=4), 1j * np.array(np.broadcast_arrays(*mesh.wavevectors()))
+    expected = sum(w * (f if len(f) == 3 else ik * f) for w, f in zip(weights, fields, strict=True))
+    np.testing.assert_allclose(superpose(mesh, fields, weights), expected, atol=1e-12)
+    assert not superpose(mesh, [], np.zeros(0)).any()
