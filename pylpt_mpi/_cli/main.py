@@ -23,7 +23,7 @@ from pylpt_mpi._parallel.launcher import (
     launched_as,
     skip_the_network_on_one_node,
 )
-from pylpt_mpi._parallel.resources import reuse_freed_blocks
+from pylpt_mpi._parallel.resources import spare_the_page_faults
 from pylpt_mpi._run.alarm import Alarm, explain
 from pylpt_mpi._run.stopping import Request
 
@@ -64,7 +64,7 @@ def _tune_this_process() -> None:
     for name in _THREAD_POOLS:
         os.environ.setdefault(name, "1")
     skip_the_network_on_one_node()
-    reuse_freed_blocks()
+    spare_the_page_faults()
     # Imports make many objects and no garbage: collect them seldom, and not at all on the way out.
     gc.set_threshold(300_000)
     atexit.register(gc.freeze)

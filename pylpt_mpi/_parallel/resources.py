@@ -1,6 +1,7 @@
 """The cores and memory that this process may use, within its cgroup's limits."""
 
 import ctypes
+import mmap
 import os
 import resource
 import sys
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _CGROUPS = Path("/sys/fs/cgroup")
+_LARGEST_KEPT_BLOCK = 32 << 20
 
 
 def allowed_cores() -> frozenset[int]:
@@ -32,16 +34,23 @@ def memory_limit() -> int:
     return min([physical, *(int(words[0]) for words in limits)])
 
 
-def reuse_freed_blocks() -> None:
-    """Have glibc keep blocks of middling size: a fresh page costs more to fault in than to fill.
+def spare_the_page_faults() -> None:
+    """Tune glibc's heap: a fresh page costs more to fault in than to fill.
 
-    Larger blocks still go back to the system, or the heap would fragment and the peak grow.
+    Blocks of middling size are kept for reuse. Larger ones still go back to the system, or the heap
+    would fragment and the peak grow. NumPy asks for huge pages only for large arrays, so the
+    stretch of heap that the first small ones will fill is asked for here.
     """
     trim_threshold, mmap_threshold = -1, -3
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
-    if mallopt is not None:
-        mallopt(mmap_threshold, 32 << 20)
-        mallopt(trim_threshold, 128 << 20)
+    libc = ctypes.CDLL(None)
+    if not hasattr(libc, "mallopt") or not libc.mallopt(mmap_threshold, _LARGEST_KEPT_BLOCK):
+        return
+    libc.mallopt(trim_threshold, 4 * _LARGEST_KEPT_BLOCK)
+    libc.malloc.restype, size = ctypes.c_void_p, _LARGEST_KEPT_BLOCK * 15 // 16
+    for block in [libc.malloc(size) or 0 for _ in range(4)]:
+        if block and hasattr(mmap, "MADV_HUGEPAGE"):
+            libc.madvise(ctypes.c_void_p(block - block % mmap.PAGESIZE), size, mmap.MADV_HUGEPAGE)
+        libc.free(ctypes.c_void_p(block))
 
 
 def peak_memory() -> int:
