@@ -16,7 +16,7 @@ ROWS = (
 )
 
 
-def program(path):
+def existing(path):
     if not Path(path).is_file():
         print(f"There is no {path}.")
         return None
@@ -26,9 +26,13 @@ def program(path):
 def main():
     names = [row.__name__ for row in ROWS]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--monofonic", type=program, help="the monofonIC program, built with MPI")
-    parser.add_argument("--discodj", type=program, help="a Python that can import discodj")
+    parser.add_argument("--monofonic", type=existing, help="the monofonIC program, built with MPI")
+    parser.add_argument("--discodj", type=existing, help="a Python that can import discodj")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each job, for their median")
+    parser.add_argument("--cold", action="store_true", help="do not touch memory before each run")
+    parser.add_argument(
+        "--linear-field", type=existing, help="for against_euler: an HDF5 file with /delta on 64³"
+    )
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     options = parser.parse_args()
     jobs.compile_kernels()

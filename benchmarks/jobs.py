@@ -89,7 +89,7 @@ def initial_conditions(options):
         jobs["monofonIC"] = monofonic
     else:
         yield "monofonIC is skipped: name its program with --monofonic."
-    unit, costs = fft_seconds(IC_GRID), side_by_side(jobs.values(), options.repeats)
+    unit, costs = fft_seconds(IC_GRID), side_by_side(jobs.values(), options)
     for name, cost in zip(jobs, costs, strict=True):
         yield _line(name, cost, unit, IC_GRID)
     if options.monofonic:
@@ -104,7 +104,7 @@ def main(options):
         "1 rank, 1 thread": lambda: main_job("parallel.threads=1", ranks=1),
         "1 rank, 2 threads": lambda: main_job("parallel.threads=2", ranks=1),
     }
-    unit, costs = fft_seconds(MAIN_GRID), side_by_side(jobs.values(), options.repeats)
+    unit, costs = fft_seconds(MAIN_GRID), side_by_side(jobs.values(), options)
     for name, cost in zip(jobs, costs, strict=True):
         yield _line(name, cost, unit, MAIN_GRID)
     yield f"2 ranks are {costs[1].seconds / costs[0].seconds:.2f} times as fast as 1 thread"
@@ -114,7 +114,7 @@ def main(options):
 def growth(options):
     """The main job on ten times the cells, at the same resolution."""
     grids = (96, 208)
-    costs = side_by_side([lambda n=n: main_job(grid=n) for n in grids], options.repeats)
+    costs = side_by_side([lambda n=n: main_job(grid=n) for n in grids], options)
     for grid, cost in zip(grids, costs, strict=True):
         yield _line(
             f"{grid}³, order {cost.result['steps'][0]['order']}", cost, fft_seconds(grid), grid

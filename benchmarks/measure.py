@@ -15,6 +15,8 @@ from pathlib import Path
 import numpy as np
 import scipy.fft
 
+from pylpt_mpi._parallel.resources import memory_limit
+
 # Lets Open MPI run as root and oversubscribed; other libraries ignore them.
 _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -23,6 +25,7 @@ _OPEN_MPI = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 _TIMEOUT = 1800
+_WARM_BYTES = 6 << 30
 
 # Runs each rank, ours or a peer's, and leaves its peak resident size in a folder.
 _WATCH = (
@@ -83,11 +86,18 @@ def run(command, *, ranks=1, folder=None, environment=None):
     return Cost(seconds, peak, done.stdout)
 
 
-def side_by_side(jobs, repeats):
+def side_by_side(jobs, options):
     """Each job's run of median time. They take turns, so that noise falls on all alike."""
-    rounds = [[job() for job in jobs] for _ in range(repeats)]
+
+    def take_turn(job):
+        if not options.cold:
+            # A virtual machine's host takes idle pages away, and is slow to give them back.
+            np.ones(min(_WARM_BYTES, memory_limit() // 4), np.uint8)
+        return job()
+
+    rounds = [[take_turn(job) for job in jobs] for _ in range(options.repeats)]
     by_job = zip(*rounds, strict=True)
-    return [sorted(costs, key=lambda cost: cost.seconds)[repeats // 2] for costs in by_job]
+    return [sorted(costs, key=lambda cost: cost.seconds)[len(rounds) // 2] for costs in by_job]
 
 
 def _launcher():
