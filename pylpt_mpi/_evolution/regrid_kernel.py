@@ -21,6 +21,10 @@ VELOCITY, EXCESS, DENSITY = 3, 6, 7
 _MOST_GATHERS = 200
 _LONGEST_STEP = 2.0
 _BORDERLINE = 0.2
+# On a large grid, whole rows would push each other's samples out of the cache.
+_TILE_ROWS, _TILE_LENGTH = 32, 32
+# A row's trail: its last three offsets, each with its slope, and then the error of its last guess.
+_SURPRISE, _TRAIL = 6, 7
 _ZERO = (0.0, 0.0, 0.0)
 # Hermite's polynomials through none to three points: the weights of each offset and its slope.
 _HERMITE = (
@@ -57,37 +61,55 @@ def regrid_plane(
     Returns the counts of gathers and of points not found, and the sum of the last steps to the 4th.
     """
     weights = stack(np.float64, WEIGHTS)
+    trails = stack(np.float64, (_TILE_ROWS, _TRAIL, 3))
+    _, rows, length = delta.shape
     gathers, lost, unchecked = 0, 0, 0.0
-    for j in range(delta.shape[1]):
-        trail = ((_ZERO, _ZERO), (_ZERO, _ZERO), (_ZERO, _ZERO))
-        surprise = _ZERO
-        for k in range(delta.shape[2]):
-            x = _scaled(cells_per_point, (float(corner[0] + i), float(corner[1] + j), float(k)))
-            guess = _extrapolate(trail, _HERMITE[min(k, 3)])
-            # The polynomial's own error changes slowly along the row.
-            start = _plus(guess, 1.0, surprise)
-            (fields, offset, slope, volume), used, last_step = _search(
-                samples, weights, cells_per_length, reach, close_enough, x, start
-            )
-            trail = ((offset, _scaled(cells_per_point, slope)), trail[0], trail[1])
-            surprise = _plus(offset, -1.0, guess) if k >= 3 else _ZERO
-            gathers += used
-            unchecked += last_step**2
-            excess = lane(fields, EXCESS) if volume > least_trusted else volume - 1
-            lost += used > _MOST_GATHERS or excess <= -1
-            delta[i, j, k] = (lane(fields, DENSITY) - excess) / (1 + excess)
-            for axis in range(3):
-                rate[axis, i, j, k] = lane(fields, VELOCITY + axis)
+    for first_row in range(0, rows, _TILE_ROWS):
+        trails[:] = 0
+        for first in range(0, length, _TILE_LENGTH):
+            for j in range(first_row, min(first_row + _TILE_ROWS, rows)):
+                trail = trails[j - first_row]
+                for k in range(first, min(first + _TILE_LENGTH, length)):
+                    point = (float(corner[0] + i), float(corner[1] + j), float(k))
+                    x, guess = _scaled(cells_per_point, point), _extrapolate(trail, k)
+                    # The polynomial's own error changes slowly along the row.
+                    start = _plus(guess, 1.0, _row(trail, _SURPRISE))
+                    (fields, offset, slope, volume), used, last_step = _search(
+                        samples, weights, cells_per_length, reach, close_enough, x, start
+                    )
+                    surprise = _plus(offset, -1.0, guess) if k >= 3 else _ZERO
+                    _extend(trail, offset, _scaled(cells_per_point, slope), surprise)
+                    gathers += used
+                    unchecked += last_step**2
+                    excess = lane(fields, EXCESS) if volume > least_trusted else volume - 1
+                    lost += used > _MOST_GATHERS or excess <= -1
+                    delta[i, j, k] = (lane(fields, DENSITY) - excess) / (1 + excess)
+                    for axis in range(3):
+                        rate[axis, i, j, k] = lane(fields, VELOCITY + axis)
     return gathers, lost, unchecked
 
 
 @inlined
-def _extrapolate(trail: tuple[tuple[Vector, Vector], ...], weights: tuple[float, ...]) -> Vector:
-    """The next offset, from the last three and their slopes."""
-    guess = _ZERO
-    for n in range(3):
-        guess = _plus(_plus(guess, weights[2 * n], trail[n][0]), weights[2 * n + 1], trail[n][1])
+def _extrapolate(trail: Array, k: int) -> Vector:
+    """The offset of a row's point k."""
+    guess, weights = _ZERO, _HERMITE[min(k, 3)]
+    for n in range(_SURPRISE):
+        guess = _plus(guess, weights[n], _row(trail, n))
     return guess
+
+
+@inlined
+def _extend(trail: Array, offset: Vector, slope: Vector, surprise: Vector) -> None:
+    for axis in range(3):
+        for n in range(_SURPRISE - 1, 1, -1):
+            trail[n, axis] = trail[n - 2, axis]
+        trail[0, axis], trail[1, axis] = offset[axis], slope[axis]
+        trail[_SURPRISE, axis] = surprise[axis]
+
+
+@inlined
+def _row(vectors: Array, n: int) -> Vector:
+    return vectors[n, 0], vectors[n, 1], vectors[n, 2]
 
 
 @inlined

@@ -25,7 +25,7 @@ from pylpt_mpi._lpt.series import GRADIENT, Series
 #: A smaller grid costs little but the fixed work of each order.
 LEAST_GRID = 32
 # Nearer than this to the user's grid, the gain is not worth the risk of a second try.
-_MOST_OF_THE_USERS = 0.92
+_MOST_OF_THE_USERS = 0.95
 
 # The guess: order n has the first one's spectrum convolved n times, and a size that falls by these
 # ratios times the strain. They were fitted to varied problems, and a poor fit costs only time.

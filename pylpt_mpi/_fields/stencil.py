@@ -69,8 +69,9 @@ def choose_stencil(
 
 
 def _cost(oversampling: float, width: int, points: float) -> float:
-    """Nanoseconds a cell, roughly: the transforms and their pages, then the gathering."""
-    return 60 * oversampling**3 + 1.1 * points * width**3
+    """Nanoseconds a cell, roughly: the transforms, fetching their samples, and the gathering."""
+    fetched = width * oversampling**2 * min(points ** (1 / 3), oversampling)
+    return 60 * oversampling**3 + 6 * fetched + points * width**3
 
 
 def _best_shape(power: Array, size: int, width: int) -> Stencil:
