@@ -1,11 +1,12 @@
 """The regrid's interpolation beside FINUFFT and ducc0: one core, at equal measured accuracy."""
 
+from functools import partial
 from importlib.util import find_spec
 
 import ducc0
 import numpy as np
 
-from benchmarks.measure import median_time
+from benchmarks.measure import side_by_side, timed
 from pylpt_mpi._fields.interpolation import Interpolant
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.resolution import power_by_frequency
@@ -31,10 +32,10 @@ def interpolation(options):
     else:
         yield "FINUFFT is skipped: pip install '.[benchmark]'."
     for name, modes in (("a resolved flow", smooth), ("white noise", white)):
-        yield f"{name}: {_compare(mesh, modes, points, peers, options.repeats)}"
+        yield f"{name}: {_compare(mesh, modes, points, peers, options)}"
 
 
-def _compare(mesh, modes, points, peers, repeats):
+def _compare(mesh, modes, points, peers, options):
     def ours():
         power = power_by_frequency(mesh, modes)
         return Interpolant(mesh, modes, choose_stencil(power / power.sum(), ACCURACY)).at(points)[0]
@@ -43,16 +44,20 @@ def _compare(mesh, modes, points, peers, repeats):
     fields = mesh.inverse(modes)
     pairs = np.fft.fftn(fields[::2] + 1j * fields[1::2], axes=(1, 2, 3), norm="forward")
     truth = _unpack(_with_ducc0(pairs, points, 1e-12))
-    error, time = relative_error(ours(), truth), median_time(ours, repeats)
-    words = [f"pylpt_mpi {time:.2f} s at {error:.1e}"]
+    errors = {"pylpt_mpi": (error := relative_error(ours(), truth))}
+    works = [ours]
     for name, peer in peers.items():
         # The loosest setting that is as accurate as ours, or within a factor of two of it.
         for epsilon in error * 2.0 ** np.arange(6, -4, -1):
-            if (theirs := relative_error(_unpack(peer(pairs, points, epsilon)), truth)) < 2 * error:
+            errors[name] = relative_error(_unpack(peer(pairs, points, epsilon)), truth)
+            if errors[name] < 2 * error:
                 break
-        seconds = median_time(lambda p=peer, e=epsilon: p(pairs, points, e), repeats)
-        words.append(f"{name} {seconds:.2f} s at {theirs:.1e} ({seconds / time:.1f} times ours)")
-    return "; ".join(words)
+        works.append(partial(peer, pairs, points, epsilon))
+    costs = side_by_side([partial(timed, work) for work in works], options)
+    return "; ".join(
+        f"{name} {cost.seconds:.2f} s at {errors[name]:.1e} ({cost.seconds / costs[0].seconds:.1f})"
+        for name, cost in zip(errors, costs, strict=True)
+    )
 
 
 def _with_ducc0(pairs, points, epsilon):

@@ -40,7 +40,7 @@ _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    bytes: float
+    bytes: float = 0.0
     output: str = ""
 
     @property
@@ -49,14 +49,16 @@ class Cost:
         return json.loads(self.output.splitlines()[-1])
 
 
+def timed(work):
+    start = time.perf_counter()
+    work()
+    return Cost(time.perf_counter() - start)
+
+
 def median_time(work, repeats):
     """After one call to warm up."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times[1:])
+    work()
+    return statistics.median(timed(work).seconds for _ in range(repeats))
 
 
 def fft_seconds(grid):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.timeline import RATE, VALUE
-from pylpt_mpi._evolution.accuracy import STRAIN, STRAIN_RATE, VELOCITY
+from pylpt_mpi._evolution.accuracy import DISPLACEMENT, STRAIN, STRAIN_RATE, VELOCITY
 from pylpt_mpi._evolution.instant import Instant
 from pylpt_mpi._evolution.regrid import reach_of, regrid, resample
 from pylpt_mpi._fields.interpolation import Interpolant
@@ -73,8 +73,8 @@ class Flow:
         mesh, instant = self._served, self._instant
         if displacement is None:
             moved, rate = (
-                self._mesh.inverse(modes, mesh.grid)
-                for modes in (instant.displacement, instant.rate)
+                self._mesh.inverse(instant.hand_over(measure), mesh.grid)
+                for measure in (DISPLACEMENT, VELOCITY)
             )
             moved += self._shift[VALUE][:, None, None, None]
             rate += self._shift[RATE][:, None, None, None]

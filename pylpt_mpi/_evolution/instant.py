@@ -12,6 +12,8 @@ from pylpt_mpi._fields.state import Fluid
 from pylpt_mpi._lpt.jacobian import Jacobian, jacobian
 from pylpt_mpi._lpt.series import Series
 
+_MOTION = {DISPLACEMENT: "displacement", VELOCITY: "rate"}
+
 
 class Instant:
     """Each part is made when it is first used, which is collective, and then kept.
@@ -21,6 +23,7 @@ class Instant:
 
     def __init__(self, series: Series, a: float, *, with_density: bool = False) -> None:
         self.series, self.a, self._with_density = series, a, with_density
+        self._motion_powers: dict[int, Array] = {}
 
     @cached_property
     def displacement(self) -> Array:
@@ -48,7 +51,15 @@ class Instant:
 
     def powers(self, *, density: bool) -> dict[int, Array]:
         """By measure, the power by frequency of Ψ and u, and if asked of the `density_modes`."""
-        return self._motion_powers | ({STRAIN: self._density_power} if density else {})
+        motion = {measure: self._motion_power(measure) for measure in _MOTION}
+        return motion | ({STRAIN: self._density_power} if density else {})
+
+    def hand_over(self, measure: int) -> Array:
+        """The modes of Ψ or u, for a last use: only their power is kept."""
+        self._motion_power(measure)
+        modes: Array = getattr(self, _MOTION[measure])
+        delattr(self, _MOTION[measure])
+        return modes
 
     def unresolved(self, *, density: bool, grid: int | None = None) -> Array:
         """[measure]: the rms of ∇Ψ (and J if asked), ∇u, u and Ψ that lies beyond a grid.
@@ -63,10 +74,11 @@ class Instant:
             missed[STRAIN] = max(missed[STRAIN], unresolved(powers[STRAIN], grid))
         return missed
 
-    @cached_property
-    def _motion_powers(self) -> dict[int, Array]:
-        modes = {DISPLACEMENT: self.displacement, VELOCITY: self.rate}
-        return {measure: power_by_frequency(self.series.mesh, x) for measure, x in modes.items()}
+    def _motion_power(self, measure: int) -> Array:
+        if measure not in self._motion_powers:
+            modes = getattr(self, _MOTION[measure])
+            self._motion_powers[measure] = power_by_frequency(self.series.mesh, modes)
+        return self._motion_powers[measure]
 
     @cached_property
     def _density_power(self) -> Array:

@@ -46,7 +46,7 @@ def regrid_bytes(oversampling: float, halo_factor: float = 1.0, share: float = 1
 
 def particle_bytes(share: float = 1.0) -> float:
     """Beside the series: the modes and planes of J, or the particles and their modes."""
-    return 48 + 64 * share
+    return 48 + 40 * share
 
 
 def share_of_cells(origin: Origin, series: Series) -> float:
