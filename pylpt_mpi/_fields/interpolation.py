@@ -15,7 +15,7 @@ from pylpt_mpi._parallel.fft import Component
 from pylpt_mpi._parallel.halo import fill_halo, owners, window
 from pylpt_mpi._parallel.team import chunks
 
-_POINTS_A_ROUND = 1 << 18
+_POINTS_A_ROUND = 1 << 17
 _POINTS_A_TASK = 1 << 13
 
 
@@ -70,14 +70,23 @@ class Interpolant:
         world, count, rows = self.mesh.world, points.shape[1], 4 if gradients else 1
         result = np.empty((rows, self.count, count))
         for part in chunks(int(world.max(count)), _POINTS_A_ROUND):
-            cells = (points[:, part].T * self.cells_per_length) % self.stencil.size
-            ranks = self._owners(cells)
-            order = np.argsort(ranks, kind="stable")
-            asked, counts = world.exchange(cells[order], np.bincount(ranks, minlength=world.size))
-            answers, _ = world.exchange(self._gather(asked, rows), counts)
-            result[..., part][..., order] = np.moveaxis(answers[..., : self.count], 0, -1)
+            cells = np.multiply(points[:, part].T, self.cells_per_length, order="C")
+            answers = (self._gather if world.size == 1 else self._ask_owners)(cells, rows)
+            for piece in chunks(len(answers), _POINTS_A_TASK):  # transposed while in cache
+                result[..., part][..., piece] = np.moveaxis(answers[piece, :, : self.count], 0, -1)
         result[1:] *= self.cells_per_length
         return result
+
+    def _ask_owners(self, cells: Array, rows: int) -> Array:
+        world = self.mesh.world
+        cells %= self.stencil.size
+        ranks = self._owners(cells)
+        order = np.argsort(ranks, kind="stable")
+        asked, counts = world.exchange(cells[order], np.bincount(ranks, minlength=world.size))
+        answers, _ = world.exchange(self._gather(asked, rows), counts)
+        unsorted = np.empty_like(answers)
+        unsorted[order] = answers
+        return unsorted
 
     def _owners(self, cells: Array) -> Array:
         size, (px, py) = self.stencil.size, self.mesh.ranks
