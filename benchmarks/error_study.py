@@ -2,12 +2,12 @@
 
     python -m benchmarks.error_study [--problems 40] [--first 0]
 
-Each problem takes about 20 s on one core, nearly all of it in the Eulerian solver.
+Each problem takes about 15 s on one core, most of it in the Eulerian solver.
 """
 
 import argparse
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import resample
@@ -20,6 +20,7 @@ from support.fields import band_limited, relative_error
 # tolerance.
 WELL_RESOLVED = 1 / 30
 MOST_OVERESTIMATE = 30
+FINER_OUTPUT = 64
 
 
 @dataclass(frozen=True)
@@ -122,29 +123,42 @@ def _solve(problem, grid, steps):
 
 
 def try_problem(problem, truth, reference_error):
-    p = problem
-    box = lpt.Box(p.size, p.grid, threads=1)
-    if p.velocity is None:
-        start = lpt.from_linear_field(p.cosmology, box, p.delta)
-    else:
-        start = lpt.from_fields(p.cosmology, box, p.delta, p.velocity, a=p.a_start)
-    asked, tight = (
-        lpt.evolve(start, p.a_end, tolerance=p.tolerance * factor, steps=p.steps)
-        for factor in (1, 3e-3)
-    )
-    error, grid_error = (
-        max(map(relative_error, map(box.gather, (found.delta, found.velocity)), truth))
-        for found in (asked, tight)
-    )
-    estimates = {"estimate": asked.error_estimate, "grid_estimate": asked.grid_error}
+    asked, error = _evolve(problem, truth, problem.tolerance)
+    _, grid_error = _evolve(problem, truth, 3e-3 * problem.tolerance)
     return Outcome(
         error=error,
         grid_error=grid_error,
         reference_error=reference_error,
-        tolerance=p.tolerance,
-        warned=bool(asked.warnings),
-        **estimates,
+        tolerance=problem.tolerance,
+        **_claims(asked),
     )
+
+
+def try_finer_output(problem, truth, outcome):
+    """The same problem on more points than it needs, so that its series may take a coarser grid."""
+    asked, error = _evolve(problem, truth, problem.tolerance, -(-FINER_OUTPUT // problem.grid))
+    return replace(outcome, error=error, **_claims(asked))
+
+
+def _evolve(problem, truth, tolerance, refinement=1):
+    """The snapshot, and its error at the problem's own points."""
+    p, own = problem, slice(None, None, refinement)
+    box = lpt.Box(p.size, refinement * p.grid, threads=1)
+    if p.velocity is None:
+        start = lpt.from_linear_field(p.cosmology, box, p.delta)
+    else:
+        start = lpt.from_fields(p.cosmology, box, p.delta, p.velocity, a=p.a_start)
+    found = lpt.evolve(start, p.a_end, tolerance=tolerance, steps=p.steps)
+    fields = (box.gather(field)[..., own, own, own] for field in (found.delta, found.velocity))
+    return found, max(map(relative_error, fields, truth))
+
+
+def _claims(snapshot):
+    return {
+        "estimate": snapshot.error_estimate,
+        "grid_estimate": snapshot.grid_error,
+        "warned": bool(snapshot.warnings),
+    }
 
 
 def main(arguments=None):
@@ -153,10 +167,14 @@ def main(arguments=None):
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     options = parser.parse_args(arguments)
     print("seed grid a_start a_end steps tolerance    error estimate grid_est grid_err ref_err")
-    outcomes = []
+    outcomes, finer = [], []
     for seed in range(options.first, options.first + options.problems):
         p = random_problem(seed)
-        outcomes.append(o := try_problem(p, *reference(p)))
+        truth, reference_error = reference(p)
+        if reference_error > p.tolerance:
+            truth, reference_error = reference(p, fine=96)
+        outcomes.append(o := try_problem(p, truth, reference_error))
+        finer.append(try_finer_output(p, truth, o))
         figures = (
             o.tolerance,
             o.error,
@@ -168,10 +186,12 @@ def main(arguments=None):
         print(
             f"{seed:4} {p.grid:4} {p.a_start:7.3f} {p.a_end:5.2f} {p.steps:>5} ",
             *(f"{figure:8.1e}" for figure in figures),
-            "warned" * o.warned + " BROKEN" * (not o.is_honest),
+            "warned" * o.warned + " BROKEN" * (not (o.is_honest and finer[-1].is_honest)),
             flush=True,
         )
-    return report(outcomes)
+    failed = report(outcomes)
+    print(f"With the output on {FINER_OUTPUT} points or more:")
+    return report(finer) or failed
 
 
 def report(outcomes):

@@ -24,18 +24,24 @@ def counted_run(decomposition):
     cosmology = lpt.Cosmology(0.31, h=0.68, omega_b=0.049, n_s=0.965, sigma8=0.81)
     box = lpt.Box(GRID * SPACING, GRID, decomposition=decomposition, threads=1)
     start = lpt.from_spectrum(cosmology, box, seed=42, smoothing=SMOOTHING)
-    lpt.evolve(start, 1.0)
+    (step,) = lpt.steps(start, 1.0)
+    step.snapshot(1.0)
+    counts = dict(box._mesh.world.stopwatch.counts)
+    inner = step._step
+    counts["working_grid"] = inner.record.grid
+    counts["fine_grid"] = inner.flow(1.0, density=True).stencil(density=True).size
     if box.rank == 0:
-        print(json.dumps(box._mesh.world.stopwatch.counts))
+        print(json.dumps(counts))
 
 
 def model(serial, grid, ranks, decomposition):
     """A rank's counts, from those of the small run on one rank. Blocks are taken to be even."""
     px, py = rank_grid(grid, ranks, decomposition)
     share = (grid / GRID) ** 3 / ranks
-    batches = math.ceil(grid / px / planes_in_a_batch(grid, py))
-    # The regrid's halo: 64 bytes a point on a grid 5/4 as fine, reaching a few cells and a kernel.
-    fine, halo = 1.25 * grid, 10
+    working, fine = (serial[key] * grid // GRID for key in ("working_grid", "fine_grid"))
+    batches = math.ceil(working / px / planes_in_a_batch(working, py))
+    # The regrid's halo: 64 bytes a point of its fine grid, reaching a few cells and a kernel.
+    halo = 10
     halo_points = (
         2 * halo * fine * ((px > 1) * (fine / py + 2 * halo * (py > 1)) + (py > 1) * fine / px)
     )

@@ -2,7 +2,7 @@
 
 A flat spectrum wants a kernel whose transform is low at every alias, as the semicircle's is. A
 steep one wants zeros at the aliases of its few strong modes. A B-spline has those, and its even
-derivatives add more at no cost in width (Blu, Thévenaz & Unser 2001, "MOMS").
+derivatives add more at no cost in width (the MOMS family of Blu, Thévenaz and Unser).
 """
 
 from functools import cache
