@@ -41,7 +41,7 @@ def model(serial, grid, ranks, decomposition):
     working, fine = (serial[key] * grid // GRID for key in ("working_grid", "fine_grid"))
     batches = math.ceil(working / px / planes_in_a_batch(working, py))
     # The regrid's halo: 64 bytes a point of its fine grid, reaching a few cells and a kernel.
-    halo = 10
+    halo = 8
     halo_points = (
         2 * halo * fine * ((px > 1) * (fine / py + 2 * halo * (py > 1)) + (py > 1) * fine / px)
     )

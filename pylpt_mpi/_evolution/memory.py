@@ -12,7 +12,7 @@ from pylpt_mpi._lpt.series import Series
 from pylpt_mpi._parallel.resources import memory_limit
 
 #: The interpreter, the libraries and the kernels of one rank.
-RANK_BYTES = 170 << 20
+RANK_BYTES = 140 << 20
 #: The share of a node's memory that a run allows itself.
 USABLE = 0.9
 

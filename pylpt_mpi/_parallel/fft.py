@@ -122,7 +122,7 @@ class Transform:
         dtype = complex_like(points.dtype)
         # One component at a time stays in cache, unless they share messages or cache lines.
         if self.row.size == 1 and points.strides[-1] == points.itemsize:
-            self._each_batch(finish_singly, len(components), 0)
+            self._each_batch(finish_singly, len(components), 0, dtype)
         else:
             self._each_tile(components, finish, [], dtype)
 
@@ -195,15 +195,17 @@ class Transform:
             self._rows_to_planes(rows_out, planes_out, x)
             return results
 
-        done = self._each_batch(batch, len(components), len(planes_out))
+        done = self._each_batch(batch, len(components), len(planes_out), dtype)
         return [result for results in done for result in results]
 
     def _each_batch(
-        self, work: Callable[[slice], Result], inputs: int, outputs: int
+        self, work: Callable[[slice], Result], inputs: int, outputs: int, dtype: DTypeLike
     ) -> list[Result]:
         team, most = self.world.team, planes_in_a_batch(self.width, self.row.size)
         counts = self.world.stopwatch.counts
         counts["points_transformed"] += (inputs + outputs) * math.prod(self.shape)
+        rows = (inputs + outputs) * length(self.x) * self.width
+        counts["row_bytes"] += rows * length(self.kz) * np.dtype(dtype).itemsize
         counts["row_passes"] += bool(inputs) + bool(outputs)
         with self.world.stopwatch.timing("fft"), self._y_for_z:
             if self.row.size == 1:

@@ -28,7 +28,6 @@ class Transposer:
     def __call__(self, block: Array, split: int, shape: tuple[int, ...], gathered: int) -> Array:
         """The block of this shape, with the axis `split` shared out and `gathered` whole."""
         group, counts = self._group, self._group.stopwatch.counts
-        counts["row_bytes"] += block.nbytes
         if group.size == 1:
             return block
         if 0 in np.delete(shape, [split, gathered]):
