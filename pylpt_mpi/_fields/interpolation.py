@@ -17,6 +17,7 @@ from pylpt_mpi._parallel.team import chunks
 
 _POINTS_A_ROUND = 1 << 17
 _POINTS_A_TASK = 1 << 13
+_TILE_CELLS = 8
 
 
 class Interpolant:
@@ -97,11 +98,19 @@ class Interpolant:
         world = self.mesh.world
         compiled, values = _gather_points.load(world), np.empty((len(cells), rows, FIELDS))
         with world.stopwatch.timing("regrid"):
+            order = _tile_by_tile(cells)
             world.team.map(
-                lambda part: compiled(self.samples, cells[part], values[part]),
+                lambda part: compiled(self.samples, cells, order[part], values),
                 chunks(len(cells), _POINTS_A_TASK),
             )
         return values
+
+
+def _tile_by_tile(cells: Array) -> Array:
+    """An order of the points in which each finds most of its samples in the cache."""
+    # Far tiles may share a key: NumPy sorts 16 bits in linear time.
+    x, y, z = (cells / _TILE_CELLS).astype(np.int64).astype(np.uint16).T % 32
+    return np.argsort((x * 32 + y) * 32 + z, kind="stable")
 
 
 def _misalignment(grid: int, size: int, parts: int) -> int:
@@ -117,10 +126,10 @@ def _factors(mesh: Mesh, stencil: Stencil, shift: Array) -> list[Array]:
     return [np.exp(-1j * mesh.fundamental * mesh.frequencies * dx) / transform for dx in shift]
 
 
-@kernel(f"void({SAMPLES}, f8[:, ::1], f8[:, :, ::1])")
-def _gather_points(samples: Samples, cells: Array, values: Array) -> None:
+@kernel(f"void({SAMPLES}, f8[:, ::1], i8[::1], f8[:, :, ::1])")
+def _gather_points(samples: Samples, cells: Array, order: Array, values: Array) -> None:
     weights = stack(np.float64, WEIGHTS)
-    for p in range(len(cells)):
+    for p in order:
         x, y, z = cells[p, 0], cells[p, 1], cells[p, 2]
         if values.shape[1] == 1:
             # Compiled apart, this branch spends nothing on the derivatives.
