@@ -15,6 +15,7 @@ WEIGHTS = (6, _TAPS)
 SAMPLES = "Tuple((f8[:, :, :, ::1], f8[:, ::1], i8, i8, i8, i8))"
 #: Values [x, y, z, field]; the stencil's polynomials and width; the period; the origin in x and y.
 Samples = tuple[Array, Array, int, int, int, int]
+_PlaneSums = tuple[Lanes, Lanes, Lanes]
 
 
 @inlined
@@ -22,12 +23,31 @@ def gather(
     samples: Samples, weights: Array, x: float, y: float, z: float
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The fields and their three derivatives, at a point given in cells of the samples' grid."""
+    first = locate(samples, weights, x, y, z)
+    total = total_x = total_y = total_z = fill(weights, 0.0)
+    for i in range(samples[2]):
+        plane, plane_y, plane_z = gather_plane(samples, weights, first, i)
+        total, total_x = total + weights[0, i] * plane, total_x + weights[3, i] * plane
+        total_y, total_z = total_y + weights[0, i] * plane_y, total_z + weights[0, i] * plane_z
+    return total, total_x, total_y, total_z
+
+
+@inlined
+def locate(samples: Samples, weights: Array, x: float, y: float, z: float) -> int:
+    """Set a point's weights, and return the flat index of its first sample."""
     values, polynomials, width, period, origin_x, origin_y = samples
     i, u = _first_tap(x, width, origin_x, period)
     j, v = _first_tap(y, width, origin_y, period)
     k, w = _first_tap(z, width, 0, period)
     _set_weights(polynomials, width, u, v, w, weights)
-    first = ((i * values.shape[1] + j) * values.shape[2] + k) * FIELDS
+    return ((i * int(values.shape[1]) + j) * int(values.shape[2]) + k) * FIELDS
+
+
+@inlined
+def gather_plane(samples: Samples, weights: Array, first: int, i: int) -> _PlaneSums:
+    """The fields and their derivatives in y and z, in plane i of a located point's stencil."""
+    values, width = samples[0], samples[2]
+    first += i * values.shape[1] * values.shape[2] * FIELDS
     # With a constant width the innermost loop unrolls, and its weights stay in registers.
     if width == 4:
         return _weighted_sums(values, first, weights, 4)
@@ -39,6 +59,10 @@ def gather(
         return _weighted_sums(values, first, weights, 7)
     if width == 8:
         return _weighted_sums(values, first, weights, 8)
+    if width == 9:
+        return _weighted_sums(values, first, weights, 9)
+    if width == 10:
+        return _weighted_sums(values, first, weights, 10)
     return _weighted_sums(values, first, weights, width)
 
 
@@ -68,23 +92,15 @@ def _set_weights(polynomials: Array, width: int, u: float, v: float, w: float, o
 
 
 @inlined
-def _weighted_sums(
-    values: Array, first: int, weights: Array, width: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    row_stride = values.shape[2] * FIELDS
-    plane_stride = values.shape[1] * row_stride
-    total = total_x = total_y = total_z = zero = fill(values, 0.0)
-    for i in range(width):
-        plane = plane_y = plane_z = zero
-        for j in range(width):
-            start = first + i * plane_stride + j * row_stride
-            sample = load(values, start)
-            row, row_z = weights[2, 0] * sample, weights[5, 0] * sample
-            for k in range(1, width):
-                sample = load(values, start + k * FIELDS)
-                row, row_z = row + weights[2, k] * sample, row_z + weights[5, k] * sample
-            plane, plane_z = plane + weights[1, j] * row, plane_z + weights[1, j] * row_z
-            plane_y = plane_y + weights[4, j] * row
-        total, total_x = total + weights[0, i] * plane, total_x + weights[3, i] * plane
-        total_y, total_z = total_y + weights[0, i] * plane_y, total_z + weights[0, i] * plane_z
-    return total, total_x, total_y, total_z
+def _weighted_sums(values: Array, first: int, weights: Array, width: int) -> _PlaneSums:
+    plane = plane_y = plane_z = fill(values, 0.0)
+    for j in range(width):
+        start = first + j * values.shape[2] * FIELDS
+        sample = load(values, start)
+        row, row_z = weights[2, 0] * sample, weights[5, 0] * sample
+        for k in range(1, width):
+            sample = load(values, start + k * FIELDS)
+            row, row_z = row + weights[2, k] * sample, row_z + weights[5, k] * sample
+        plane, plane_z = plane + weights[1, j] * row, plane_z + weights[1, j] * row_z
+        plane_y = plane_y + weights[4, j] * row
+    return plane, plane_y, plane_z

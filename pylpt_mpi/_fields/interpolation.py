@@ -5,10 +5,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pylpt_mpi._arrays import Array, aligned_zeros
-from pylpt_mpi._compiled.gather import FIELDS, SAMPLES, WEIGHTS, Samples, gather
+from pylpt_mpi._arrays import Array, aligned_empty, aligned_zeros
+from pylpt_mpi._compiled.gather import (
+    FIELDS,
+    SAMPLES,
+    WEIGHTS,
+    Samples,
+    gather,
+    gather_plane,
+    locate,
+)
 from pylpt_mpi._compiled.kernel import kernel
-from pylpt_mpi._compiled.lanes import stack, store
+from pylpt_mpi._compiled.lanes import fill, load, stack, store
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.stencil import Stencil
 from pylpt_mpi._parallel.fft import Component
@@ -18,6 +26,8 @@ from pylpt_mpi._parallel.team import chunks
 _POINTS_A_ROUND = 1 << 17
 _POINTS_A_TASK = 1 << 13
 _TILE_CELLS = 8
+_GROUP = 16
+_GROUP_WEIGHTS = (_GROUP, *WEIGHTS)
 
 
 class Interpolant:
@@ -96,7 +106,8 @@ class Interpolant:
 
     def _gather(self, cells: Array, rows: int) -> Array:
         world = self.mesh.world
-        compiled, values = _gather_points.load(world), np.empty((len(cells), rows, FIELDS))
+        compiled = (_gather_values if rows == 1 else _gather_gradients).load(world)
+        values = aligned_empty((len(cells), rows, FIELDS), float)
         with world.stopwatch.timing("regrid"):
             order = _tile_by_tile(cells)
             world.team.map(
@@ -126,14 +137,28 @@ def _factors(mesh: Mesh, stencil: Stencil, shift: Array) -> list[Array]:
     return [np.exp(-1j * mesh.fundamental * mesh.frequencies * dx) / transform for dx in shift]
 
 
-@kernel(f"void({SAMPLES}, f8[:, ::1], i8[::1], f8[:, :, ::1])")
-def _gather_points(samples: Samples, cells: Array, order: Array, values: Array) -> None:
+_AT_POINTS = f"void({SAMPLES}, f8[:, ::1], i8[::1], f8[:, :, ::1])"
+
+
+@kernel(_AT_POINTS)
+def _gather_values(samples: Samples, cells: Array, order: Array, values: Array) -> None:
+    """Neighbours take each plane together: a wide stencil, whole, overflows the first cache."""
+    weights, firsts = stack(np.float64, _GROUP_WEIGHTS), stack(np.int64, (_GROUP,))
+    for start in range(0, len(order), _GROUP):
+        group = order[start : start + _GROUP]
+        for n, p in enumerate(group):
+            firsts[n] = locate(samples, weights[n], cells[p, 0], cells[p, 1], cells[p, 2])
+            store(values, p * FIELDS, fill(values, 0.0))
+        for i in range(samples[2]):
+            for n, p in enumerate(group):
+                plane = gather_plane(samples, weights[n], firsts[n], i)[0]
+                store(values, p * FIELDS, load(values, p * FIELDS) + weights[n, 0, i] * plane)
+
+
+@kernel(_AT_POINTS)
+def _gather_gradients(samples: Samples, cells: Array, order: Array, values: Array) -> None:
     weights = stack(np.float64, WEIGHTS)
     for p in order:
-        x, y, z = cells[p, 0], cells[p, 1], cells[p, 2]
-        if values.shape[1] == 1:
-            # Compiled apart, this branch spends nothing on the derivatives.
-            store(values, p * FIELDS, gather(samples, weights, x, y, z)[0])
-        else:
-            for row, lanes in enumerate(gather(samples, weights, x, y, z)):
-                store(values, (4 * p + row) * FIELDS, lanes)
+        found = gather(samples, weights, cells[p, 0], cells[p, 1], cells[p, 2])
+        for row, lanes in enumerate(found):
+            store(values, (4 * p + row) * FIELDS, lanes)
