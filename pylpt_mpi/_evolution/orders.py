@@ -13,7 +13,7 @@ from pylpt_mpi._evolution.caustic import COLLAPSED_JACOBIAN, Volumes
 from pylpt_mpi._evolution.instant import Instant
 from pylpt_mpi._evolution.origin import Draft, Origin
 from pylpt_mpi._evolution.validity import Validity, time_of_validity
-from pylpt_mpi._lpt.compression import gains_from_single_precision
+from pylpt_mpi._lpt.compression import gains_from_single_precision, unseen_rounding
 from pylpt_mpi._lpt.expansion import first_order, next_basis, next_order, next_precision
 from pylpt_mpi._lpt.gradients import GradientCache
 from pylpt_mpi._lpt.nodes import TimeBasis
@@ -82,12 +82,13 @@ def begin(budget: Budget, validity: Validity | None = None, least_grid: float = 
 
 def _first_order(budget: Budget, validity: Validity, horizon: float, least_grid: float) -> Draft:
     origin, settings, grid = budget.origin, budget.settings, budget.origin.start.mesh.grid
+    is_mixed = settings.mixed_precision or gains_from_single_precision(grid)
     series = first_order(
         origin.start,
         horizon,
         _COMPRESSION_SHARE * budget.allowed(horizon),
         dealias=origin.rough if settings.dealias is None else settings.dealias,
-        mixed_precision=settings.mixed_precision or gains_from_single_precision(grid),
+        rounding=unseen_rounding(single_outputs=settings.single_outputs) if is_mixed else 0.0,
     )
     if working_grid.usable_grid(least_grid, grid) == grid:
         return Draft(series, validity)
@@ -139,7 +140,8 @@ def _at_a_standstill(draft: Draft, errors: Errors, a: float) -> bool:
 def _bytes_for_next(budget: Budget, draft: Draft, basis: TimeBasis, allowed: float) -> float:
     """For each cell: to add the next order, and then to make the outputs."""
     series = draft.series
-    terms, width = memory.terms_of(series), np.dtype(next_precision(series, allowed)).itemsize // 2
+    terms = memory.terms_of(series)
+    width = np.dtype(next_precision(series, basis, allowed)).itemsize // 2
     share = memory.share_of_cells(budget.origin, series)
     afterwards = share * (memory.series_bytes(terms) + width * basis.channels)
     afterwards += (

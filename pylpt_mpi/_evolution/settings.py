@@ -17,8 +17,9 @@ class Settings:
     """`outputs` are scale factors, in the order that they are reached. None leaves a choice to us.
 
     `grid` says whether the Eulerian fields are wanted, and `particles` the Lagrangian ones.
-    `memory` is the bytes that each rank may use. `mixed_precision` lets even a small grid hold
-    small terms in single precision, as a large one does.
+    `single_outputs` says that all will be rounded to single precision. `memory` is the bytes that
+    each rank may use. `mixed_precision` lets even a small grid hold small terms in single
+    precision, as a large one does.
     """
 
     outputs: tuple[float, ...]
@@ -30,6 +31,7 @@ class Settings:
     extrapolate: bool = False
     grid: bool = True
     particles: bool = False
+    single_outputs: bool = False
     memory: int | None = None
     mixed_precision: bool = False
 

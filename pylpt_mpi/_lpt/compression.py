@@ -12,8 +12,6 @@ from pylpt_mpi._lpt.helmholtz import assemble
 from pylpt_mpi._lpt.series import GRADIENT, Order
 
 _SINGLE_PRECISION_ERROR = 2e-7
-# Rounding differs between decompositions, which must agree to 1e-9 whatever the tolerance.
-_REPRODUCIBILITY = 1e-10
 #: Below this, a grid is too small for single precision to save anything that matters.
 LEAST_GRID_FOR_SINGLE = 80
 _ROUND_OFF = 1e-15
@@ -31,9 +29,17 @@ def gains_from_single_precision(grid: int) -> bool:
     return grid >= LEAST_GRID_FOR_SINGLE
 
 
+def unseen_rounding(*, single_outputs: bool) -> float:
+    """Rounding differs between decompositions, whose outputs must agree whatever the tolerance.
+
+    That is to 1e-9, or to the last digit of a file in single precision.
+    """
+    return 1e-8 if single_outputs else 1e-10
+
+
 def precision(size: float, accuracy: float) -> str:
     """The complex type that is enough for something of this size, over the envelope."""
-    return "F" if size * _SINGLE_PRECISION_ERROR < min(accuracy, _REPRODUCIBILITY) else "D"
+    return "F" if size * _SINGLE_PRECISION_ERROR < accuracy else "D"
 
 
 def compress(
@@ -44,12 +50,12 @@ def compress(
     histories: Array,
     envelope: Array,
     accuracy: float,
-    *,
-    mixed_precision: bool,
+    rounding: float,
 ) -> Order:
     """The order that is the sum of these parts times their histories. Collective.
 
-    It leaves out no more than `accuracy` of the envelope, at any time.
+    It leaves out no more than `accuracy` of the envelope, at any time. A term is held in single
+    precision if that errs by less than `rounding` too.
     """
     # A mean product is only so exact: never take two fields to cancel better than that.
     grams = grams * (1 + 10 * _ROUND_OFF * np.eye(len(histories)))
@@ -59,8 +65,7 @@ def compress(
     )
     fields = []
     for weights, size in zip(terms.weights, terms.sizes, strict=True):
-        may_narrow = mixed_precision and parts.dtype == np.complex128
-        dtype = precision(size, accuracy) if may_narrow else parts.dtype.char
+        dtype = precision(size, min(accuracy, rounding)) if parts.dtype == np.complex128 else "F"
         fields.append(assemble(mesh, parts, divergences, weights.copy(), dtype))
     grams = terms.weights @ grams @ terms.weights.T
     return Order(tuple(fields), terms.histories, grams, terms.neglected)

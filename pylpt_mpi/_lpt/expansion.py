@@ -20,10 +20,11 @@ from pylpt_mpi._lpt.sources import evaluate_sources
 
 # Before any product is seen, allow for a field whose peaks stand far above its rms.
 _FIRST_COHERENCE = 10.0
+_THIRD_ORDER_ROUNDING = 0.1  # as of a term of this size, times the strain squared
 
 
 def first_order(
-    start: Start, a_end: float, accuracy: float, *, dealias: bool, mixed_precision: bool = False
+    start: Start, a_end: float, accuracy: float, *, dealias: bool, rounding: float = 0.0
 ) -> Series:
     """The linear displacement, for times up to `a_end`. Collective."""
     if isinstance(start, GrowingMode):
@@ -39,17 +40,10 @@ def first_order(
     sizes = envelope(strain, rate, density)
     # Whatever is left out here is missing from every order, and may be of a much larger scale.
     order = compress(
-        start.mesh,
-        parts,
-        divergences,
-        grams,
-        histories,
-        sizes,
-        accuracy / 10,
-        mixed_precision=mixed_precision,
+        start.mesh, parts, divergences, grams, histories, sizes, accuracy / 10, rounding
     )
     orders = (replace(order, coherence=_FIRST_COHERENCE),)
-    return Series(start, timeline, dealias, moments, orders, mixed_precision=mixed_precision)
+    return Series(start, timeline, dealias, moments, orders, rounding=rounding)
 
 
 def next_basis(series: Series, accuracy: float) -> TimeBasis:
@@ -68,7 +62,8 @@ def next_order(
     if not basis.nodes:
         nothing = replace(last, fields=(), histories=last.histories[:0], grams=np.zeros((2, 0, 0)))
         return replace(series, orders=(*series.orders, replace(nothing, neglected=0.0)))
-    sources = evaluate_sources(series, basis, a_survey, next_precision(series, accuracy), cache)
+    dtype = next_precision(series, basis, accuracy)
+    sources = evaluate_sources(series, basis, a_survey, dtype, cache)
     divergences = len(basis.div.mix)
     histories = np.concatenate([basis.div.histories, basis.curl.histories])
     grams = mean_products(series.mesh, sources.modes, divergences)
@@ -80,7 +75,7 @@ def next_order(
         histories,
         series.envelope,
         accuracy,
-        mixed_precision=series.mixed_precision,
+        series.rounding,
     )
     surprise = _size(series, order) / math.hypot(basis.div.size, basis.curl.size)
     unseen = max(surprise, 1 / last.coherence) * math.hypot(
@@ -98,13 +93,17 @@ def next_order(
     return replace(series, orders=(*series.orders, order))
 
 
-def next_precision(series: Series, accuracy: float) -> str:
+def next_precision(series: Series, basis: TimeBasis, accuracy: float) -> str:
     """High orders are small, so single precision holds them: half the memory and the traffic."""
-    if len(series.orders) < 3 or not series.mixed_precision:
+    if len(series.orders) < 2:
         return "D"
     before, last = (_size(series, order) for order in series.orders[-2:])
     coming = last * min(1.3 * last / before, 2) if last > 0 < before else 1.0
-    return precision(coming, accuracy)
+    if len(series.orders) == 2:
+        # Products of Ψ1 alone may cancel, as in a plane wave, but their rounding does not.
+        strain = float(series.orders[0].size(VALUE, GRADIENT).max())
+        coming = max(coming, _THIRD_ORDER_ROUNDING * strain**2)
+    return precision(coming * basis.rounding_gain, min(accuracy, series.rounding))
 
 
 def _size(series: Series, order: Order) -> float:

@@ -5,6 +5,7 @@ fields. They are nearly dependent: a few nodes determine the source at all other
 at no grid point, and so cannot depend on the rank count or miss a localised feature.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -26,13 +27,15 @@ class Part:
     """The divergence or the curl of an order, as a sum over i of `histories[i]` times a field.
 
     That field is the sum over the nodes of `mix[i]` times the source at the node. `size` and
-    `neglected` are predictions, over the series' envelope.
+    `neglected` are predictions, over the series' envelope. So is `noise`: what the order would be
+    if the sources at the nodes were unrelated, as their rounding errors are.
     """
 
     mix: Array
     histories: Array
     size: float
     neglected: float
+    noise: float
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,12 @@ class TimeBasis:
     @property
     def channels(self) -> int:
         return len(self.div.mix) + 3 * len(self.curl.mix)
+
+    @property
+    def rounding_gain(self) -> float:
+        """How much reaching other times from the nodes magnifies a relative error at them."""
+        size = math.hypot(self.div.size, self.curl.size)
+        return max(math.hypot(self.div.noise, self.curl.noise) / size, 1.0) if size else 1.0
 
 
 def time_basis(series: Series, accuracy: float) -> TimeBasis:
@@ -57,7 +66,11 @@ def time_basis(series: Series, accuracy: float) -> TimeBasis:
     for (own, functions, size, neglected), longitudinal in zip(spans, (True, False), strict=True):
         mix = np.zeros((len(own), len(nodes)))
         mix[:, [nodes.index(node) for node in own]] = np.linalg.inv(functions[:, own].T)
-        parts.append(Part(mix, _solve(series, functions, longitudinal), size, neglected))
+        histories = _solve(series, functions, longitudinal)
+        from_each_node = np.linalg.norm(functions[:, nodes], axis=0)[:, None] * (
+            mix.T @ _over_envelope(series, histories)
+        )
+        parts.append(Part(mix, histories, size, neglected, _largest_column(from_each_node)))
     return TimeBasis(nodes, *parts)
 
 
@@ -103,8 +116,7 @@ def _span(
     """
     if len(sources) > sources.shape[1]:
         sources = np.asarray(np.linalg.qr(sources, mode="r"))
-    response = _solve(series, sources, longitudinal)[:, [VALUE, RATE]] / series.envelope
-    response = response.reshape(len(sources), series.envelope.size)
+    response = _over_envelope(series, _solve(series, sources, longitudinal))
     size = error = _largest_column(response)
     noise = _ROUND_OFF * _largest_column(sources)
     # However small the order, its size is needed to judge the convergence.
@@ -135,6 +147,12 @@ def _solve(series: Series, sources: Array, longitudinal: bool) -> Array:
         order = len(series.orders) + 1
         return solve_growing(series.timeline, sources, order, longitudinal=longitudinal)
     return series.timeline.solve(sources, longitudinal=longitudinal)
+
+
+def _over_envelope(series: Series, histories: Array) -> Array:
+    """[history, T and then T' at each time]."""
+    relative: Array = histories[:, [VALUE, RATE]] / series.envelope
+    return relative.reshape(len(histories), series.envelope.size)
 
 
 def _largest_column(matrix: Array) -> float:

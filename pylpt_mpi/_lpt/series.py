@@ -60,7 +60,7 @@ class Series:
 
     `moments` holds the mean products of δ and div u at the start. A series may be on a coarser grid
     than its step. Then so is `start`, and `dropped` is the rms of the δ and ∇u that it has lost.
-    `mixed_precision` lets small terms be held in single precision.
+    `rounding` is the most of the envelope that holding a term in single precision may cost.
     """
 
     start: Start
@@ -69,7 +69,7 @@ class Series:
     moments: Array
     orders: tuple[Order, ...]
     dropped: Array = field(default_factory=lambda: np.zeros(2))
-    mixed_precision: bool = False
+    rounding: float = 0.0
 
     @property
     def mesh(self) -> Mesh:

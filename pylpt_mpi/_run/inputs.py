@@ -107,6 +107,7 @@ def _settings(config: Config, a_start: float) -> Settings:
         **asdict(config.evolution),
         grid="grid" in write,
         particles=bool(write - {"grid"}),
+        single_outputs=config.output.precision == "single",
         memory=None if memory == "auto" else int(memory * 2**30),
     )
 

@@ -71,15 +71,16 @@ def _working_grid(step: Step, box: BoxSection) -> int:
     series = step.draft.series
     first = replace(step.draft, series=replace(series, orders=series.orders[:1]))
     needed = math.inf if step.a_caustic else working_grid.needed_grid(step.budget, first)
-    return working_grid.usable_grid(needed * box.size / series.mesh.size, box.grid)
+    # The modes of a grid of N reach (N - 1) / 2 fundamentals, halfway to the first that it lacks.
+    return working_grid.usable_grid(1 + (needed - 1) * box.size / series.mesh.size, box.grid)
 
 
 def _order_bytes(series: Series, orders: int, accuracy: float) -> float:
     """To add an order to the first so many. Its sources are many more than its terms."""
     lower = replace(series, orders=series.orders[:orders])
-    channels = next_basis(lower, accuracy).channels
-    width = np.dtype(next_precision(lower, accuracy)).itemsize // 2
-    return memory.order_bytes(memory.terms_of(lower), channels, width, dealias=series.dealias)
+    basis = next_basis(lower, accuracy)
+    width = np.dtype(next_precision(lower, basis, accuracy)).itemsize // 2
+    return memory.order_bytes(memory.terms_of(lower), basis.channels, width, dealias=series.dealias)
 
 
 def _samples(step: Step, length: float, grid: int, ranks: tuple[int, int]) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from pylpt_mpi._run.config import Config
 
 _UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")
 # A series may keep its terms in single precision from this order on.
-_FIRST_SINGLE_ORDER = 4
+_FIRST_SINGLE_ORDER = 3
 
 
 @dataclass(frozen=True)

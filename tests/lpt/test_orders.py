@@ -21,11 +21,9 @@ def orders_of(cosmology, linear, count, decomposition="auto", **options):
     return [box.gather(step.displacement(1.0, n + 1)) for n in range(count)]
 
 
-def series_of(problem, orders, accuracy, mixed_precision=False):
+def series_of(problem, orders, accuracy, rounding=0.0):
     series, gradients = (
-        first_order(
-            problem.start(12)._start, 1.0, accuracy, dealias=False, mixed_precision=mixed_precision
-        ),
+        first_order(problem.start(12)._start, 1.0, accuracy, dealias=False, rounding=rounding),
         GradientCache(),
     )
     for _ in range(orders - 1):
@@ -96,7 +94,7 @@ def test_stored_fields_grow_linearly_with_the_order(problem):
 )
 @pytest.mark.parametrize("accuracy", [1e-4, 1e-7])
 def test_single_precision_and_dropped_terms_stay_within_the_accuracy(problem, accuracy):
-    lean, full = (series_of(problem, 9, x, mixed_precision=True) for x in (accuracy, 1e-14))
+    lean, full = (series_of(problem, 9, x, rounding=1e-10) for x in (accuracy, 1e-14))
     assert any(field.dtype == np.complex64 for field in lean.fields)
     assert sum(map(len, lean.fields)) < sum(map(len, full.fields))
     for a in (0.6, 1.0):

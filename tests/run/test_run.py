@@ -5,6 +5,7 @@ import shutil
 import tomllib
 import weakref
 from pathlib import Path
+from unittest.mock import Mock
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ import pylpt_mpi
 from pylpt_mpi import InputError
 from pylpt_mpi._evolution import orders
 from pylpt_mpi._run import directory
+from support.fields import relative_error
 from support.runs import SMALL, names_in, summary_in, write_config
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -79,6 +81,28 @@ def test_files_for_nbody_codes_come_without_a_snapshot():
     assert names_in("out") == ["gadget_000.hdf5", "summary.json", "swift_000.hdf5"]
     with h5py.File("out/gadget_000.hdf5") as file:
         assert file["PartType1/Velocities"].dtype == np.float32
+
+
+@pytest.mark.usefixtures("single_precision_on_any_grid")
+def test_files_in_single_precision_let_the_third_order_be_so_too(monkeypatch):
+    text = (EXAMPLES / "planck.toml").read_text()
+    keys = ["box.grid=24", "box.size=30", "initial.smoothing=0", "evolution.order=3"]
+    keys += [
+        "output.a=0.04",
+        "output.write=particles",
+        f"initial.path={EXAMPLES / 'camb_matterpower.dat'}",
+    ]
+    monkeypatch.setattr(orders, "next_order", spy := Mock(wraps=orders.next_order))
+    kinds, velocities = [], []
+    for precision in ("double", "single"):
+        run(*keys, f"output.precision={precision}", f"output.directory={precision}", text=text)
+        series, basis, accuracy = spy.call_args.args[:3]
+        kinds.append(orders.next_precision(series, basis, accuracy))
+        with h5py.File(f"{precision}/snapshot_000.h5") as file:
+            velocities.append(file["particles/velocity"][...].astype(float))
+    exact, found = velocities
+    assert kinds == ["D", "F"]
+    assert relative_error(found, exact) < 1.1 * relative_error(exact.astype(np.float32), exact)
 
 
 def test_a_snapshot_holds_only_what_was_asked_of_it():
