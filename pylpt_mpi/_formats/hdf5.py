@@ -20,8 +20,9 @@ from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._parallel.files import Piece, write_in_parallel
+from pylpt_mpi._parallel.files import write_in_parallel
 from pylpt_mpi._parallel.layout import length
+from pylpt_mpi._parallel.shared_writes import Piece
 from pylpt_mpi._parallel.world import World
 
 Block = tuple[slice, ...]

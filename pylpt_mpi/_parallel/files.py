@@ -1,23 +1,17 @@
 """Files that appear whole or not at all, written by one rank or by all at once."""
 
+import ctypes
 import errno
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from pylpt_mpi._errors import Error
+from pylpt_mpi._parallel.shared_writes import Piece, write_pieces
 from pylpt_mpi._parallel.world import World
 
-#: An offset in a file, and the bytes that belong there.
-Piece = tuple[int, memoryview]
-
-# Open MPI 4 builds the names of its lock files in buffers of 256 bytes.
-_LONGEST_MPI_PATH = 200
-_LARGEST_WRITE = 2**30
-
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MENDS = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some of your disk quota, or write to another disk.",
@@ -51,10 +45,7 @@ def write_in_parallel(path: Path, world: World, size: int, pieces: Iterable[Piec
         _removed_on_failure(_draft_of(path)) as draft,
     ):
         world.on_root(lambda: _reserve(draft, size))
-        with _opened(draft, world) as write, world.together():
-            for offset, data in pieces:
-                for start in range(0, len(data), _LARGEST_WRITE):
-                    write(offset + start, data[start : start + _LARGEST_WRITE])
+        write_pieces(draft, world, pieces)
         world.on_root(lambda: _publish(draft, path))
 
 
@@ -87,12 +78,24 @@ def _reserve(draft: Path, size: int) -> None:
     draft.unlink(missing_ok=True)
     with draft.open("xb") as file:
         file.truncate(size)
-        if size and hasattr(os, "posix_fallocate"):
-            try:
-                os.posix_fallocate(file.fileno(), 0, size)
-            except OSError as error:
-                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
-                    raise
+        while (failure := _fallocate(file.fileno(), size)) == errno.EINTR:
+            pass
+        # Any other failure is a file system that cannot reserve. The writes then find a full disk.
+        if failure in _NO_ROOM:
+            raise OSError(failure, os.strerror(failure))
+
+
+def _fallocate(descriptor: int, size: int) -> int:
+    """The error number of Linux's own call, or 0.
+
+    Where a file system lacks it, glibc's posix_fallocate would read and write every block instead.
+    """
+    libc = ctypes.CDLL(None, use_errno=True)
+    call = getattr(libc, "fallocate64", None) or getattr(libc, "fallocate", None)
+    if call is None:
+        return errno.ENOSYS
+    failed = call(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size))
+    return ctypes.get_errno() if failed else 0
 
 
 def _publish(draft: Path, path: Path) -> None:
@@ -104,70 +107,3 @@ def _publish(draft: Path, path: Path) -> None:
             os.fsync(folder)
         finally:
             os.close(folder)
-
-
-@contextmanager
-def _opened(draft: Path, world: World) -> Iterator[Callable[[int, memoryview], None]]:
-    """A function that writes at an offset. On leaving, the data is on the disk. Collective."""
-    with ExitStack() as stack:
-        # The system's own call comes first: it names a cause, and cannot leave ranks waiting.
-        with world.together():
-            descriptor = stack.enter_context(draft.open("r+b", buffering=0)).fileno()
-        with _mpi_file(draft, world) as file:
-            yield partial(_write, descriptor, file)
-        with world.together():
-            os.fsync(descriptor)
-
-
-@contextmanager
-def _mpi_file(draft: Path, world: World) -> Iterator[Any]:
-    """The file in MPI-IO; None for one process, or a path that MPI would misread. Collective."""
-    name = os.fsencode(draft)
-    # To MPI-IO, what stands before a colon is a type of file system.
-    if world.comm is None or b":" in name or len(name) > _LONGEST_MPI_PATH:
-        yield None
-        return
-    from mpi4py import MPI
-
-    with world.together(), _as_os_error():
-        file = MPI.File.Open(world.comm, name, MPI.MODE_WRONLY)
-    try:
-        yield file
-    except Exception:
-        # Every rank has this exception, so all come to close the file. An interrupt may not.
-        with suppress(MPI.Exception):
-            file.Close()
-        raise
-    with world.together(), _as_os_error():
-        file.Close()
-
-
-@contextmanager
-def _as_os_error() -> Iterator[None]:
-    from mpi4py import MPI
-
-    try:
-        yield
-    except MPI.Exception as error:
-        raise OSError(f"MPI-IO reports {error}") from error
-
-
-def _write(descriptor: int, file: Any, offset: int, data: memoryview) -> None:
-    """Open MPI can call a short write a success. The system then ends it, or says why not."""
-    if file is not None and _mpi_write(file, offset, data) == len(data):
-        return
-    while data:
-        count = os.pwrite(descriptor, data, offset)
-        offset, data = offset + count, data[count:]
-
-
-def _mpi_write(file: Any, offset: int, data: memoryview) -> int:
-    """The number of bytes that MPI-IO wrote."""
-    from mpi4py import MPI
-
-    status = MPI.Status()
-    try:
-        file.Write_at(offset, [data, MPI.BYTE], status)
-    except MPI.Exception:
-        return 0
-    return int(status.Get_count(MPI.BYTE))

@@ -1,11 +1,15 @@
 import errno
+import fcntl
 import os
 import resource
+import sys
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import pytest
 
 from pylpt_mpi._errors import Error
+from pylpt_mpi._parallel import files, shared_writes
 from pylpt_mpi._parallel.files import write_atomically, write_in_parallel
 
 pytestmark = pytest.mark.any_ranks
@@ -16,6 +20,14 @@ CHUNK = 2**16
 def write_chunks(path, world, pieces=None):
     mine = [(world.rank * CHUNK, memoryview(bytes([world.rank + 1]) * CHUNK))]
     write_in_parallel(path, world, world.size * CHUNK, mine if pieces is None else pieces(mine))
+
+
+def all_chunks(world):
+    return b"".join(bytes([n + 1]) * CHUNK for n in range(world.size))
+
+
+def refuse_locks(monkeypatch, number):
+    monkeypatch.setattr(fcntl, "lockf", Mock(side_effect=OSError(number, os.strerror(number))))
 
 
 def names(folder):
@@ -41,12 +53,12 @@ def test_every_rank_writes_its_piece_and_nothing_else_is_left(world, shared_path
     path = shared_path / name
     path.parent.mkdir(exist_ok=True)
     write_chunks(path, world)
-    assert path.read_bytes() == b"".join(bytes([n + 1]) * CHUNK for n in range(world.size))
+    assert path.read_bytes() == all_chunks(world)
     assert names(path.parent) == [path.name]
 
 
 def test_offsets_beyond_32_bits(world, shared_path, monkeypatch):
-    monkeypatch.delattr(os, "posix_fallocate", raising=False)  # keeps the file sparse
+    monkeypatch.setattr(files, "_fallocate", lambda *_: errno.ENOSYS)  # keeps the file sparse
     path, start = shared_path / "large", 2**32 + 5
     piece = (start + world.rank, memoryview(bytes([world.rank + 1])))
     write_in_parallel(path, world, start + world.size, [piece])
@@ -130,3 +142,92 @@ def test_a_small_file_is_replaced_whole_or_not_at_all(tmp_path):
         write_atomically(path, "x" * 2 * CHUNK)
     assert path.read_text(encoding="utf-8") == "σ8"
     assert names(tmp_path) == [path.name]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the call")
+def test_space_is_reserved_without_glibc_s_imitation(world, shared_path, monkeypatch):
+    monkeypatch.setattr(os, "posix_fallocate", Mock(side_effect=OSError(errno.EBADF, "")))
+    path = shared_path / "file"
+    write_in_parallel(path, world, 16 * CHUNK, [])
+    reserved = 512 * path.stat().st_blocks
+    with (shared_path / f"trial {world.rank}").open("wb") as file:
+        if files._fallocate(file.fileno(), CHUNK) == errno.EOPNOTSUPP:
+            pytest.skip("this file system cannot reserve")
+    assert reserved >= 16 * CHUNK
+
+
+@pytest.mark.parametrize("name", ["EOPNOTSUPP", "ENOSYS", "EINVAL", "EPERM"])
+def test_a_file_system_that_cannot_reserve(world, shared_path, monkeypatch, name):
+    monkeypatch.setattr(files, "_fallocate", lambda *_: getattr(errno, name))
+    write_chunks(shared_path / "file", world)
+    assert (shared_path / "file").read_bytes() == all_chunks(world)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EDQUOT])
+def test_a_full_disk_shows_at_the_reservation_after_a_signal(
+    world, shared_path, monkeypatch, number
+):
+    monkeypatch.setattr(files, "_fallocate", Mock(side_effect=[errno.EINTR, number]))
+    with pytest.raises(Error, match=r"Cannot write .*Free some"):
+        write_chunks(shared_path / "file", world)
+    assert names(shared_path) == []
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", ["a:colon", "short write"])
+def test_a_positioned_write_holds_a_lock_on_its_whole_pages(world, shared_path, monkeypatch, name):
+    events, lockf, pwrite = [], fcntl.lockf, os.pwrite
+
+    def locking(descriptor, operation, size, start):
+        events.append((operation, start, start + size))
+        lockf(descriptor, operation, size, start)
+
+    def writing(*arguments):
+        events.append("write")
+        return pwrite(*arguments)
+
+    monkeypatch.setattr(fcntl, "lockf", locking)
+    monkeypatch.setattr(os, "pwrite", writing)
+    monkeypatch.setattr(shared_writes, "_mpi_write", lambda *_: 0)
+    start = (world.rank + 1) * CHUNK - 1
+    piece = start, memoryview(b"ab")
+    write_in_parallel(shared_path / name, world, (world.size + 1) * CHUNK, [piece])
+    pages = world.rank * CHUNK, (world.rank + 2) * CHUNK
+    assert events[1:] == [(fcntl.LOCK_EX, *pages), "write", (fcntl.LOCK_UN, *pages)]
+    assert (shared_path / name).read_bytes()[start : start + 2] == b"ab"
+
+
+@pytest.mark.parametrize(("name", "number"), [("a:colon", errno.ENOSYS), ("nfs", errno.ENOLCK)])
+def test_without_locks_ranks_take_turns(world, shared_path, monkeypatch, name, number):
+    seen = []
+
+    def pieces(mine):
+        seen.append((shared_path / f".{name}.partial").read_bytes())
+        yield from mine
+
+    if world.rank == world.size - 1:
+        refuse_locks(monkeypatch, number)
+    monkeypatch.delattr(shared_writes, "_mpi_file")
+    write_chunks(shared_path / name, world, pieces)
+    assert seen == [all_chunks(world)[: world.rank * CHUNK].ljust(world.size * CHUNK, b"\0")]
+    assert (shared_path / name).read_bytes() == all_chunks(world)
+
+
+@pytest.mark.mpi
+def test_a_parallel_file_system_without_locks_keeps_mpi_io(world, shared_path, monkeypatch):
+    refuse_locks(monkeypatch, errno.ENOSYS)
+    monkeypatch.delattr(os, "pwrite")
+    write_chunks(shared_path / "file", world)
+    assert (shared_path / "file").read_bytes() == all_chunks(world)
+
+
+@pytest.mark.parametrize("locks", [True, False])
+def test_a_full_disk_found_by_a_positioned_write(world, shared_path, monkeypatch, locks):
+    monkeypatch.setattr(files, "_fallocate", lambda *_: errno.EOPNOTSUPP)
+    if not locks:
+        refuse_locks(monkeypatch, errno.ENOLCK)
+    if world.rank == world.size // 2:
+        monkeypatch.setattr(os, "pwrite", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
+    with pytest.raises(Error, match=r"No space.*Free some space"):
+        write_chunks(shared_path / "a:colon", world)
+    assert names(shared_path) == []
