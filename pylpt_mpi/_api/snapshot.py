@@ -7,9 +7,10 @@ from typing import Any, Literal
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._errors import InputError
+from pylpt_mpi._errors import Error, InputError
 from pylpt_mpi._fields.state import State
-from pylpt_mpi._formats.gadget import write_gadget
+from pylpt_mpi._formats.gadget import gadget_warnings, write_gadget
+from pylpt_mpi._formats.parameter_files import CODES, parameter_path, write_parameters
 from pylpt_mpi._formats.snapshot import read_snapshot, write_snapshot
 from pylpt_mpi._formats.swift import write_swift
 from pylpt_mpi._parallel.world import World
@@ -30,7 +31,7 @@ class Snapshot:
         self.grid_error: float = _state.grid_error
         #: The share of elements that have crossed, with at_caustic="extrapolate".
         self.crossed_fraction: float | None = _state.crossed_fraction
-        #: Where this falls short of the tolerance, and what to change.
+        #: Where this falls short of the tolerance, and what to change. `save` may add to them.
         self.warnings: tuple[str, ...] = _warnings
 
     @property
@@ -61,13 +62,23 @@ class Snapshot:
         single_precision: bool = False,
         overwrite: bool = False,
     ) -> None:
-        """Write one HDF5 file from all ranks. It appears whole or not at all."""
+        """Write one HDF5 file from all ranks. It appears whole or not at all.
+
+        For Gadget and SWIFT, the lines for the code's parameter file go beside it, under its name
+        with ".param" or ".yml" added. What that code cannot do with the file joins `warnings`.
+        """
         if format not in _WRITERS:
             raise InputError(f"format must be one of {tuple(_WRITERS)}, not {format!r}.")
         if not overwrite and self._state.mesh.world.on_root(_as_path(path).exists):
             raise InputError(f"{path} exists. Pass overwrite=True to replace it.")
         write = _WRITERS[format]
         write(_as_path(path), self._state, configuration="", single_precision=single_precision)
+        found = gadget_warnings(self.cosmology, self.box.grid) if format == "gadget" else []
+        if format in CODES:
+            found += self._state.mesh.world.on_root(
+                lambda: _save_parameters(_as_path(path), format, self._state, overwrite)
+            )
+        self.warnings = tuple(dict.fromkeys([*self.warnings, *found]))
 
     def __repr__(self) -> str:
         errors = f"error_estimate={self.error_estimate:.1e}, grid_error={self.grid_error:.1e}"
@@ -77,6 +88,17 @@ class Snapshot:
 def load(path: str | PathLike[str], *, comm: Any = None) -> Snapshot:
     """Read a snapshot file, each rank of `comm` its own block."""
     return Snapshot(read_snapshot(_as_path(path), World(comm)))
+
+
+def _save_parameters(path: Path, format: str, state: State, overwrite: bool) -> list[str]:
+    """The particles are whole without them, so a failure is only a warning. For one rank."""
+    try:
+        if write_parameters(path, format, state, overwrite=overwrite):
+            return []
+    except Error as error:
+        return [f"{path} has no parameter lines beside it. {error}"]
+    beside = parameter_path(path, format)
+    return [f"{beside} was kept, and may not suit {path}. Pass overwrite=True to replace it."]
 
 
 def _as_path(path: str | PathLike[str]) -> Path:

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._cosmology.background import HUBBLE, Cosmology, dark_energy_today
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.state import State
-from pylpt_mpi._formats import particles
+from pylpt_mpi._formats import particles, yt_header
 from pylpt_mpi._formats.hdf5 import write_hdf5
+from pylpt_mpi._formats.parameter_lines import comment, readable_name, softening, spelled
 from pylpt_mpi._formats.particles import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
 from pylpt_mpi._formats.provenance import PROGRAM, provenance
 
@@ -62,6 +63,10 @@ def write_swift(
     def describe(file: h5py.File) -> None:
         for name, attributes in groups.items():
             _set_as_arrays(file.create_group(name), attributes)
+        # For yt, which wants one number for the box. An h in /Parameters would mislead pynbody.
+        file["Header"].attrs.update(yt_header.in_gadget_terms(state, convention))
+        file["Parameters"].attrs["BoxSize"] = convention.length * state.mesh.size
+        yt_header.choose_reader(file)
         file.create_group(PROGRAM).attrs.update(provenance(state, configuration))
         for name, dataset in file[particles.GROUP].items():
             powers = {f"{base} exponent": float(_EXPONENTS[name].get(base, 0)) for base in _BASES}
@@ -69,6 +74,49 @@ def write_swift(
 
     write_hdf5(Path(path), state.mesh.world, table, describe)
     return [Path(path)]
+
+
+def swift_parameters(path: Path, state: State) -> list[str]:
+    """The lines of SWIFT's parameter file that follow from the particles at `path`."""
+    cosmology, (name, remark) = state.cosmology, readable_name(path)
+    h, baryons = check_swift(cosmology), cosmology.omega_b or 0
+    length = softening(state.mesh) / h
+    sections: dict[str, dict[str, float | str]] = {
+        "InternalUnitSystem": {
+            "UnitMass_in_cgs": MASS_UNIT,
+            "UnitLength_in_cgs": MEGAPARSEC,
+            "UnitVelocity_in_cgs": KILOMETRE_PER_SECOND,
+            "UnitCurrent_in_cgs": 1,
+            "UnitTemp_in_cgs": 1,
+        },
+        "Cosmology": {
+            "a_begin": state.a,
+            "h": h,
+            "Omega_cdm": cosmology.omega_m - baryons,
+            "Omega_b": baryons,
+            "Omega_lambda": dark_energy_today(cosmology),
+            "Omega_r": cosmology.omega_r,
+            "w_0": cosmology.w0,
+            "w_a": cosmology.wa,
+        },
+        "Gravity": {"comoving_DM_softening": length, "max_physical_DM_softening": length},
+        "InitialConditions": {
+            "file_name": name,
+            "periodic": 1,
+            "cleanup_h_factors": 0,
+            "cleanup_velocity_factors": 0,
+        },
+    }
+    lines = comment(
+        "For swift --cosmology --self-gravity. Merge these lines into the sections of your "
+        "parameter file, which also needs Cosmology:a_end and the accuracy of the forces.",
+        "Omega_r is all of the radiation, so leave out N_ur and N_nu.",
+        "The softening lengths, in Mpc, are a suggestion.",
+        remark,
+    )
+    for section, values in sections.items():
+        lines += ["", f"{section}:", *(f"  {k}: {spelled(v)}" for k, v in values.items())]
+    return lines
 
 
 def swift_bytes(grid: int, *, single_precision: bool = False) -> int:

@@ -15,7 +15,10 @@ _LOCK = ".pylpt.lock"
 # The ranks of a job that was just killed take a moment to die.
 _PATIENCE = 1.0
 _RESULTS = r"summary\.json|checkpoint\.h5|snapshot_\d{3,}\.(h5|xdmf)|(gadget|swift)_\d{3,}\.hdf5"
-_DERIVED = r"report\.html|snapshot_\d{3,}_(power|multipoles|pdf|moments|delta_theta)\.txt"
+_DERIVED = (
+    r"report\.html|snapshot_\d{3,}_(power|multipoles|pdf|moments|delta_theta)\.txt"
+    r"|gadget_\d{3,}\.hdf5\.param|swift_\d{3,}\.hdf5\.yml"
+)
 _PARTIAL = rf"\.({_RESULTS}|{_DERIVED})\.partial"
 
 

@@ -11,6 +11,7 @@ from pylpt_mpi._evolution.step import Step
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.gadget import write_gadget
 from pylpt_mpi._formats.hdf5 import open_hdf5
+from pylpt_mpi._formats.parameter_files import CODES, write_parameters
 from pylpt_mpi._formats.provenance import PROGRAM
 from pylpt_mpi._formats.snapshot import write_snapshot
 from pylpt_mpi._formats.swift import write_swift
@@ -48,8 +49,12 @@ def write_output(config: Config, number: int, step: Step, a: float) -> Output:
         accuracy = {key: getattr(state, key) for key in _ACCURACY}
     else:
         accuracy = next(iter(kept.values()))
+    bare = State(start.mesh, start.cosmology, a, **accuracy)
+    start.mesh.world.on_root(
+        lambda: [write_parameters(files[code][0], code, bare) for code in CODES if code in files]
+    )
     names = [path.name for paths in files.values() for path in paths]
-    return Output(State(start.mesh, start.cosmology, a, **accuracy), names, is_new)
+    return Output(bare, names, is_new)
 
 
 def read_provenance(path: Path) -> dict[str, Any]:

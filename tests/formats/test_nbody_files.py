@@ -71,6 +71,29 @@ def test_pynbody_finds_physical_units(world, tmp_path, write, equal):
     np.testing.assert_allclose(snapshot.dm["mass"].in_units("g"), masses * 1.98841e33, 1e-6)
 
 
+@both_codes
+@both_masses
+@pytest.mark.parametrize("cosmology", [COSMOLOGY, Cosmology(1.0, h=H)], ids=["w0wa", "matter"])
+def test_yt_finds_physical_units(world, tmp_path, write, equal, cosmology):
+    import yt
+
+    state = replace(random_state(world), cosmology=cosmology)
+    dataset = yt.load(written(write, tmp_path, state, equal))
+    positions, velocities, masses = expected_table(equal)
+    data = dataset.all_data()
+    order = np.argsort(data["PartType1", "particle_index"])
+
+    def read(name, unit):
+        return data["PartType1", f"particle_{name}"].to_value(unit)[order]
+
+    assert (dataset.current_redshift, dataset.hubble_constant) == (3, H)
+    np.testing.assert_allclose(dataset.domain_width.to_value("Mpccm/h"), BOX, 1e-6)
+    np.testing.assert_allclose(read("position", "Mpc"), A * positions, 1e-6)
+    np.testing.assert_allclose(read("velocity", "km/s"), velocities, 1e-6)
+    share = cosmology.omega_m / COSMOLOGY.omega_m
+    np.testing.assert_allclose(read("mass", "g"), share * masses * 1.98841e33, 1e-6)
+
+
 @both_masses
 def test_swiftsimio_finds_physical_units(world, tmp_path, equal):
     import swiftsimio

@@ -78,7 +78,10 @@ def test_sigma8_and_the_linear_power_are_the_table_s():
 
 def test_files_for_nbody_codes_come_without_a_snapshot():
     run('output.write=["swift", "gadget"]', "output.a=0.6", "output.precision=single")
-    assert names_in("out") == ["gadget_000.hdf5", "summary.json", "swift_000.hdf5"]
+    particles = ["gadget_000.hdf5", "swift_000.hdf5"]
+    beside = ["gadget_000.hdf5.param", "swift_000.hdf5.yml"]
+    assert names_in("out") == sorted([*particles, *beside, "summary.json"])
+    assert summary_in("out")["snapshots"][0]["files"] == particles
     with h5py.File("out/gadget_000.hdf5") as file:
         assert file["PartType1/Velocities"].dtype == np.float32
 
@@ -139,6 +142,8 @@ def test_overwrite_removes_our_files_alone():
         run("initial.delta_rms=5", overwrite=True)
     assert contents() == before
     for name in ("notes.txt", "snapshot_000.h5.bak", "report.html", "snapshot_003_power.txt"):
+        Path("out", name).touch()
+    for name in ("gadget_007.hdf5.param", "swift_007.hdf5.yml", ".swift_008.hdf5.yml.partial"):
         Path("out", name).touch()
     run("output.a=0.6", overwrite=True)
     ours = ["snapshot_000.h5", "snapshot_000.xdmf", "summary.json"]
