@@ -13,6 +13,7 @@ import importlib as _importlib
 import typing as _typing
 
 from pylpt_mpi._errors import CausticError, Error, InputError
+from pylpt_mpi._run import uncaught as _uncaught
 from pylpt_mpi._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -51,6 +52,9 @@ _MODULES = {
     "_cosmology.background": ("Cosmology",),
     "_run.runner": ("run",),
 }
+
+# Now, since a rank may fail before it first calls the library.
+_uncaught.install()
 
 
 def __dir__() -> list[str]:

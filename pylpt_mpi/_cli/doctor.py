@@ -26,7 +26,12 @@ import pylpt_mpi
 from pylpt_mpi._cli.commands import BAD_INPUT, DONE
 from pylpt_mpi._cli.console import say
 from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._parallel.launcher import default_communicator, launched_as, library_name
+from pylpt_mpi._parallel.launcher import (
+    THREAD_LEVEL,
+    default_communicator,
+    launched_as,
+    library_name,
+)
 from pylpt_mpi._parallel.layout import rank_grid
 
 if TYPE_CHECKING:
@@ -42,6 +47,7 @@ _LENIENT = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+_AS_IN_A_RUN = {"MPI4PY_RC_THREAD_LEVEL": THREAD_LEVEL}
 _NAME_THE_LIBRARY = (
     "from mpi4py import MPI; import mpi4py_fft.pencil;"
     "from pylpt_mpi._parallel.launcher import library_name; print(library_name())"
@@ -139,7 +145,7 @@ def _attempt(*command: str) -> tuple[bool, str]:
     try:
         process = subprocess.Popen(
             command,
-            env=_LENIENT | dict(os.environ),
+            env=_LENIENT | _AS_IN_A_RUN | dict(os.environ),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -160,11 +166,12 @@ def _attempt(*command: str) -> tuple[bool, str]:
 
 
 def _ranks(world: "World") -> Finding:
-    from pylpt_mpi._parallel.resources import allowed_cores, memory_limit
+    from pylpt_mpi._parallel.resources import allowed_cores, core_quota, memory_limit
     from pylpt_mpi._run.listener import counted
 
     nodes = counted(int(world.sum(int(world.node.is_root))), "node")
-    cores = len(frozenset.union(*world.node.allgather(allowed_cores())))
+    bound_to = frozenset.union(*world.node.allgather(allowed_cores()))
+    cores = max(1, int(min(len(bound_to), core_quota(world.node.size))))
     layout = f"{counted(world.size, 'rank')} × {counted(world.team.size, 'thread')} on {nodes}"
     return Finding(
         "ranks",

@@ -1,12 +1,17 @@
 """Find out whether an MPI launcher started this process, and join its other ranks."""
 
 import os
-import subprocess
 import sys
+import threading
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._parallel import whole_job
+
+#: A rank's other threads only compute. Any higher level costs locks, and rules out some networks.
+THREAD_LEVEL = "funneled"
 
 # What each launcher calls the rank count and the rank. mpirun inside srun's job step comes first.
 _VARIABLES = (
@@ -26,6 +31,12 @@ def launched_as() -> tuple[int, int]:
     return 0, 1
 
 
+def may_have_company() -> bool:
+    """Whether there may be other ranks. It does not start MPI."""
+    launched = any(name in os.environ for name in _LAUNCHERS_WITHOUT_A_COUNT)
+    return launched or launched_as()[1] > 1 or "mpi4py.MPI" in sys.modules
+
+
 def skip_the_network_on_one_node() -> None:
     """Before MPI starts: Open MPI spends a fifth of a second probing for fabrics."""
     ranks = os.environ.get("OMPI_COMM_WORLD_SIZE")
@@ -36,13 +47,11 @@ def skip_the_network_on_one_node() -> None:
 
 def default_communicator() -> Any:
     """All launched ranks, or None for a process on its own, which then never starts MPI."""
-    expected = launched_as()[1]
-    launched = expected > 1 or any(name in os.environ for name in _LAUNCHERS_WITHOUT_A_COUNT)
-    if not launched and "mpi4py.MPI" not in sys.modules:
+    if not may_have_company():
         return None
+    expected = launched_as()[1]
     try:
-        if expected > 1 and "mpi4py.MPI" not in sys.modules and _is_bare_srun():
-            _start_under_bare_srun(expected)
+        start_mpi()
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if expected == 1:
@@ -56,7 +65,22 @@ def default_communicator() -> Any:
         raise _mismatch(expected)
     if MPI.COMM_WORLD.size > 1 and find_spec("mpi4py_fft") is None:
         raise InputError("Several ranks need mpi4py-fft. Install with pip install '.[mpi]'.")
+    whole_job.meet(MPI.COMM_WORLD)
     return MPI.COMM_WORLD
+
+
+def start_mpi() -> None:
+    """Unless the program has. It waits for the other ranks to do so."""
+    if "mpi4py.MPI" in sys.modules:
+        return
+    import mpi4py
+
+    # mpi4py keeps its defaults on the class, and puts its environment variables before both.
+    if "thread_level" not in vars(mpi4py.rc) and not _program_has_threads():
+        mpi4py.rc.thread_level = THREAD_LEVEL
+    if (expected := launched_as()[1]) > 1 and _is_bare_srun():
+        _start_under_bare_srun(expected)
+    import_module("mpi4py.MPI")
 
 
 def library_name() -> str:
@@ -75,6 +99,12 @@ def _mismatch(expected: int) -> InputError:
     )
 
 
+def _program_has_threads() -> bool:
+    """Any of them might call the library, so MPI must then be ready for all."""
+    working = {threading.current_thread(), *(x for x in threading.enumerate() if not x.daemon)}
+    return working != {threading.main_thread()}
+
+
 def _is_bare_srun() -> bool:
     """Whether only SLURM gives this process a rank, as under `srun --mpi=none`."""
     ranks = {rank for _, rank in _VARIABLES}.union(_LAUNCHERS_WITHOUT_A_COUNT)
@@ -90,11 +120,14 @@ def _start_under_bare_srun(expected: int) -> None:
 
     if MPI.get_vendor()[0] == "Open MPI" and _open_mpi_needs_pmix():
         raise _mismatch(expected)
-    MPI.Init_thread()
+    level = os.environ.get("MPI4PY_RC_THREAD_LEVEL", mpi4py.rc.thread_level)
+    MPI.Init_thread(getattr(MPI, f"THREAD_{level.upper()}"))
 
 
 def _open_mpi_needs_pmix() -> bool:
     """Not if it was built for SLURM's or Cray's own PMI, which need no option of srun."""
+    import subprocess  # not at the top, since importing the package imports this module
+
     try:
         listing = subprocess.check_output(["ompi_info", "--parsable"], timeout=30)
     except (OSError, subprocess.SubprocessError):

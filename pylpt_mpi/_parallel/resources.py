@@ -1,4 +1,4 @@
-"""The cores and memory that this process may use, within its cgroup's limits."""
+"""The cores and memory that this process may use, within its cgroup's and its job's limits."""
 
 import ctypes
 import mmap
@@ -8,7 +8,10 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from pylpt_mpi._parallel import slurm
+
 _CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIPS = Path("/proc/self/cgroup")
 _LARGEST_KEPT_BLOCK = 32 << 20
 
 
@@ -19,19 +22,29 @@ def allowed_cores() -> frozenset[int]:
     return frozenset(range(os.cpu_count() or 1))
 
 
-def core_quota() -> float:
-    """How many cores' worth of time a container grants, which binding does not show."""
-    quotas = [
-        int(words[0]) / int(words[1]) for words in _cgroup_files("", "cpu.max") if len(words) == 2
+def core_quota(ranks_here: int) -> float:
+    """How many cores' worth of time a container or a job grants, which binding does not show."""
+    pairs = [_words(group / "cpu.max") for group in _cgroups("")]
+    pairs += [
+        _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
+        for group in _cgroups("cpu")
     ]
-    return min(quotas, default=float("inf"))
+    # No quota reads "max" in version 2, and -1 in version 1.
+    quotas = [int(pair[0]) / int(pair[1]) for pair in pairs if len(pair) == 2 and pair[0].isdigit()]
+    return min([slurm.granted_cores(ranks_here), *quotas])
 
 
 def memory_limit() -> int:
-    """The bytes of this node's memory, or of the cgroup's if that is less."""
-    limits = [*_cgroup_files("", "memory.max"), *_cgroup_files("memory", "memory.limit_in_bytes")]
+    """The bytes of this node's memory, or of the cgroup's or the job's if that is less."""
+    return int(min(enforced_memory_limit(), slurm.granted_memory()))
+
+
+def enforced_memory_limit() -> int:
+    """The same, without what a job has merely asked for."""
+    files = [group / "memory.max" for group in _cgroups("")]
+    files += [group / "memory.limit_in_bytes" for group in _cgroups("memory")]
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return min([physical, *(int(words[0]) for words in limits)])
+    return min([physical, *(int(x) for file in files for x in _words(file) if x.isdigit())])
 
 
 def spare_the_page_faults() -> None:
@@ -63,16 +76,19 @@ def peak_memory() -> int:
         return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _cgroup_files(controller: str, name: str) -> Iterator[list[str]]:
-    """The words of each such file that sets a limit, from this cgroup up to the root."""
-    for line in _read(Path("/proc/self/cgroup")).splitlines():
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders from this process's cgroup up to the root. Version 2 names no controller."""
+    for line in _read(_MEMBERSHIPS).splitlines():
         _, controllers, path = line.split(":", 2)
         if controller in controllers.split(","):
             group = Path(path.lstrip("/"))
-            for folder in (group, *group.parents):
-                words = _read(_CGROUPS / controller / folder / name).split()
-                if words and words[0].isdigit():
-                    yield words
+            # Controllers that are mounted together, as "cpu,cpuacct", may lack a link for each.
+            for mount in {controller, controllers}:
+                yield from (_CGROUPS / mount / folder for folder in (group, *group.parents))
+
+
+def _words(path: Path) -> list[str]:
+    return _read(path).split()
 
 
 def _read(path: Path) -> str:

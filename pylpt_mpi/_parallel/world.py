@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count
 from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._parallel import resources
+from pylpt_mpi._parallel import resources, whole_job
 from pylpt_mpi._parallel.launcher import default_communicator
 from pylpt_mpi._parallel.stopwatch import Stopwatch
 from pylpt_mpi._parallel.team import Team
@@ -131,6 +131,7 @@ class World(Group):
         if comm is not None and not hasattr(comm, "Allreduce"):
             raise InputError(f"comm must be an mpi4py communicator, not {comm!r}.")
         super().__init__(default_communicator() if comm is None else comm, Stopwatch())
+        whole_job.meet(self.comm)
         self.node = Group(self._derived("node", _ranks_on_this_node), self.stopwatch)
         fair_share = _fair_share_of_cores(self.node)
         self.team = Team(threads or fair_share)
@@ -182,7 +183,8 @@ def _fair_share_of_cores(node: Group) -> int:
     """This rank's cores, each divided among the ranks that may run on it."""
     mine = resources.allowed_cores()
     users = Counter(core for cores in node.allgather(mine) for core in cores)
-    share = min(sum(1 / users[core] for core in mine), resources.core_quota() / node.size)
+    quota = resources.core_quota(node.size)
+    share = min(sum(1 / users[core] for core in mine), quota / node.size)
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(int(share + 1e-9), int(asked) if asked.isdigit() else len(mine)))
 

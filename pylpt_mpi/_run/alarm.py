@@ -32,8 +32,7 @@ class Alarm:
     def sound(self, error: BaseException) -> Verdict:
         """For a rank that has failed. It returns within seconds, whatever the others do."""
         if self._verdict is None:
-            patience = _PATIENCE_SHARED if isinstance(error, Error) else _PATIENCE_UNFORESEEN
-            self._verdict = _agree(self._comm, patience)
+            self._verdict = agree(self._comm, error)
         return self._verdict
 
     def close(self) -> None:
@@ -54,7 +53,9 @@ def explain(error: BaseException) -> str:
     return f"{type(error).__name__}: {detail}." if detail else f"{type(error).__name__}."
 
 
-def _agree(comm: Any, patience: float) -> Verdict:
+def agree(comm: Any, error: BaseException) -> Verdict:
+    """What `Alarm.sound` does, over a communicator that has no other use."""
+    patience = _PATIENCE_SHARED if isinstance(error, Error) else _PATIENCE_UNFORESEEN
     claim = (time.time(), comm.rank)
     barrier, deadline = comm.Ibarrier(), time.monotonic() + patience
     while time.monotonic() < deadline:

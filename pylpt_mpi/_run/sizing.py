@@ -13,7 +13,8 @@ from pylpt_mpi._formats.gadget import gadget_bytes
 from pylpt_mpi._formats.snapshot import snapshot_bytes
 from pylpt_mpi._formats.swift import swift_bytes
 from pylpt_mpi._parallel.layout import rank_grid
-from pylpt_mpi._parallel.resources import memory_limit
+from pylpt_mpi._parallel.resources import enforced_memory_limit, memory_limit
+from pylpt_mpi._parallel.slurm import granted_memory
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run import directory
 from pylpt_mpi._run.config import Config
@@ -120,6 +121,8 @@ def _require_memory(config: Config, leanest: Footprint, ranks: int, ranks_here: 
     need = f"A grid of {config.box.grid}³ needs at least {in_units(ranks * per_rank)} of memory"
     # A user who says what a rank may use is trusted with all of the node.
     limit = memory_limit()
+    if allowed != "auto" and limit == granted_memory():
+        limit = enforced_memory_limit()
     if ranks_here * per_rank > (USABLE if allowed == "auto" else 1) * limit:
         nodes = nodes_needed(data, ranks_here)
         mend = f"at least {max(nodes, 2)} such nodes" if nodes else "fewer ranks on each node"

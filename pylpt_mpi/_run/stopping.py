@@ -47,12 +47,18 @@ def seconds_left_in_job() -> float:
         return int(end) - time.time()
     if not job.isdigit():
         return math.inf
+    # One task of an array has the array's own id, for which squeue would list every task.
+    array, task = (os.environ.get(f"SLURM_ARRAY_{name}_ID", "") for name in ("JOB", "TASK"))
+    if array.isdigit() and task.isdigit():
+        job = f"{array}_{task}"
+    # A user's defaults for squeue, such as a partition, could hide the job.
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     try:
         question = ["squeue", "--noheader", f"--jobs={job}", "--format=%L"]
-        answer = subprocess.run(question, capture_output=True, text=True, timeout=5).stdout
+        reply = subprocess.run(question, capture_output=True, text=True, timeout=5, env=plain)
     except (OSError, subprocess.TimeoutExpired):
         return math.inf
-    match = re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)", answer.strip())
+    match = re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)", reply.stdout.strip())
     if match is None:
         return math.inf
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())

@@ -137,3 +137,31 @@ def test_squeue_is_asked_when_the_environment_does_not_say(monkeypatch, answer, 
     reply = subprocess.CompletedProcess([], 0, answer)
     monkeypatch.setattr(subprocess, "run", lambda *_, **__: reply)
     assert seconds_left_in_job() == seconds
+
+
+def test_the_task_with_its_array_s_id_gets_its_own_time_limit(monkeypatch):
+    def squeue(question, env, **_):
+        assert "SQUEUE_PARTITION" not in env
+        lines = {"--jobs=7": "9:00\n4:05\n", "--jobs=7_0": "9:00\n", "--jobs=7_1": "4:05\n"}
+        return subprocess.CompletedProcess(question, 0, "".join(lines.get(x, "") for x in question))
+
+    monkeypatch.delenv("SLURM_JOB_END_TIME", raising=False)
+    for name, value in {"JOB": "7", "ARRAY_JOB": "7", "ARRAY_TASK": "1"}.items():
+        monkeypatch.setenv(f"SLURM_{name}_ID", value)
+    monkeypatch.setenv("SQUEUE_PARTITION", "another")
+    monkeypatch.setattr(subprocess, "run", squeue)
+    assert seconds_left_in_job() == 245
+
+
+def test_parameter_lines_are_added_to_whole_outputs_and_edited_ones_kept():
+    write = 'output.write=["gadget", "swift"]'
+    run(write)
+    lost, edited = Path("out/gadget_001.hdf5.param"), Path("out/swift_001.hdf5.yml")
+    lines = lost.read_text()
+    lost.unlink()
+    edited.write_text(edited.read_text() + "# mine\n")
+    Path("out/summary.json").unlink()
+    before = identities()
+    run(write)
+    assert before.items() <= identities().items()
+    assert lost.read_text() == lines

@@ -1,0 +1,96 @@
+"""An exception that a user's script does not catch."""
+
+import pytest
+
+from support.program import run_python
+
+SCRIPT = """
+import atexit, sys
+{before}
+import pylpt_mpi
+from pylpt_mpi._parallel.launcher import launched_as
+rank = launched_as()[0]
+sys.stdout.reconfigure(line_buffering=False, write_through=False)
+
+def fail(*ranks):
+    if rank in ranks:
+        print("unflushed")
+        raise KeyError("a" + " fault")
+
+def box(**options):
+    return pylpt_mpi.Box(1.0, 8, **options)
+
+def pairs():
+    from mpi4py import MPI
+    return box(comm=MPI.COMM_WORLD.Split(min(rank, 1)))
+
+{body}
+"""
+OWN_HOOK = "sys.excepthook = lambda *_: print('own hook')"
+
+
+def script(body, before="", ranks=3, options=()):
+    code = SCRIPT.format(before=before, body=body)
+    return run_python(*options, "-c", code, ranks=ranks, timeout=60)
+
+
+def assert_printed_once(process):
+    assert process.returncode == 1, process.stderr
+    assert process.stderr.count("KeyError: 'a fault'") == 1, process.stderr
+    assert process.stderr.count("Traceback") == 1
+    assert "unflushed" in process.stdout
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "box(); fail(1); box()",
+        "box(); fail(1, 2); box()",
+        "box(); fail(2)",
+        "fail(1); box()",
+        "fail(0, 1, 2)",
+        "from mpi4py import MPI; fail(0, 1, 2)",
+        "pairs(); fail(1, 2); box()",
+    ],
+    ids=["one", "two", "at the end", "before MPI", "all before MPI", "all before a box", "a group"],
+)
+def test_it_prints_once_and_ends_all_ranks(body):
+    assert_printed_once(script(body))
+
+
+def test_ranks_that_all_fail_exit_in_python_s_own_way():
+    process = script("box(); atexit.register(print, 'tidied', flush=True); fail(0, 1, 2)")
+    assert_printed_once(process)
+    assert (process.stdout.count("unflushed"), process.stdout.count("tidied")) == (3, 3)
+
+
+@pytest.mark.parametrize("ranks", ["1", "0, 1, 2"])
+def test_under_mpi4py_s_own_runner(ranks):
+    assert_printed_once(script(f"box(); fail({ranks}); box()", options=("-m", "mpi4py")))
+
+
+@pytest.mark.parametrize(("before", "after"), [(OWN_HOOK, "pass"), ("", OWN_HOOK)])
+def test_a_user_s_hook_is_left_alone(before, after):
+    process = script(f"{after}; box(); fail(0, 1)", before, ranks=2)
+    assert (process.stdout.count("own hook"), process.stderr.count("Traceback")) == (2, 0)
+
+
+def test_a_script_that_prints_through_the_hook_goes_on():
+    body = "box()\ntry: fail(1)\nexcept KeyError: sys.excepthook(*sys.exc_info())\nbox()"
+    process = script(body, ranks=2)
+    assert (process.returncode, process.stderr.count("Traceback")) == (0, 1)
+
+
+def test_an_interactive_session_goes_on():
+    process = script("box(); fail(1)", ranks=2, options=("-i",))
+    assert (process.returncode, process.stderr.count("Traceback")) == (0, 1)
+
+
+def test_one_process_keeps_python_s_hook():
+    process = script("box(); assert sys.excepthook is hook; fail(0)", "hook = sys.excepthook", 1)
+    assert_printed_once(process)
+
+
+def test_the_import_loads_no_library_under_a_launcher():
+    process = script("assert not {'mpi4py', 'numpy'} & set(sys.modules)", ranks=2)
+    assert process.returncode == 0, process.stderr
