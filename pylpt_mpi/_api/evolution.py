@@ -154,7 +154,7 @@ def _settings(start: Start, a: float | Sequence[float] | Array, options: _Option
 
 
 def _steps(start: Start, settings: Settings) -> Iterator[tuple[Step, list[float]]]:
-    warnings = start._warnings
+    warnings = start.warnings
     for each in stepping.steps(first_origin(start._start, particles=settings.particles), settings):
         warnings += tuple(advice.about_step(each))
         yield Step(each, warnings), each.outputs

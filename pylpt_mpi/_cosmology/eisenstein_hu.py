@@ -9,7 +9,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._cosmology.spectrum import Spectrum, function_spectrum, require_parameters
+from pylpt_mpi._cosmology.spectrum import WIDEST_RANGE, Spectrum, normalised, require_parameters
 
 _THETA = 2.7255 / 2.7  # the CMB's temperature, over 2.7 K
 
@@ -20,16 +20,18 @@ def eisenstein_hu_spectrum(cosmology: Cosmology) -> Spectrum:
         cosmology, "Without initial.path, the Eisenstein-Hu fit", "h", "omega_b", "n_s", "sigma8"
     )
     matter, baryons = cosmology.omega_m * h**2, omega_b * h**2
-    return function_spectrum(
-        lambda k: k**n_s * _transfer(k * h, matter, baryons) ** 2,
+    return normalised(
+        lambda k: k**n_s * transfer(k * h, matter, baryons) ** 2,
+        np.array(WIDEST_RANGE),
+        (0.0, math.inf),
         cosmology,
         0.0,
         origin="the Eisenstein-Hu fit with baryon wiggles",
     )
 
 
-def _transfer(k: Array, matter: float, baryons: float) -> Array:
-    """T(k) (16), from Ωm h² and Ωb h²."""
+def transfer(k: Array, matter: float, baryons: float) -> Array:
+    """T(k) (16), for k in 1/Mpc, from Ωm h² and Ωb h²."""
     z_equality = 2.5e4 * matter / _THETA**4  # (2)
     k_equality = 7.46e-2 * matter / _THETA**2  # (3)
     q = k / (13.41 * k_equality)  # (10)

@@ -10,13 +10,17 @@ from pylpt_mpi._cosmology.timeline import RATE, VALUE, Timeline
 from pylpt_mpi._errors import InputError
 
 
-def early_timeline(cosmology: Cosmology, a_end: float) -> Timeline:
-    """A timeline that starts so early that its start leaves no trace at `a_end`."""
+def require_matter_era(cosmology: Cosmology) -> None:
     if dark_energy_today(cosmology) > 0 and cosmology.w0 + cosmology.wa >= 0:
         raise InputError(
             f"cosmology.w0 + cosmology.wa is {cosmology.w0 + cosmology.wa:g}, so dark energy "
             "dominates the early universe and there is no growing mode. Keep the sum negative."
         )
+
+
+def early_timeline(cosmology: Cosmology, a_end: float) -> Timeline:
+    """A timeline that starts so early that its start leaves no trace at `a_end`."""
+    require_matter_era(cosmology)
     a_start = 1e-6 * min(a_end, 1.0)
     if cosmology.omega_r > 0:
         a_start = min(a_start, max(1e-6 * cosmology.omega_r / cosmology.omega_m, 1e-14))

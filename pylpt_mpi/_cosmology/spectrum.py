@@ -1,9 +1,10 @@
 """Linear power spectra at a = 1, with k in h/Mpc and P in (Mpc/h)³."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +12,20 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
+from pylpt_mpi._cosmology.log_cubic import LogCubic
 from pylpt_mpi._errors import InputError
+
+#: The k, in h/Mpc, over which σ8 is integrated for a spectrum without limits.
+WIDEST_RANGE = (1e-7, 1e4)
 
 _HUBBLE_LENGTH = 2997.92458  # c / H0 in Mpc/h
 _SIGMA8_RADIUS = 8.0
 _SIGMA8_ACCURACY = 1e-3
-_SIGMA8_RANGE = (1e-7, 1e4)  # in which a function without limits is integrated
-_NARROW_SIGMA8_RANGE = (2e-4, 10.0)  # for one with limits, as CAMB's and CLASS's have
 _ROUND_OFF = 1e-12
+_EXTEND_A_FUNCTION = (
+    "Past those k the function fails, or sticks at one value as an interpolator does (if that is "
+    "meant, give arrays of k and P). Raise CAMB's kmax or CLASS's P_k_max_h/Mpc"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +33,8 @@ class Spectrum:
     """A linear spectrum at a = 1. Make one with `tabulated_spectrum` or `function_spectrum`.
 
     `sigma8` is that of the spectrum as used, `description` says in one sentence where it came
-    from, and `warnings` are sentences that the user should see.
+    from, and `warnings` are sentences that the user should see. `redshift` is that at which the
+    source holds, if anything said so. `is_table` says how its range could be widened.
     """
 
     cosmology: Cosmology
@@ -36,6 +44,11 @@ class Spectrum:
     sigma8: float
     description: str
     warnings: tuple[str, ...] = ()
+    redshift: float | None = None
+    is_table: bool = True
+
+    def with_warnings(self, warnings: Iterable[str]) -> Self:
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def power(self, k: ArrayLike) -> Array:
         """P(k) in (Mpc/h)³. It is 0 at k = 0 and outside `k_range`."""
@@ -98,28 +111,9 @@ def tabulated_spectrum(
         k, power = k[::-1], power[::-1]
     if not (np.all(np.isfinite(k) & (k > 0)) and np.all(np.diff(np.log(k)) > 0)):
         raise InputError("A spectrum's k must be finite, positive, and in order without repeats.")
-    _require_valid_power(k, power)
+    require_valid_power(k, power)
     k_range = (float(k[0]), float(k[-1]))
-    return _normalised(_LogCubic(k, power), k, k_range, cosmology, redshift, origin)
-
-
-def function_spectrum(
-    power: Callable[[Array], ArrayLike],
-    cosmology: Cosmology,
-    redshift: float | None = None,
-    *,
-    origin: str = "a function P(k)",
-) -> Spectrum:
-    """The spectrum of a function of an array of k > 0, which holds at `redshift` (by default 0)."""
-    shape = partial(_checked_power, power)
-
-    def normalised(k_range: tuple[float, float]) -> Spectrum:
-        return _normalised(shape, np.array(k_range), (0.0, math.inf), cosmology, redshift, origin)
-
-    try:
-        return normalised(_SIGMA8_RANGE)
-    except InputError:
-        return normalised(_NARROW_SIGMA8_RANGE)
+    return normalised(LogCubic(k, power), k, k_range, cosmology, redshift, origin)
 
 
 def require_parameters(cosmology: Cosmology, user: str, *names: str) -> list[float]:
@@ -140,17 +134,18 @@ def require_coverage(
     the density's rms.
     """
     low, high = spectrum.k_range
+    extend = "Extend the table" if spectrum.is_table else _EXTEND_A_FUNCTION
     if low > k_min * (1 + _ROUND_OFF) or high <= k_min:
-        mend = "Extend the table, or change box.size."
+        mend = f"{extend}, or change box.size (which is in Mpc/h, not kpc/h)."
     elif high < k_max * (1 - _ROUND_OFF) and not (
         smoothing > 0 and _smoothed_away(spectrum, k_min, k_max, smoothing, tolerance)
     ):
-        mend = "Extend the table, lower box.grid, or raise initial.smoothing."
+        mend = f"{extend}, lower box.grid, or raise initial.smoothing."
     else:
         return
     raise InputError(
         f"The spectrum covers k = {low:.6g} to {high:.6g} h/Mpc, but the box needs "
-        f"k = {k_min:.6g} to {k_max:.6g} h/Mpc, and a table is never extrapolated. {mend}"
+        f"k = {k_min:.6g} to {k_max:.6g} h/Mpc, and a spectrum is never extrapolated. {mend}"
     )
 
 
@@ -166,7 +161,7 @@ def _smoothed_away(
     return _variance(beyond, window, np.array([high, k_max])) <= tolerance**2 * held
 
 
-def _normalised(
+def normalised(
     shape: Callable[[Array], Array],
     knots: Array,
     k_range: tuple[float, float],
@@ -174,12 +169,18 @@ def _normalised(
     redshift: float | None,
     origin: str,
 ) -> Spectrum:
-    """Scale a shape to a = 1, or to the cosmology's σ8."""
+    """Scale a shape to a = 1, or to the cosmology's σ8, which is integrated between the `knots`."""
     if redshift is not None and not -1 < redshift < 1e6:
-        raise InputError(f"A spectrum's redshift must be above -1 and below 1e6, not {redshift}.")
+        raise InputError(
+            f"A spectrum's redshift must be above -1 and below 1e6, not {redshift}. Check the "
+            "table's header and initial.spectrum_redshift."
+        )
     variance = _variance(shape, _top_hat_squared, knots)
     if not 0 < variance < math.inf:
-        raise InputError(f"The spectrum, {origin}, has no power, or too much to be finite.")
+        raise InputError(
+            f"The spectrum, {origin}, has no power, or too much to be finite. Check "
+            "initial.spectrum_column."
+        )
     warnings = []
     if _variance_beyond(shape, knots[0], knots[-1]) > 2 * _SIGMA8_ACCURACY * variance:
         short = (
@@ -189,7 +190,7 @@ def _normalised(
         if cosmology.sigma8 is not None:
             raise InputError(
                 f"{short}, so it cannot be scaled to cosmology.sigma8. Give a table from 1e-3 to "
-                "10 h/Mpc or wider, or a P(k) with its own amplitude and no sigma8."
+                "10 h/Mpc or wider, or a P(k) with its own amplitude and no cosmology.sigma8."
             )
         warnings.append(f"{short}: the σ8 given is of that range alone. Its P(k) is unaffected.")
     if cosmology.sigma8 is not None:
@@ -202,7 +203,15 @@ def _normalised(
     when = "taken to be at z = 0" if redshift is None else f"at z = {redshift:g}"
     description = f"The linear spectrum is {origin}, {when}{scaling}."
     sigma8 = cosmology.sigma8 or math.sqrt(amplitude * variance)
-    return Spectrum(cosmology, shape, amplitude, k_range, sigma8, description, tuple(warnings))
+    return Spectrum(
+        cosmology, shape, amplitude, k_range, sigma8, description, tuple(warnings), redshift
+    )
+
+
+def whole_sigma8(spectrum: Spectrum) -> float:
+    """σ8, with an estimate of what lies beyond the spectrum's range."""
+    low, high = np.clip(spectrum.k_range, *WIDEST_RANGE)
+    return math.sqrt(spectrum.sigma8**2 + _variance_beyond(spectrum.power, low, high))
 
 
 def _variance(
@@ -242,78 +251,10 @@ def _top_hat_squared(k: Array) -> Array:
     return np.select([x < 1e-2, x > 200], [1 - x**2 / 5, 4.5 / x**4], exact)
 
 
-def _checked_power(function: Callable[[Array], ArrayLike], k: Array) -> Array:
-    try:
-        power = np.asarray(function(k), dtype=float)
-    except Exception as error:
-        span = f"k = {k.min():.4g} to {k.max():.4g} h/Mpc"
-        raise InputError(f"P(k) failed for an array of {span}: {error}") from error
-    if power.shape not in (k.shape, ()):
-        raise InputError(f"P(k) must return an array of k's shape {k.shape}, not {power.shape}.")
-    power = np.broadcast_to(power, k.shape)
-    _require_valid_power(k, power)
-    return power
-
-
-def _require_valid_power(k: Array, power: Array) -> None:
+def require_valid_power(k: Array, power: Array) -> None:
     bad = np.flatnonzero(~(np.isfinite(power) & (power >= 0)))
     if bad.size:
         raise InputError(
             f"The spectrum's power is {power[bad[0]]:g} at k = {k[bad[0]]:g} h/Mpc, "
             "but it must be finite and not negative."
         )
-
-
-class _LogCubic:
-    """A local cubic in (ln k, ln P), which falls back to the chord wherever it would ring.
-
-    Beside a point of zero power, P itself is linear in ln k.
-    """
-
-    def __init__(self, k: Array, power: Array) -> None:
-        self._x, self._power = np.log(k), power
-        self._y = np.log(np.where(power > 0, power, np.nan))
-        self._sag = np.nan_to_num(_sags(self._x, self._y))
-
-    def __call__(self, k: Array) -> Array:
-        x, y, power, log_k = self._x, self._y, self._power, np.log(k)
-        i = np.searchsorted(x[1:-1], log_k)
-        t = np.clip((log_k - x[i]) / (x[i + 1] - x[i]), 0, 1)
-        s = 1 - t
-        sag = s * t * (s * self._sag[0, i] + t * self._sag[1, i])
-        cubic = np.exp(s * y[i] + t * y[i + 1] - sag)
-        return np.asarray(np.where(np.isnan(cubic), s * power[i] + t * power[i + 1], cubic))
-
-
-def _sags(x: Array, y: Array) -> Array:
-    """How far Hermite's cubic turns from each interval's chord, at its two ends: (2, intervals).
-
-    A smooth curve bends on both sides of an interval, and a kink or a step on one only. So the
-    quieter side limits the sag, as does the rise of y nearby.
-    """
-    width, rise = np.diff(x), np.diff(y)
-    if x.size == 2:
-        return np.zeros((2, 1))
-    slope = _slopes(x, y)
-    sag = np.stack([rise - slope[:-1] * width, slope[1:] * width - rise])
-    bend = np.pad(np.abs(np.diff(rise / width)) / (width[:-1] + width[1:]), 2, mode="edge")
-    side = np.maximum(bend[:-1], bend[1:])
-    nearby = np.pad(np.abs(rise), 1)
-    limit = np.minimum(
-        3 * np.minimum(side[:-2], side[2:]) * width**2,
-        np.maximum.reduce([nearby[:-2], nearby[1:-1], nearby[2:]]),
-    )
-    return np.asarray(np.clip(sag, -limit, limit))
-
-
-def _slopes(x: Array, y: Array) -> Array:
-    """dy/dx at each point, of the polynomial through it and its four nearest neighbours."""
-    count = min(5, x.size)
-    own = np.arange(x.size)
-    first = np.clip(own - count // 2, 0, x.size - count)
-    others = [first + (own - first + step) % count for step in range(1, count)]
-    slope = np.zeros(x.size)
-    for j in others:
-        weight = np.prod([(x - x[m]) / (x[j] - x[m]) for m in others if m is not j], axis=0)
-        slope += weight * (y[j] - y) / (x[j] - x)
-    return slope

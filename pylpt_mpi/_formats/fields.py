@@ -89,7 +89,7 @@ def _inspect(
             with h5py.File(path, "r", locking=False) as file:
                 _require_compatible(path, file, box_size)
                 fields += [_hdf5_field(path, file, name) for name in names]
-                a = _scale_factor(path, file, a)
+                a = _scale_factor(path, file, a) or _time_by_another_name(file)
     if with_velocity and a is None:
         raise InputError(
             f"{paths[0]} does not say at which scale factor its fields hold. Set initial.a, or "
@@ -195,6 +195,19 @@ def _scale_factor(path: Path, file: h5py.File, given: float | None) -> float | N
             f"a = {given:.9g}. Leave initial.a out, or make them agree."
         )
     return a
+
+
+def _time_by_another_name(file: h5py.File) -> float | None:
+    """The scale factor as other programs state it, on the file or on its density."""
+    for owner in (file, file.get("delta", file)):
+        for name, value in owner.attrs.items():
+            if np.size(value) == 1 and np.asarray(value).dtype.kind in "fiu":
+                number = float(np.ravel(value)[0])
+                if name.lower() in ("a", "aexp", "scale_factor", "scale-factor") and number > 0:
+                    return number
+                if name.lower() in ("z", "redshift") and number > -1:
+                    return 1 / (1 + number)
+    return None
 
 
 def _attribute(path: Path, file: h5py.File, name: str) -> float | None:

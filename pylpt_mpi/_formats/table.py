@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,21 +15,46 @@ _COMMENT = re.compile(r"""^\s*"?(?:[%!]|//)|#(?!N/A|NAME\?|[A-Z/0]+!)""")  # #N/
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Finite `values` (rows, columns), each row's line in the file, and the text above them."""
-
-    values: Array
-    lines: Array
-    header: tuple[str, ...]
-
-
 @dataclass(frozen=True)
 class _Row:
     line: int
     text: str
     cells: list[str]
-    numbers: list[float]
+    #: None for a cell that holds no number.
+    parsed: list[float | None]
+
+    @property
+    def numbers(self) -> list[float]:
+        return [x for x in self.parsed if x is not None]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows of the file `name`, and the text above them.
+
+    In `values` (rows, columns), a note or an empty cell is NaN. Only a column that is asked for
+    must be whole.
+    """
+
+    name: str
+    header: tuple[str, ...]
+    values: Array
+    _rows: list[_Row]
+
+    @property
+    def lines(self) -> Array:
+        """Each row's line in the file."""
+        return np.array([row.line for row in self._rows])
+
+    def column(self, index: int) -> Array:
+        for place in np.flatnonzero(~np.isfinite(self.values[:, index]))[:1]:
+            row = self._rows[place]
+            cell = "".join(row.cells[index : index + 1])[:40] or "empty"
+            raise InputError(
+                f"{self.name}, line {row.line}: column {index + 1} is {cell}, and not a finite "
+                f"number. Mend or remove line {row.line}."
+            )
+        return self.values[:, index]
 
 
 def parse_table(text: str, name: str) -> Table:
@@ -36,20 +62,15 @@ def parse_table(text: str, name: str) -> Table:
     header, rows = _split(text, name)
     rows = _without_count(rows, name)
     if not rows:
-        raise InputError(f"{name} has no rows of numbers.")
-    _require_same_width(rows, name)
+        raise InputError(f"{name} has no rows of numbers. Check initial.path.")
+    width = _common_width(rows, name)
     _require_one_decimal_mark(rows, name)
     if not text[-1].isspace():
         _require_whole_last_number(rows, name)
-    table = Table(
-        np.array([row.numbers for row in rows]), np.array([row.line for row in rows]), tuple(header)
-    )
-    for row, column in np.argwhere(~np.isfinite(table.values))[:1]:
-        raise InputError(
-            f"{name}, line {rows[row].line}: column {column + 1} is {rows[row].cells[column]}, "
-            "but a NaN or an infinity cannot be used. Mend or remove the row."
-        )
-    return table
+    # Notes that follow the numbers count as one column, however many words they have.
+    has_notes = any(len(row.cells) > width for row in rows)
+    values = np.array([row.parsed[:width] + [None] * has_notes for row in rows], float)
+    return Table(name, tuple(header), values, rows)
 
 
 def _split(text: str, name: str) -> tuple[list[str], list[_Row]]:
@@ -57,30 +78,50 @@ def _split(text: str, name: str) -> tuple[list[str], list[_Row]]:
     header: list[str] = []
     rows: list[_Row] = []
     titles: list[_Row] = []
-    for line, content in enumerate(text.split("\n"), start=1):
-        bare = _COMMENT.split(content, maxsplit=1)[0]
-        cells = _cells(bare)
-        row = _Row(line, bare, cells, [x for x in map(_number, cells) if x is not None])
+    contents = text.split("\n")
+    lines = [_row(line, content) for line, content in enumerate(contents, start=1)]
+    numeric = _numeric_columns(lines)
+    for row, content in zip(lines, contents, strict=True):
         begun = len(rows) > 1 or any(len(above.cells) > 1 for above in rows)
-        if cells and len(row.numbers) == len(cells):
-            if not begun and titles and _is_damaged_row(titles[-1], len(cells)):
+        is_whole = bool(row.cells) and None not in row.parsed
+        if is_whole or (header and _has_notes(row, numeric, begun)):
+            if not begun and titles and _is_damaged_row(titles[-1], len(row.cells)):
                 raise _not_a_number(titles[-1], name)
             rows.append(row)
-        elif cells and begun:
+        elif row.cells and begun:
             raise _not_a_number(row, name)
         elif not begun and content.strip(" \t,;#"):
             header.append(content.strip().lstrip("#%!/ \t"))
-            titles += [row] if cells else []
+            titles += [row] if row.cells else []
     if not rows and titles and titles[-1].numbers:
         raise _not_a_number(titles[-1], name)
     return header, rows
 
 
+def _row(line: int, content: str) -> _Row:
+    bare = _COMMENT.split(content, maxsplit=1)[0]
+    cells = _cells(bare)
+    return _Row(line, bare, cells, [_number(cell) for cell in cells])
+
+
+def _numeric_columns(lines: list[_Row]) -> list[int]:
+    """Those that hold a number on most of the lines that have two or more."""
+    rows = [row for row in lines if len(row.numbers) > 1]
+    counts = Counter(i for row in rows for i, x in enumerate(row.parsed) if x is not None)
+    return sorted(column for column, count in counts.items() if 2 * count > len(rows))
+
+
+def _has_notes(row: _Row, numeric: list[int], begun: bool) -> bool:
+    """Whether a line is a row with words beside its numbers, and not a title that counts things."""
+    is_full = all(i < len(row.parsed) and row.parsed[i] is not None for i in numeric)
+    return len(numeric) > 1 and is_full and (begun or not all(map(float.is_integer, row.numbers)))
+
+
 def _not_a_number(row: _Row, name: str) -> InputError:
     bad = next(cell for cell in row.cells if _number(cell) is None)
     return InputError(
-        f"{name}, line {row.line}: {bad[:40]!r} is not a number. Write plain numbers, with no "
-        "separator of thousands, and put # before a comment."
+        f"{name}, line {row.line}: {bad[:40]!r} is not a number. Write plain numbers with no "
+        f"separator of thousands, and # before a comment, on line {row.line}."
     )
 
 
@@ -89,13 +130,14 @@ def _cells(content: str) -> list[str]:
     words = content.split()
     if words[1:]:  # perhaps a line that a spreadsheet held as one cell
         content = content.strip().rstrip(",;")
-        content = content.strip('"') if content.count('"') == 2 else content
+        is_quoted = content.count('"') == 2 and content[0] == content[-1] == '"'
+        content = content.strip('"') if is_quoted else content
         words = content.split()
     if ";" in content:
         cells = content.split(";")
     elif "," not in content:
         cells = words
-    elif words[1:] and not any("," in (word[0], word[-1]) or '","' in word for word in words):
+    elif words[1:] and not any(map(_is_parted_by_commas, words)):
         cells = words  # the commas are inside the numbers
     else:
         try:
@@ -106,6 +148,11 @@ def _cells(content: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _is_parted_by_commas(word: str) -> bool:
+    """A decimal comma stands between digits, and a number has one at most."""
+    return "," in (word[0], word[-1]) or '","' in word or bool(re.search(r"\d,.*\d,[^\d]", word))
 
 
 def _number(cell: str) -> float | None:
@@ -145,34 +192,41 @@ def _without_count(rows: list[_Row], name: str) -> list[_Row]:
     if top.numbers[0] > shape[0] or top.numbers[0] < len({tuple(r.numbers) for r in rows[1:]}):
         raise InputError(
             f"{name}, line {top.line}: this counts {top.cells[0]} rows, but {shape[0]} follow. "
-            "Check that the file is whole, then mend or remove the line."
+            f"Check that the file is whole, then mend or remove line {top.line}."
         )
     return rows[1:]
 
 
-def _require_same_width(rows: list[_Row], name: str) -> None:
-    usual = int(np.bincount([len(row.cells) for row in rows]).argmax())
+def _common_width(rows: list[_Row], name: str) -> int:
+    """The columns up to the last that holds numbers. Only a note may follow them."""
+    ends = [max(i for i, x in enumerate(row.parsed, 1) if x is not None) for row in rows]
+    usual = int(np.bincount(ends).argmax())
     for row in rows:
-        if len(row.cells) != usual:
+        if len(row.cells) < usual or any(x is not None for x in row.parsed[usual : usual + 1]):
             raise InputError(
                 f"{name}, line {row.line}: {len(row.cells)} columns, where other rows have "
-                f"{usual}. Mend or remove the row."
+                f"{usual}. Mend or remove line {row.line}."
             )
+    return usual
 
 
 def _require_one_decimal_mark(rows: list[_Row], name: str) -> None:
     """With both marks about, 1,234 or 1.234 could mean thousands."""
-    comma, point = (
-        next((row for row in rows if mark in "".join(row.cells)), None) for mark in ",."
-    )
+
+    def digits(row: _Row) -> str:
+        return "".join(cell for cell, x in zip(row.cells, row.parsed, strict=True) if x is not None)
+
+    comma, point = (next((row for row in rows if mark in digits(row)), None) for mark in ",.")
     if comma and point:
         raise InputError(
             f"{name}, line {comma.line} has a comma in a number and line {point.line} a point. "
-            "Use one decimal mark, and no separator of thousands."
+            f"Use one decimal mark, and no separator of thousands, on line {comma.line}."
         )
     for row in rows if comma else []:
         if row.text.strip() == ",".join(row.cells):  # one number, which was split at its comma
-            raise InputError(f"{name}, line {row.line} lacks a column. Mend or remove the row.")
+            raise InputError(
+                f"{name}, line {row.line} lacks a column. Mend or remove line {row.line}."
+            )
 
 
 def _require_whole_last_number(rows: list[_Row], name: str) -> None:
@@ -182,5 +236,5 @@ def _require_whole_last_number(rows: list[_Row], name: str) -> None:
     if fixed_form and len(last) < len(above[0]) and rows[-1].numbers[-1] != 0:
         raise InputError(
             f"{name}, line {rows[-1].line}: the file seems cut off inside its last number. "
-            "Copy it again, or end the line if it is whole."
+            f"Copy it again or, if it is whole, put a line break after line {rows[-1].line}."
         )

@@ -6,7 +6,8 @@ the same flow in any box. Each is built from its modes, and is the same on any g
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _AXES = np.eye(3, dtype=int)
 _SINE = -1j  # the complex amplitude that turns a cosine into a sine
 # The paper's box has a side of 2, and its centre is (1/10, -1/11, 1/2π) from the sphere's.
 _TOP_HAT_CENTRE = (0.5 - 1 / 20, 0.5 + 1 / 22, 0.5 - 1 / (4 * math.pi))
+_CONTRAST, _RADIUS, _OUTER_RADIUS = 10.0, 1 / 8, 11 ** (1 / 3) / 8
+_LONGITUDINAL_RMS, _TRANSVERSE_RMS = 0.015, 0.021
 _SEED = 77  # of a realisation whose acceleration has the paper's rms
 
 
@@ -84,13 +87,13 @@ def top_hat(
     cosmology: Cosmology,
     *,
     a: float,
-    contrast: float = 10.0,
-    radius: float = 1 / 8,
-    outer_radius: float = 11 ** (1 / 3) / 8,
+    contrast: float = _CONTRAST,
+    radius: float = _RADIUS,
+    outer_radius: float = _OUTER_RADIUS,
     edge_width: float = 1 / 24,
     centre: Sequence[float] = _TOP_HAT_CENTRE,
-    longitudinal_rms: float = 0.015,
-    transverse_rms: float = 0.021,
+    longitudinal_rms: float = _LONGITUDINAL_RMS,
+    transverse_rms: float = _TRANSVERSE_RMS,
 ) -> Fluid:
     """A sphere of δ = `contrast` in a compensating shell, and a smooth flow. Collective.
 
@@ -117,6 +120,33 @@ def top_hat(
     velocity = np.stack([_axis_waves(mesh, _SINE * row) for row in flow])
     lost = share_beyond_grid(mesh, lambda k: profile(k) ** 2)
     return _fluid(mesh, cosmology, a, delta, velocity, lost)
+
+
+def about_top_hat(keys: Mapping[str, Any], a_last: float) -> list[str]:
+    """A warning if the flow that the user has left at its default, and not the sphere, decides.
+
+    In linear theory δ and div u / aH feed the growing mode as (3δ - 2 div u / aH) / 5. The flow
+    decides if it feeds it more than the sphere does; or more than the densest part of the sphere
+    and its shell, where it also has the time to become non-linear.
+    """
+    rates = {
+        "longitudinal_rms": _LONGITUDINAL_RMS * math.sqrt(2),
+        "transverse_rms": _TRANSVERSE_RMS * 2,
+    }
+    defaults = [key for key in rates if key not in keys]
+    # The fastest compression: the greatest eigenvalue of ∂v_i/∂x_j, over aH.
+    flow = 0.4 * 2 * math.pi * sum(rates[key] for key in defaults) / math.sqrt(3)
+    contrast = keys.get("contrast", _CONTRAST)
+    volumes = (keys.get("outer_radius", _OUTER_RADIUS) / (keys.get("radius") or _RADIUS)) ** 3
+    densest = max(contrast, -contrast / max(volumes - 1, 1e-9))
+    collapses_first = flow > 0.6 * densest and flow * a_last / keys["a"] > 0.5
+    if not (flow > 0.6 * abs(contrast) or collapses_first):
+        return []
+    return [
+        "The top-hat is carried by the paper's smooth flow, which here outweighs its own gravity "
+        "and can make even a void collapse. For the sphere alone, set "
+        f"{' and '.join(f'initial.{key} = 0' for key in defaults)}."
+    ]
 
 
 def zeldovich_field(

@@ -68,10 +68,13 @@ def from_linear_field(
     *,
     smoothing: float = 0.0,
     a: float | None = None,
+    a_given: float = 1.0,
 ) -> Start:
-    """The growing mode of a linear δ at a = 1, or with `a` its Zel'dovich fluid. Collective."""
+    """The growing mode of a linear δ at `a_given`, or with `a` its Zel'dovich fluid. Collective."""
     require_not_negative(smoothing=smoothing)
     modes, lost = contrast_modes(mesh, delta, smoothing, linear=True)
+    if a_given != 1:
+        modes /= linear_growth(cosmology, a_given)[0]
     return _started(GrowingMode(mesh, cosmology, modes, smoothing > 0, lost), a)
 
 

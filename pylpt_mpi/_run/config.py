@@ -13,6 +13,7 @@ from typing import Any, Literal, get_type_hints
 
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.text import read_text
+from pylpt_mpi._run.known_names import answer, bare
 from pylpt_mpi._run.values import as_written, nearest, typed
 
 MAX_BYTES = 2**20
@@ -22,11 +23,13 @@ Tables = dict[str, dict[str, Any]]
 
 _RANDOM = ("a", "seed", "delta_rms", "cutoff", "slope")
 _FLOW = ("longitudinal_rms", "transverse_rms")
-_GAUSSIAN = ("seed", "spectrum_redshift", "fixed_amplitude", "invert_phases", "f_nl")
+_GAUSSIAN = ("seed", "fixed_amplitude", "invert_phases", "f_nl")
 _WAVE = ("delta_amplitude", "velocity_amplitude", "delta_phase", "velocity_phase")
+#: The keys that say how to read a table.
+TABLE_KEYS = ("spectrum_redshift", "spectrum_column", "spectrum_units")
 #: The keys of [initial] that each kind of start uses.
 KINDS = {
-    "spectrum": ("path", "a", "smoothing", *_GAUSSIAN),
+    "spectrum": ("path", "a", "smoothing", *_GAUSSIAN, *TABLE_KEYS),
     "linear_field": ("path", "a", "smoothing"),
     "file": ("path", "velocity_path", "a", "smoothing"),
     "plane_wave": ("a", "mode", *_WAVE),
@@ -79,6 +82,8 @@ class InitialSection:
     seed: int | None = None
     smoothing: float | None = None
     spectrum_redshift: float | None = None
+    spectrum_column: int | str | None = None
+    spectrum_units: Literal["h/Mpc", "1/Mpc"] | None = None
     fixed_amplitude: bool | None = None
     invert_phases: bool | None = None
     f_nl: float | None = None
@@ -110,8 +115,9 @@ class InitialSection:
         needed = "path" if "path" in used else "a"
         if self.kind != "spectrum" and getattr(self, needed) is None:
             raise InputError(f'initial.kind = "{self.kind}" needs initial.{needed}: set it.')
-        if self.spectrum_redshift is not None and self.path is None:
-            raise InputError("initial.spectrum_redshift is that of a table: set initial.path too.")
+        for key in TABLE_KEYS:
+            if getattr(self, key) is not None and self.path is None:
+                raise InputError(f"initial.{key} is that of a table: set initial.path too.")
         defaults = _DEFAULTS | ({"seed": _SPECTRUM_SEED} if self.kind == "spectrum" else {})
         for key in used:
             if getattr(self, key) is None:
@@ -256,10 +262,15 @@ def _require_known(section: str, key: str) -> None:
 
 
 def _suggestion(section: str, key: str) -> str:
-    """The same key in another section, or else the nearest in this one, or in any."""
+    """The answer to a known name, the same key elsewhere, or the nearest here or anywhere."""
+    if known := answer(key):
+        return known
     own = [name.split(".")[1] for name in KEYS if name.startswith(f"{section}.")]
     anywhere = {name.split(".")[1]: name for name in KEYS}
-    if (guess := nearest(key, own)) and (key.lower() in own or key not in anywhere):
+    if same := [name for each, name in anywhere.items() if bare(each) == bare(key)]:
+        here = f"{section}.{same[0].split('.')[1]}"
+        return f"Did you mean {here if here in KEYS else same[0]}?"
+    if guess := nearest(key, own):
         return f"Did you mean {section}.{guess}?"
     if guess := nearest(key, anywhere, 0.75 if own else 0.6):
         return f"Did you mean {anywhere[guess]}?"

@@ -3,24 +3,27 @@
 import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
+from pylpt_mpi._api.spectrum import linear_spectrum
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
+from pylpt_mpi._cosmology.growth import require_matter_era
+from pylpt_mpi._cosmology.plausibility import about_setting
 from pylpt_mpi._cosmology.spectrum import Spectrum
 from pylpt_mpi._evolution.settings import Settings, settings_from_options
 from pylpt_mpi._fields.mesh import Mesh, check_box
 from pylpt_mpi._fields.state import Start
 from pylpt_mpi._formats.fields import StoredFields, open_fields
+from pylpt_mpi._formats.gadget import gadget_warnings
 from pylpt_mpi._formats.hdf5 import open_hdf5
-from pylpt_mpi._formats.spectra import read_spectrum
 from pylpt_mpi._formats.swift import check_swift
 from pylpt_mpi._initial import setups, starts
 from pylpt_mpi._initial.checks import require_not_negative, require_positive
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._run.config import PATH_KEYS, Config
+from pylpt_mpi._run.config import PATH_KEYS, TABLE_KEYS, Config
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,15 @@ def check_inputs(config: Config, world: World) -> Inputs:
         check_swift(cosmology)
 
     spectrum, fields, a_start = None, None, initial.a or 0.0
-    warnings: tuple[str, ...] = ()
+    warnings = list(about_setting(cosmology, box.size))
+    if initial.kind in ("spectrum", "linear_field"):
+        require_matter_era(cosmology)
     if initial.kind == "spectrum":
         with world.together():
-            spectrum = _spectrum(config, cosmology)
-        warnings = spectrum.warnings
+            spectrum = linear_spectrum(
+                initial.path, cosmology, *(getattr(initial, key) for key in TABLE_KEYS)
+            )
+        warnings += spectrum.warnings
     elif path := initial.path:
         is_fluid = initial.kind == "file"
         fields = open_fields(
@@ -64,22 +71,26 @@ def check_inputs(config: Config, world: World) -> Inputs:
             grid=box.grid,
         )
         a_start = fields.a if is_fluid and fields.a else a_start
-        warnings = world.on_root(lambda: _other_background(path, cosmology))
+        warnings += world.on_root(lambda: _other_background(path, cosmology))
+        if not is_fluid and fields.a not in (None, 1):
+            warnings.append(
+                f"{path.name} says that its δ is at a = {fields.a:g}, so it is scaled to a = 1 by "
+                "linear growth. If it was extrapolated to a = 1 already, set its attribute a to 1."
+            )
     settings = _settings(config, a_start)
+    if initial.kind == "top_hat":
+        warnings += setups.about_top_hat(_start_keys(config), settings.outputs[-1])
+    if "gadget" in config.output.write:
+        warnings += gadget_warnings(cosmology, box.grid)
     if spectrum is not None:
         smoothing = initial.smoothing or 0.0
         starts.require_box_coverage(spectrum, box.size, box.grid, smoothing, settings.tolerance)
-    return Inputs(cosmology, spectrum, fields, a_start, settings, warnings)
+    return Inputs(cosmology, spectrum, fields, a_start, settings, tuple(warnings))
 
 
 def build_start(config: Config, inputs: Inputs, mesh: Mesh) -> Start:
     """Make or read the first fields, and check their values. Collective."""
-    cosmology, stored = inputs.cosmology, inputs.fields
-    keys = {
-        key: value
-        for key, value in asdict(config.initial).items()
-        if value is not None and key not in ("kind", "spectrum_redshift", *PATH_KEYS)
-    }
+    cosmology, stored, keys = inputs.cosmology, inputs.fields, _start_keys(config)
     if inputs.spectrum is not None:
         tolerance = inputs.settings.tolerance
         return starts.from_spectrum(mesh, cosmology, inputs.spectrum, tolerance=tolerance, **keys)
@@ -87,16 +98,21 @@ def build_start(config: Config, inputs: Inputs, mesh: Mesh) -> Start:
         start: Start = getattr(setups, config.initial.kind)(mesh, cosmology, **keys)
         return start
     if stored.velocity is None:
-        return starts.from_linear_field(mesh, cosmology, stored.delta, **keys)
+        return starts.from_linear_field(
+            mesh, cosmology, stored.delta, a_given=stored.a or 1, **keys
+        )
     return starts.from_fields(
         mesh, cosmology, inputs.a_start, stored.delta, stored.velocity, smoothing=keys["smoothing"]
     )
 
 
-def _spectrum(config: Config, cosmology: Cosmology) -> Spectrum:
-    if config.initial.path is None:
-        return eisenstein_hu_spectrum(cosmology)
-    return read_spectrum(config.initial.path, cosmology, config.initial.spectrum_redshift)
+def _start_keys(config: Config) -> dict[str, Any]:
+    """Those of [initial] that are arguments of the function that makes the start."""
+    return {
+        key: value
+        for key, value in asdict(config.initial).items()
+        if value is not None and key not in ("kind", *TABLE_KEYS, *PATH_KEYS)
+    }
 
 
 def _settings(config: Config, a_start: float) -> Settings:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.spectrum import Spectrum
 from pylpt_mpi._fields.calculus import curl, divergence, gradient
 from pylpt_mpi._fields.mesh import Mesh
@@ -70,6 +71,7 @@ def _like_the_file(config: Config, inputs: Inputs, stored: StoredFields, world: 
     delta, smoothed = noise(0, 0), bool(config.initial.smoothing)
     delta *= factor(delta, density)
     if stored.velocity is None:
+        delta /= linear_growth(inputs.cosmology, stored.a or 1)[0]
         return GrowingMode(mesh, inputs.cosmology, delta, smoothed)
     potential = gradient(mesh, noise(1, -2))
     eddies = curl(mesh, np.stack([noise(stream, -2) for stream in (2, 3, 4)]))

@@ -14,6 +14,7 @@ _NOUNS = {
     bool: "true or false",
     int: "a whole number",
     float: "a finite number",
+    str: "a name in quotes",
     Path: "a path in quotes",
 }
 
@@ -49,8 +50,8 @@ def _converted(value: object, hint: Any) -> object:
         return items if items and None not in items else None
     if get_origin(hint) is Literal:
         return value if value in get_args(hint) else None
-    if hint is Path:
-        return Path(value) if isinstance(value, str) and value and "\0" not in value else None
+    if hint in (str, Path):
+        return hint(value) if isinstance(value, str) and value and "\0" not in value else None
     if hint is bool or isinstance(value, bool):
         return value if hint is type(value) else None
     if isinstance(value, int) and abs(value) < 2**64:

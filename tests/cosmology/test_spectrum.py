@@ -10,7 +10,8 @@ from scipy.special import gamma
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
-from pylpt_mpi._cosmology.spectrum import function_spectrum, require_coverage, tabulated_spectrum
+from pylpt_mpi._cosmology.spectrum import require_coverage, tabulated_spectrum
+from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
 
 PLANCK = Cosmology(0.3096, h=0.6766, omega_b=0.049, n_s=0.9665)

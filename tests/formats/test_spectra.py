@@ -1,31 +1,29 @@
 """Spectrum files: each layout gives CAMB's spectrum back, or a clear refusal."""
 
+import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.spectra import read_spectrum
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
-TEXT = (EXAMPLES / "camb_matterpower.dat").read_text()
-ROWS = TEXT.splitlines()[1:]
-K, P = np.loadtxt(ROWS, unpack=True)
-H, SIGMA8 = 0.6766, 0.8219  # CAMB's own σ8
-MATTER_ONLY = Cosmology(1.0, h=H)  # in which D = a
-PLANCK = Cosmology(0.3096, h=H, n_s=0.9665, sigma8=SIGMA8)
-T = np.sqrt(P / K**0.9665)
-DELTA2 = K**3 * P / (2 * np.pi**2)
-CLASS = "at redshift z=1\n# for k=0.0001 to 41.66 h/Mpc,\n# number of wavenumbers equal to 648\n"
-CLASS_TRANSFER = f"# Transfer functions T_i(k) {CLASS}# (divided by -k^2 with k in Mpc^-1)\n# "
-
-
-def table(header, *columns):
-    rows = (" ".join(f"{x:.12e}" for x in row) for row in zip(*columns, strict=True))
-    return "\n".join([header, *rows, ""])
+from support.spectra import (
+    CLASS,
+    CLASS_TRANSFER,
+    DELTA2,
+    EXAMPLES,
+    MATTER_ONLY,
+    PLANCK,
+    ROWS,
+    SIGMA8,
+    TEXT,
+    H,
+    K,
+    P,
+    T,
+    table,
+)
 
 
 def cells(separator):
@@ -144,14 +142,15 @@ REFUSED = {
     "3 column": table("", K, P, P),
     "7 column": table("", K, *(P / n**2 for n in range(1, 7))),
     "several columns": table("k P(z=0) P(z=1)", K, P, P / 4),
-    "several redshifts": table("# z = 0\n# z = 1", K, P),
-    "non-linear": table("# Non-linear matter power spectrum", K, P),
-    "Newtonian gauge": table(CLASS_TRANSFER + "1:k (h/Mpc) 2:d_tot", K, D * (1 + 1e-7 / K**2)),
+    "Column 2 has the shape of T": table("", K[K > 3e-3], T[K > 3e-3]),
+    "Column 3 has the shape of δ": table("", K, K, D),
+    "names no column that is known": table("k modes", K, K**2),
     "at least two": "0.1 5\n",
 }
 
 
 @pytest.mark.parametrize("message", REFUSED)
 def test_refusals(read, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=message) as refusal:
         read(REFUSED[message], PLANCK)
+    assert re.search(r"(initial\.\w+( = \d+)?|line \d+|'# [^']*')\.$", str(refusal.value))

@@ -42,11 +42,14 @@ def test_any_form_gives_the_same_numbers(rows, marks, form, exponent, top, end):
 def test_any_text_is_a_finite_table_or_a_clear_error(text):
     try:
         table = parse_table(text, "file")
+        usable = [0, 1][: table.values.shape[1]]
+        for index in usable:
+            table.column(index)
     except InputError as error:
         assert str(error).startswith("file")
     else:
-        assert np.isfinite(table.values).all()
         assert len(table.lines) == len(table.values) > 0
+        assert np.isfinite(table.values[:, usable]).all()
 
 
 def test_header_lines_and_rare_forms():
@@ -79,4 +82,21 @@ def test_header_lines_and_rare_forms():
 )
 def test_faults_name_their_line(text, message):
     with pytest.raises(InputError, match=message):
-        parse_table(text, "file")
+        parse_table(text, "file").column(1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "k,P,note\n0.1,5,\n0.2,4,checked\n0.3,3,\n",
+        'k,P,note\n0.1,5,"first, of 3"\n0.2,4,see 2.1\n0.3,3,\n',
+        "k;P;note\n0,1;5;fig. 2\n0,2;4;\n0,3;3;ok\n",
+        "k P note\n0.1 5 a few words\n0.2 4\n0.3 3 run 7\n",
+        "k P P_nl\n0.1 5 nan\n0.2 4 5\n0.3 3 inf\n",
+    ],
+)
+def test_a_column_that_is_not_used_may_hold_anything(text):
+    table = parse_table(text, "file")
+    assert [table.column(i).tolist() for i in (0, 1)] == [[0.1, 0.2, 0.3], [5, 4, 3]]
+    with pytest.raises(InputError, match="column 3"):
+        table.column(2)

@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import resample
 
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._cosmology.spectrum import function_spectrum, tabulated_spectrum
+from pylpt_mpi._cosmology.spectrum import tabulated_spectrum
+from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.calculus import curl, divergence, mean_product
 from pylpt_mpi._fields.mesh import Mesh

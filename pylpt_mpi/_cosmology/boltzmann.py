@@ -1,0 +1,100 @@
+"""The linear spectrum in an object of CAMB or CLASS. Each is known by its methods alone."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._cosmology.spectrum import Spectrum
+from pylpt_mpi._cosmology.spectrum_function import function_spectrum
+from pylpt_mpi._errors import InputError
+
+# Massive neutrinos are up to 2% of Ωm, and users count them in or not.
+_SAME_OMEGA_M = 0.03
+
+
+def boltzmann_spectrum(
+    source: Any, cosmology: Cosmology, redshift: float | None
+) -> Spectrum | None:
+    """That of CAMB's results or interpolator, or of a classy.Class; None for anything else.
+
+    Without `redshift`, it is taken at the lowest that was computed.
+    """
+    if hasattr(source, "get_matter_power_interpolator"):
+        spectrum = _of_camb_results(source, cosmology, redshift)
+        return spectrum.with_warnings(_other_matter("CAMB", source.Params.omegam, cosmology))
+    if all(hasattr(source, name) for name in ("P", "kmin", "kmax", "zmin", "zmax")):
+        return _of_camb_interpolator(source, cosmology, redshift)
+    if hasattr(source, "pk_lin"):
+        spectrum = _of_class(source, cosmology, redshift or 0.0)
+        return spectrum.with_warnings(_other_matter("CLASS", source.Omega_m(), cosmology))
+    if hasattr(source, "set_matter_power"):
+        raise InputError("spectrum is CAMB's parameters: pass camb.get_results(parameters).")
+    return None
+
+
+def _of_camb_results(results: Any, cosmology: Cosmology, redshift: float | None) -> Spectrum:
+    if not results.Params.WantTransfer:
+        raise InputError(
+            "CAMB's results have no matter power. Before camb.get_results, call "
+            "parameters.set_matter_power([0.0], kmax=...)."
+        )
+    # Between a few far redshifts, CAMB's spline is off by percents.
+    computed = list(results.Params.Transfer.PK_redshifts)
+    if redshift is not None and not np.isclose(computed, redshift, rtol=1e-6).any():
+        listed = ", ".join(f"{z:g}" for z in computed)
+        raise InputError(
+            f"CAMB has computed z = {listed}, and not {redshift:g}. Give one of those as "
+            "spectrum_redshift."
+        )
+    interpolator = results.get_matter_power_interpolator(nonlinear=False, silent=True)
+    return _of_camb_interpolator(interpolator, cosmology, redshift)
+
+
+def _of_camb_interpolator(source: Any, cosmology: Cosmology, redshift: float | None) -> Spectrum:
+    z = float(source.zmin if redshift is None else redshift)
+    if not source.zmin - 1e-6 <= z <= source.zmax + 1e-6:
+        raise InputError(
+            f"CAMB's interpolator covers z = {source.zmin:g} to {source.zmax:g}, and not {z:g}. "
+            "Change spectrum_redshift."
+        )
+    z = float(np.clip(z, source.zmin, source.zmax))
+    limits = (source.kmin * (1 + 1e-9), source.kmax * (1 - 1e-9))  # it takes logarithms of k
+
+    def power(k: Array) -> Any:
+        distinct, places = np.unique(k, return_inverse=True)  # its grid of k must ascend
+        return np.ravel(source.P(z, distinct))[places]
+
+    return function_spectrum(power, cosmology, z, origin="CAMB's", limits=limits)
+
+
+def _of_class(solver: Any, cosmology: Cosmology, z: float) -> Spectrum:
+    """Its k are in 1/Mpc and its P in Mpc³, one at a time."""
+
+    def power(k: Array) -> list[float]:
+        h = solver.h()
+        with warnings.catch_warnings():
+            # Version 3.4 deprecates pk_lin, for a call that earlier ones spell differently.
+            warnings.simplefilter("ignore", FutureWarning)
+            return [solver.pk_lin(float(each * h), z) * h**3 for each in k]
+
+    try:
+        power(np.array([0.01]))
+    except Exception as error:
+        raise InputError(
+            f'CLASS gives no linear P(k) at z = {z:g}. Set its output to "mPk" and its z_max_pk to '
+            "at least that, and call compute()."
+        ) from error
+    return function_spectrum(power, cosmology, z, origin="CLASS's")
+
+
+def _other_matter(code: str, omega_m: float, cosmology: Cosmology) -> list[str]:
+    if math.isclose(omega_m, cosmology.omega_m, rel_tol=_SAME_OMEGA_M):
+        return []
+    return [
+        f"{code} ran with Ωm = {omega_m:.4g}, but cosmology.omega_m is {cosmology.omega_m:g}. Make "
+        "them agree, unless the change is meant."
+    ]
