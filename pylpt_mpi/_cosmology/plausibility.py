@@ -76,7 +76,7 @@ def about_transfer(k: Array, values: Array) -> Iterator[str]:
         cause = "If it is δ(k), not divided by k², name its column d_m; if it is P(k), name it P."
     else:
         return
-    yield f"T(k) is not flat where it starts, from k = {ends[0]:.2g} to {ends[1]:.2g} h/Mpc. {cause}"
+    yield f"T(k) is not flat where it starts, at k = {ends[0]:.2g} to {ends[1]:.2g} h/Mpc. {cause}"
 
 
 def _about_shape(k: Array, power: Array) -> Iterator[str]:

@@ -103,8 +103,8 @@ def find_units(
             )
     elif unsettled := [] if _K in stated else conflicts or doubts * (not stated):
         raise InputError(
-            f"The header of {file} says {unsettled[0][:80]!r}, which leaves the units of its columns in "
-            'doubt. Say what k is in: initial.spectrum_units = "h/Mpc" or "1/Mpc".'
+            f"The header of {file} says {unsettled[0][:80]!r}, which leaves its columns' units "
+            'in doubt. Say what k is in: initial.spectrum_units = "h/Mpc" or "1/Mpc".'
         )
     k_unit = stated.get(_K) or stated.get(_P)
     return (k_unit, stated.get(_P, k_unit)) if k_unit else None
