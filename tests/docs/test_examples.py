@@ -2,7 +2,8 @@
 
 A page's blocks run in order, in a folder that looks like a checkout, and its Python blocks share
 their names. A block whose first line is `# NAME.py` or `# NAME.toml` is saved under that name, for
-the page's commands to use.
+the page's commands to use. The tutorial runs in the folder that the README leaves, as it does for a
+reader.
 """
 
 import inspect
@@ -20,7 +21,10 @@ import pylpt_mpi
 from support.program import launcher, run_python
 
 ROOT = Path(__file__).parents[2]
-PAGES = ["README.md", "docs/tutorial.md", "docs/api.md"]
+# The pages of one reading share a folder.
+READINGS = [("README.md", "docs/tutorial.md"), ("docs/api.md",)]
+PAGES = [page for reading in READINGS for page in reading]
+MANUAL = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
 
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"# (\w+\.(?:py|toml))\n")
@@ -77,12 +81,13 @@ def checkout(tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_examples_run(page, checkout):
-    assert {"sh", "python"} & {language for language, _ in blocks(page)}
+@pytest.mark.parametrize("reading", READINGS, ids="+".join)
+def test_examples_run(reading, checkout):
     environment = {"PATH": f"{checkout}/.venv/bin:{os.environ['PATH']}", "MPLBACKEND": "agg"}
-    result = run_python("-c", script(page), cwd=checkout, env=environment, timeout=400)
-    assert result.returncode == 0, result.stdout + result.stderr
+    for page in reading:
+        assert {"sh", "python"} & {language for language, _ in blocks(page)}, page
+        result = run_python("-c", script(page), cwd=checkout, env=environment, timeout=400)
+        assert result.returncode == 0, f"{page}\n{result.stdout}{result.stderr}"
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -90,14 +95,15 @@ def test_no_example_escapes_under_another_language(page):
     assert not {"bash", "shell", "console", "py", "pycon"} & {name for name, _ in blocks(page)}
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_make_targets_exist(page):
-    words = " ".join(MAKE.findall(commands(page))).split()
-    for target in (word for word in words if "=" not in word):
-        assert re.search(rf"^{re.escape(target)}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+def test_make_targets_exist():
+    calls = [call for page in MANUAL for call in MAKE.findall(commands(page))]
+    named = {word for call in calls for word in shlex.split(call) if "=" not in word}
+    defined = set(re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+    assert {"demo", "test"} <= named
+    assert named <= defined
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", MANUAL)
 def test_links_lead_to_files(page):
     text = BLOCK.sub("", (ROOT / page).read_text(encoding="utf-8"))
     links = re.findall(r"\]\((?!\w+:)([^)#]+)", text)
