@@ -2,34 +2,42 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._compiled import linker
 
 _DIGEST_BYTES = 32
+# Any of Numba's settings may change the code, but for those that are known not to.
+_SETTING = re.compile("NUMBA_(?!CACHE_|CUDA_|DISABLE_JIT|NUM_THREADS|THREADING_LAYER)")
 
 
 def file_name(function: Callable[..., Any], signatures: tuple[str, ...]) -> Path:
-    """Names the processor and all the sources that a kernel is made from."""
+    """Names the processor, the compiler, its settings and all that a kernel is made from."""
+    settings = sorted(item for item in os.environ.items() if _SETTING.match(item[0]))
     digest = _shared_sources().copy()
-    digest.update(Path(function.__code__.co_filename).read_bytes() + repr(signatures).encode())
+    digest.update(Path(function.__code__.co_filename).read_bytes())
+    digest.update(repr((signatures, settings)).encode())
+    with suppress(OSError):
+        digest.update(Path(".numba_config.yaml").read_bytes())
     name, features = linker.processor()
     kind = f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:12]}"
     return Path(kind, f"{function.__name__}-{digest.hexdigest()[:16]}.kernel")
 
 
-def read(name: Path) -> bytes | None:
-    """From the first place that has it whole. An image's cache may be read-only."""
+def read(name: Path, load: Callable[[bytes], Any] = bytes) -> Any:
+    """The first copy that is whole and loads, or None. An image's cache may be read-only."""
     for place in _places():
-        with suppress(OSError):
+        with suppress(Exception):
             stored = (place / name).read_bytes()
             if hashlib.sha256(content := stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-                return content
+                return load(content)
     return None
 
 
@@ -73,5 +81,9 @@ def _places() -> Iterator[Path]:
 
 @cache
 def _shared_sources() -> Any:
+    """This package, which has the compiler's options, and the versions of Numba and llvmlite."""
     sources = sorted(Path(__file__).parent.glob("*.py"))
+    # Each has its version in _version.py. Importing Numba, or importlib.metadata, would be slow.
+    for spec in map(find_spec, ("numba", "llvmlite")):
+        sources += sorted(Path(spec.origin).parent.glob("_*.py")) if spec and spec.origin else []
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources))

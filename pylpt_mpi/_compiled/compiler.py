@@ -1,6 +1,7 @@
 """From a kernel's Python to its machine code. Only a miss in the cache imports this, and Numba."""
 
 import ctypes
+import re
 from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
@@ -8,44 +9,43 @@ from typing import Any
 import numba
 from llvmlite import binding
 from numba import types
+from numba.core import callconv
 from numba.core.sigutils import normalize_signature
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 from pylpt_mpi._compiled.instructions import array_at
-from pylpt_mpi._compiled.kernel import NEW_HELPERS
-from pylpt_mpi._compiled.linker import MachineCode, Variant, target_machine
+from pylpt_mpi._compiled.jit import OPTIONS, compiling
+from pylpt_mpi._compiled.linker import Variant, machine_code, target_machine
 
-# Without Numba's run-time library, nothing counts references and nothing can allocate.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _FRAME = types.CPointer(types.int64)
 _FORMATS = {types.float64: "d", types.int64: "q", types.boolean: "q"}
 
 
-def compile_kernel(function: Callable[..., Any], signatures: tuple[str, ...]) -> MachineCode:
-    while NEW_HELPERS:
-        register_jitable(forceinline=True, **_OPTIONS)(NEW_HELPERS.pop())
-    module, variants = binding.parse_assembly(""), []
-    for signature in signatures:
-        arguments, result = normalize_signature(signature)
-        entry = _entry_point(function, signature)
-        module.link_in(binding.parse_assembly(entry.inspect_llvm((_FRAME,))))
-        arrays = [leaf for leaf in _leaves(arguments) if isinstance(leaf, types.Array)]
-        variants.append(
-            Variant(
-                entry.overloads[(_FRAME,)].fndesc.mangled_name,
-                [(str(array.dtype), array.ndim) for array in arrays],
-                _format(arguments),
-                _format(() if result == types.void else (result,)),
-            )
-        )
-    return MachineCode(target_machine().emit_object(module), tuple(variants), _stands_alone(module))
+def compile_kernel(function: Callable[..., Any], signatures: tuple[str, ...]) -> bytes:
+    """Raises rather than give code that the linker would call wrongly, or could not complete."""
+    module = binding.parse_assembly("")
+    with compiling():
+        variants = [_add_variant(module, function, signature) for signature in signatures]
+    if not _stands_alone(module):
+        raise NotImplementedError("The kernel needs something that only Numba's import provides.")
+    return machine_code(variants, target_machine().emit_object(module))
 
 
-def _entry_point(function: Callable[..., Any], signature: str) -> Any:
-    """A function of one frame, which calls `function` with the arguments in it."""
+def _add_variant(module: Any, function: Callable[..., Any], signature: str) -> Variant:
     arguments, result = normalize_signature(signature)
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled = numba.njit(signature, **options)(function)
+    entry = _entry_point(function, arguments, result)
+    symbol, assembly = entry.overloads[(_FRAME,)].fndesc.mangled_name, entry.inspect_llvm((_FRAME,))
+    if not _has_known_convention(symbol, assembly):
+        raise NotImplementedError("The linker does not know this Numba's calling convention.")
+    module.link_in(binding.parse_assembly(assembly))
+    arrays = [(str(x.dtype), x.ndim) for x in _leaves(arguments) if isinstance(x, types.Array)]
+    return symbol, arrays, _format(arguments), _format(() if result == types.void else (result,))
+
+
+def _entry_point(function: Callable[..., Any], arguments: Any, result: Any) -> Any:
+    """A function of one frame, which calls `function` with the arguments in it."""
+    options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled = numba.njit(result(*arguments), **options)(function)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = (builder.gep(values[0], [context.get_constant(types.int64, i)]) for i in count())
@@ -79,6 +79,14 @@ def _format(kinds: Any) -> str:
         "Q" * (1 + leaf.ndim) if isinstance(leaf, types.Array) else _FORMATS[leaf]
         for leaf in _leaves(kinds)
     )
+
+
+def _has_known_convention(symbol: str, assembly: str) -> bool:
+    """Whether it takes the linker's three pointers, and only an exception's status is positive."""
+    pointers = (rf"(ptr|[^%]*\*) [^%]*%{name}" for name in ("retptr", "excinfo", "arg.frame"))
+    found = re.search(rf"define .*\bi32 @{re.escape(symbol)}\({', '.join(pointers)}\)", assembly)
+    success = max(callconv.RETCODE_OK.constant, callconv.RETCODE_NONE.constant)
+    return bool(found and success <= 0 < callconv.RETCODE_USEREXC.constant)
 
 
 def _stands_alone(module: Any) -> bool:

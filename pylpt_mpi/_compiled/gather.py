@@ -3,7 +3,7 @@
 import math
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.kernel import inlined
+from pylpt_mpi._compiled.helpers import inlined
 from pylpt_mpi._compiled.lanes import Lanes, fill, load, store
 
 FIELDS = 8

@@ -62,19 +62,15 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: _LanesType
     if isinstance(given, _LanesType):
         return value
     empty = ir.Constant(context.get_value_type(lanes), None)
-    first = builder.insert_element(
-        empty, context.cast(builder, value, given, lanes.dtype), _INDEX(0)
-    )
-    return builder.shuffle_vector(
-        first, empty, ir.Constant(ir.VectorType(_INDEX, lanes.count), None)
-    )
+    number = context.cast(builder, value, given, lanes.dtype)
+    first = builder.insert_element(empty, number, _INDEX(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(_INDEX, lanes.count)(None))
 
 
 def _pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     element = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
-    return builder.bitcast(
-        element, context.get_value_type(_LanesType(array_type.dtype)).as_pointer()
-    )
+    vector = context.get_value_type(_LanesType(array_type.dtype))
+    return builder.bitcast(element, vector.as_pointer())
 
 
 @_defines(lanes.fill, lambda like, x: _LanesType(like.dtype))
@@ -111,9 +107,8 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> A
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     read, second_level, data = _INDEX(0), _INDEX(2), _INDEX(1)
-    builder.call(
-        function, [builder.inttoptr(values[0], cgutils.voidptr_t), read, second_level, data]
-    )
+    address = builder.inttoptr(values[0], cgutils.voidptr_t)
+    builder.call(function, [address, read, second_level, data])
     return context.get_dummy_value()
 
 
@@ -138,9 +133,8 @@ def _define_for_pairs(function: Any, compute: Callable[[Any, Any, Any], Any]) ->
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return compute(
-            builder, *(_widen(context, builder, *p, signature.return_type) for p in pairs)
-        )
+        a, b = (_widen(context, builder, *pair, signature.return_type) for pair in pairs)
+        return compute(builder, a, b)
 
     type_callable(function)(lambda context: result)
     for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):

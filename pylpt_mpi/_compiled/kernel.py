@@ -2,25 +2,18 @@
 
 What is cached is plain machine code, so a run that finds it never imports Numba. That would be
 most of its start-up. The price is that a kernel cannot allocate, except with `lanes.stack`.
+Where such code cannot be made or loaded, plain Numba runs the kernel, the same to round-off.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
 
 from pylpt_mpi._compiled import cache
-from pylpt_mpi._compiled.linker import Linked, MachineCode
+from pylpt_mpi._compiled.helpers import inlined as inlined
+from pylpt_mpi._compiled.linker import Linked
 from pylpt_mpi._parallel.world import World
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-#: The functions for kernels to call that the compiler has not yet been told of.
-NEW_HELPERS: list[Callable[..., Any]] = []
-
-
-def inlined(function: Function) -> Function:
-    """Declare a function for kernels to call. It must be in the kernel's module or this package."""
-    NEW_HELPERS.append(function)
-    return function
 
 
 class Kernel:
@@ -28,30 +21,41 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], signatures: tuple[str, ...]) -> None:
         self.function, self.signatures = function, signatures
-        self._linked: Linked | None = None
+        self._loaded: Callable[..., Any] | None = None
 
     def load(self, world: World) -> Callable[..., Any]:
         """The compiled function. One rank fills the cache, and the others read it. Collective."""
         self._find()
-        if world.min(int(self._linked is not None)) == 0:
-            for my_turn in (world.is_root, world.node.is_root, True):
-                with world.together():
-                    self._find(compile_if_absent=my_turn)
-        return cast(Linked, self._linked)
+        if world.min(int(self._loaded is not None)) == 0:
+            with world.stopwatch.timing("compilation"):
+                for my_turn in (world.is_root, world.node.is_root, True):
+                    with world.together():
+                        self._find(compile_if_absent=my_turn)
+        return cast(Callable[..., Any], self._loaded)
 
     def _find(self, *, compile_if_absent: bool = False) -> None:
-        if self._linked is not None:
-            return
-        name = cache.file_name(self.function, self.signatures)
-        if stored := cache.read(name):
-            self._linked = Linked(MachineCode.from_bytes(stored))
-        elif compile_if_absent:
-            from pylpt_mpi._compiled.compiler import compile_kernel
+        if self._loaded is None:
+            name = cache.file_name(self.function, self.signatures)
+            self._loaded = cache.read(name, lambda code: Linked(code, len(self.signatures)))
+            if self._loaded is None and compile_if_absent:
+                self._loaded = self._compile(name)
 
-            code = compile_kernel(self.function, self.signatures)
-            if code.stands_alone:
-                cache.write(name, code.as_bytes())
-            self._linked = Linked(code)
+    def _compile(self, name: Path) -> Any:
+        place = cache.writable_place()
+        numbas_cache = place and place / name.with_suffix(".numba")
+        # Numba's internals may fail in any way. An error in the source comes again below.
+        with suppress(Exception):
+            # If Numba's cache is there, this has failed before.
+            if not (numbas_cache and numbas_cache.exists()):
+                from pylpt_mpi._compiled.compiler import compile_kernel
+
+                code = compile_kernel(self.function, self.signatures)
+                linked = Linked(code, len(self.signatures))
+                cache.write(name, code)
+                return linked
+        from pylpt_mpi._compiled.jit import dispatcher
+
+        return dispatcher(self.function, self.signatures, numbas_cache)
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:

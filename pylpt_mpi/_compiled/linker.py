@@ -6,10 +6,9 @@ and then its shape.
 
 import ctypes
 import json
-import struct
-from dataclasses import asdict, dataclass
 from functools import cache
-from typing import Any, Self
+from struct import Struct
+from typing import Any
 
 import numpy as np
 from llvmlite import binding
@@ -18,49 +17,32 @@ from llvmlite import binding
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
 _Words = ctypes.c_int64 * 8
 
-
-@dataclass(frozen=True)
-class Variant:
-    """One signature's entry point, each array's type and dimensions, and two `struct` formats."""
-
-    symbol: str
-    arrays: list[tuple[str, int]]
-    frame: str
-    result: str
+#: A signature's entry point; each array's type and dimensions; the frame's and result's formats.
+Variant = tuple[str, list[tuple[str, int]], str, str]
 
 
-@dataclass(frozen=True)
-class MachineCode:
-    """An object file. It `stands_alone` if it needs nothing that only Numba's import provides."""
-
-    object_file: bytes
-    variants: tuple[Variant, ...]
-    stands_alone: bool = True
-
-    def as_bytes(self) -> bytes:
-        return json.dumps([*map(asdict, self.variants)]).encode() + b"\n" + self.object_file
-
-    @classmethod
-    def from_bytes(cls, stored: bytes) -> Self:
-        header, object_file = stored.split(b"\n", 1)
-        return cls(object_file, tuple(Variant(**variant) for variant in json.loads(header)))
+def machine_code(variants: list[Variant], object_file: bytes) -> bytes:
+    """What the cache keeps, and `Linked` loads."""
+    return json.dumps(variants).encode() + b"\n" + object_file
 
 
 class Linked:
     """Machine code in this process. It returns None, a number, or a tuple of numbers."""
 
-    def __init__(self, code: MachineCode) -> None:
+    def __init__(self, code: bytes, variant_count: int) -> None:
+        header, self._object_file = code.split(b"\n", 1)  # LLVM reads it in place
+        if not (parsed := binding.ObjectFileRef.from_data(self._object_file)):
+            raise ValueError("The machine code is not an object file.")
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-        self._object_file = code.object_file  # LLVM reads it in place
-        self._engine.add_object_file(binding.ObjectFileRef.from_data(code.object_file))
+        self._engine.add_object_file(parsed)
         self._engine.finalize_object()
-        self._variants = {
-            tuple((np.dtype(dtype), dimensions) for dtype, dimensions in variant.arrays): (
-                _ENTRY(self._engine.get_function_address(variant.symbol)),
-                variant,
-            )
-            for variant in code.variants
-        }
+        self._variants = {}
+        for symbol, arrays, frame, result in json.loads(header):
+            if address := self._engine.get_function_address(symbol):
+                key = tuple((np.dtype(dtype), dimensions) for dtype, dimensions in arrays)
+                self._variants[key] = symbol, _ENTRY(address), Struct(frame), Struct(result)
+        if len(self._variants) != variant_count:
+            raise ValueError("The machine code lacks an entry point.")
 
     def __call__(self, *arguments: Any) -> Any:
         words: list[Any] = []
@@ -68,10 +50,10 @@ class Linked:
         _flatten(arguments, words, arrays)
         if (found := self._variants.get(tuple(arrays))) is None:
             raise TypeError(f"The kernel takes the arrays {[*self._variants]}, not {arrays}.")
-        (entry, variant), result = found, _Words()
-        if entry(result, _Words(), struct.pack(variant.frame, *words)) > 0:
-            raise RuntimeError(f"The kernel {variant.symbol} raised an exception.")
-        values = struct.unpack_from(variant.result, result)
+        (symbol, entry, frame, result), returned = found, _Words()
+        if entry(returned, _Words(), frame.pack(*words)) > 0:
+            raise RuntimeError(f"The kernel {symbol} raised an exception.")
+        values = result.unpack_from(returned)
         return values if len(values) > 1 else next(iter(values), None)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-from pylpt_mpi._compiled.kernel import inlined
+from pylpt_mpi._compiled.helpers import inlined
 
 Matrix: TypeAlias = tuple[Any, ...]
 

@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Literal, get_args
 
-Activity = Literal["fft", "communication", "kernels", "regrid", "output", "other"]
+Activity = Literal["fft", "communication", "kernels", "regrid", "output", "compilation", "other"]
 
 
 class Stopwatch:
     """Charges each moment to the innermost activity of the thread that leads the rank.
 
-    The leader works beside its team, so its split stands for theirs.
+    The leader works beside its team, so its split stands for theirs. Compilation keeps all the
+    time within it, since a rank that communicates there is waiting for another's compiler.
     """
 
     def __init__(self) -> None:
@@ -25,7 +26,7 @@ class Stopwatch:
 
     @contextmanager
     def timing(self, activity: Activity) -> Iterator[None]:
-        if threading.get_ident() != self._leader:
+        if threading.get_ident() != self._leader or self._activity == "compilation":
             yield
             return
         outer = self._switch(activity)
