@@ -29,7 +29,7 @@ def counted_run(decomposition):
     counts = dict(box._mesh.world.stopwatch.counts)
     inner = step._step
     counts["working_grid"] = inner.record.grid
-    counts["fine_grid"] = inner.flow(1.0, density=True).stencil(density=True).size
+    counts["fine_grid"] = inner.flow(1.0, density=True).errors.stencil(density=True).size
     if box.rank == 0:
         print(json.dumps(counts))
 

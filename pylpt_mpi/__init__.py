@@ -18,9 +18,10 @@ from pylpt_mpi._version import __version__
 
 if _typing.TYPE_CHECKING:
     from pylpt_mpi._api.box import Box
-    from pylpt_mpi._api.evolution import Step, evolve, steps
+    from pylpt_mpi._api.evolution import evolve, steps
     from pylpt_mpi._api.snapshot import Snapshot, load
     from pylpt_mpi._api.starts import Start, from_fields, from_linear_field, from_spectrum
+    from pylpt_mpi._api.step import Step
     from pylpt_mpi._cosmology.background import Cosmology
     from pylpt_mpi._run.runner import run
 
@@ -46,7 +47,8 @@ __all__ = [
 # Imported on first use, so that the command line starts without a numerical library.
 _MODULES = {
     "_api.box": ("Box",),
-    "_api.evolution": ("Step", "evolve", "steps"),
+    "_api.evolution": ("evolve", "steps"),
+    "_api.step": ("Step",),
     "_api.snapshot": ("Snapshot", "load"),
     "_api.starts": ("Start", "from_fields", "from_linear_field", "from_spectrum"),
     "_cosmology.background": ("Cosmology",),

@@ -3,6 +3,7 @@
 import ast
 import pkgutil
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,14 @@ def imports(source):
             yield from (alias.name.split(".") for alias in node.names)
 
 
+def imported_names(source):
+    """Whole, since `from a import b` may name a module."""
+    for node in ast.walk(ast.parse(source.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    yield from map(".".join, imports(source))
+
+
 def test_every_package_is_in_the_table():
     assert sorted(LAYERS) == sorted({source.parent.name for source in SOURCES})
 
@@ -38,6 +47,24 @@ def test_a_package_imports_only_from_those_above_it():
         and module[1] in LAYERS[LAYERS.index(source.parent.name) + 1 :]
     ]
     assert not wrong
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too."""
+    modules = {
+        ".".join(source.relative_to(ROOT).with_suffix("").parts): source for source in SOURCES
+    }
+    graph = {name: modules.keys() & imported_names(source) for name, source in modules.items()}
+    assert "pylpt_mpi._compiled.cache" in graph["pylpt_mpi._compiled.kernel"]
+    assert len([*TopologicalSorter(graph).static_order()]) == len(modules)  # or a CycleError
+
+
+def test_only_the_api_drives_the_loop_over_steps():
+    callers = [x for x in SOURCES if re.search(r"stepping\.steps\(|\.take_step\(", x.read_text())]
+    assert [x.relative_to(ROOT / "pylpt_mpi").as_posix() for x in callers] == [
+        "_api/evolution.py",
+        "_evolution/stepping.py",
+    ]
 
 
 def test_only_one_package_imports_mpi():

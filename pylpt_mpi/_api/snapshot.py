@@ -1,28 +1,31 @@
 """The fields at one time, in memory and in files."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
+
+import numpy as np
 
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import Error, InputError
+from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import State
-from pylpt_mpi._formats.gadget import gadget_warnings, write_gadget
-from pylpt_mpi._formats.parameter_files import CODES, parameter_path, write_parameters
-from pylpt_mpi._formats.snapshot import read_snapshot, write_snapshot
-from pylpt_mpi._formats.swift import write_swift
+from pylpt_mpi._formats.format import Format
+from pylpt_mpi._formats.parameter_files import write_parameters
+from pylpt_mpi._formats.registry import FORMATS, WORDS
+from pylpt_mpi._formats.snapshot import read_snapshot
 from pylpt_mpi._parallel.world import World
-
-_WRITERS = {"snapshot": write_snapshot, "gadget": write_gadget, "swift": write_swift}
 
 
 class Snapshot:
     """This rank's blocks of the fields at one time. `box.gather` makes a block whole."""
 
     def __init__(self, _state: State, _warnings: tuple[str, ...] = ()) -> None:
-        self._state = _state
+        self._state, self._particles = _state, _state.particles or Particles()
         self.box: Box = Box._of(_state.mesh)
         self.cosmology: Cosmology = _state.cosmology
         self.a: float = _state.a
@@ -47,17 +50,23 @@ class Snapshot:
     @property
     def displacement(self) -> Array:
         """x - q in Mpc/h, not wrapped, for the element that began the run at grid point q."""
-        return _written(self._state.displacement, "particles")
+        return _written(self._particles.displacement, "particles")
 
     @property
     def particle_velocity(self) -> Array:
         """That element's peculiar velocity, in km/s."""
-        return _written(self._state.particle_velocity, "particles")
+        return _written(self._particles.velocity, "particles")
+
+    @property
+    def particle_mass(self) -> Array:
+        """That element's mass over the mean, which is 1 + δ at the start."""
+        mass = self._particles.mass
+        return np.ones(self.displacement.shape[1:]) if mass is None else mass
 
     def save(
         self,
         path: str | PathLike[str],
-        format: Literal["snapshot", "gadget", "swift"] = "snapshot",
+        format: str = "snapshot",
         *,
         single_precision: bool = False,
         overwrite: bool = False,
@@ -67,18 +76,31 @@ class Snapshot:
         For Gadget and SWIFT, the lines for the code's parameter file go beside it, under its name
         with ".param" or ".yml" added. What that code cannot do with the file joins `warnings`.
         """
-        if format not in _WRITERS:
-            raise InputError(f"format must be one of {tuple(_WRITERS)}, not {format!r}.")
-        if not overwrite and self._state.mesh.world.on_root(_as_path(path).exists):
+        if format not in FORMATS:
+            raise InputError(f"format must be one of {tuple(FORMATS)}, not {format!r}.")
+        chosen, path, world = FORMATS[format], _as_path(path), self._state.mesh.world
+        if not overwrite and world.on_root(path.exists):
             raise InputError(f"{path} exists. Pass overwrite=True to replace it.")
-        write = _WRITERS[format]
-        write(_as_path(path), self._state, configuration="", single_precision=single_precision)
-        found = gadget_warnings(self.cosmology, self.box.grid) if format == "gadget" else []
-        if format in CODES:
-            found += self._state.mesh.world.on_root(
-                lambda: _save_parameters(_as_path(path), format, self._state, overwrite)
-            )
+        found = chosen.check(self.cosmology, self.box.grid)
+        self._write(chosen, path, single_precision)
+        try:
+            found += world.on_root(lambda: write_parameters(path, chosen, self._state, overwrite))
+        except Error as error:  # the particles are whole without them
+            found.append(f"{path} has no parameter lines beside it. {error}")
         self.warnings = tuple(dict.fromkeys([*self.warnings, *found]))
+
+    def _write(
+        self,
+        format: Format,
+        path: Path,
+        single: bool,
+        toml: str = "",
+        words: Collection[str] = WORDS,
+    ) -> None:
+        """A format in which particles are an option has them only if they are among the `words`."""
+        is_unwanted = "particles" in format.words and "particles" not in words
+        state = replace(self._state, particles=None) if is_unwanted else self._state
+        format.write(path, state, configuration=toml, single_precision=single)
 
     def __repr__(self) -> str:
         errors = f"error_estimate={self.error_estimate:.1e}, grid_error={self.grid_error:.1e}"
@@ -88,17 +110,6 @@ class Snapshot:
 def load(path: str | PathLike[str], *, comm: Any = None) -> Snapshot:
     """Read a snapshot file, each rank of `comm` its own block."""
     return Snapshot(read_snapshot(_as_path(path), World(comm)))
-
-
-def _save_parameters(path: Path, format: str, state: State, overwrite: bool) -> list[str]:
-    """The particles are whole without them, so a failure is only a warning. For one rank."""
-    try:
-        if write_parameters(path, format, state, overwrite=overwrite):
-            return []
-    except Error as error:
-        return [f"{path} has no parameter lines beside it. {error}"]
-    beside = parameter_path(path, format)
-    return [f"{beside} was kept, and may not suit {path}. Pass overwrite=True to replace it."]
 
 
 def _as_path(path: str | PathLike[str]) -> Path:

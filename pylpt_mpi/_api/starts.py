@@ -1,5 +1,7 @@
 """Where a run starts: a spectrum, a linear field, or a density and a velocity."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -8,9 +10,10 @@ from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.spectrum import linear_spectrum
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import require_switches, require_type
+from pylpt_mpi._control.clock import start_time
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.plausibility import about_setting
-from pylpt_mpi._evolution.clock import start_time
+from pylpt_mpi._cosmology.spectrum import check_coverage
 from pylpt_mpi._fields import state
 from pylpt_mpi._fields.sampled import array_field
 from pylpt_mpi._initial import starts
@@ -19,8 +22,14 @@ from pylpt_mpi._initial import starts
 class Start:
     """Initial conditions, from `from_spectrum`, `from_linear_field` or `from_fields`."""
 
-    def __init__(self, _start: state.Start, _warnings: tuple[str, ...] = ()) -> None:
-        self._start = _start
+    def __init__(
+        self,
+        _start: state.Start,
+        _warnings: tuple[str, ...] = (),
+        _check: Callable[[float], list[str]] = lambda tolerance: [],
+    ) -> None:
+        """`_check` refuses a tolerance that the input cannot meet, or warns of it."""
+        self._start, self._check = _start, _check
         #: What looks amiss in the input. Every snapshot of this start repeats them.
         self.warnings: tuple[str, ...] = (
             *about_setting(_start.cosmology, _start.mesh.size),
@@ -77,18 +86,14 @@ def from_spectrum(
         linear = linear_spectrum(
             spectrum, cosmology, spectrum_redshift, spectrum_column, spectrum_units
         )
-    start = starts.from_spectrum(
-        box._mesh,
-        cosmology,
-        linear,
-        seed=seed,
-        smoothing=smoothing,
-        fixed_amplitude=fixed_amplitude,
-        invert_phases=invert_phases,
-        f_nl=f_nl,
-        a=a,
-    )
-    return Start(start, linear.warnings)
+    options: Any = {
+        "fixed_amplitude": fixed_amplitude,
+        "invert_phases": invert_phases,
+        "f_nl": f_nl,
+    }
+    start = starts.from_spectrum(box._mesh, cosmology, linear, seed, smoothing, a=a, **options)
+    check = partial(check_coverage, linear, box.size, box.grid, smoothing)
+    return Start(start, linear.warnings, check)
 
 
 def from_linear_field(

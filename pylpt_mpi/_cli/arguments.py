@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._run.values import nearest
+from pylpt_mpi._run.known_names import nearest
 from pylpt_mpi._version import __version__
 
 _EXAMPLES = Path(__file__).with_name("examples")

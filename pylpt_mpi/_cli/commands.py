@@ -1,17 +1,15 @@
 """The commands. Each imports what it needs, so that none waits for the libraries of another."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._cli.arguments import BUILT_IN, examples
-from pylpt_mpi._cli.console import say
+from pylpt_mpi._cli.console import CAUSTIC, DONE, FAILED, STOPPED, say
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._run.alarm import Alarm
+from pylpt_mpi._run.known_names import nearest
 from pylpt_mpi._run.stopping import Request
-from pylpt_mpi._run.values import nearest
 
-DONE, FAILED, BAD_INPUT, CAUSTIC, STOPPED = 0, 1, 2, 3, 75
 _STATUSES = {"completed": DONE, "failed": FAILED, "caustic": CAUSTIC, "interrupted": STOPPED}
 
 
@@ -24,25 +22,39 @@ def init(name: str) -> int:
     return DONE
 
 
-def doctor() -> int:
-    """It starts MPI itself, to say what is wrong with it."""
-    from pylpt_mpi._cli.doctor import doctor
-
-    return doctor()
-
-
 def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int:
     """Any command that runs on the launcher's ranks; returns its exit status. Collective."""
+    from pylpt_mpi._parallel.world import World
+
     match arguments.command:
+        case "run":
+            return _run(arguments, comm, alarm, request)
         case "plan":
-            return _plan(arguments.config, arguments.overrides, arguments.ranks, comm)
+            from pylpt_mpi._cli.plan import plan
+            from pylpt_mpi._run.runner import shared_config
+
+            if arguments.ranks < 1:
+                raise InputError(f"--ranks must be 1 or more, not {arguments.ranks}.")
+            return plan(shared_config(arguments.config, arguments.overrides, comm), arguments.ranks)
         case "validate":
-            return _validate(arguments.output, arguments.quick, comm)
+            from pylpt_mpi._validation.command import validate
+
+            agrees = validate(arguments.output, quick=arguments.quick, world=World(comm))
+            return DONE if agrees else FAILED
         case "analyse":
-            return _analyse(arguments.snapshot, arguments.output or arguments.snapshot.parent, comm)
-        case "report":
-            return _report(arguments.directory, comm)
-    return _run(arguments, comm, alarm, request)
+            from pylpt_mpi._formats.snapshot import read_snapshot
+            from pylpt_mpi._formats.statistics import write_statistics
+
+            source = arguments.snapshot
+            state = read_snapshot(source, World(comm), particles=False)
+            paths = write_statistics(state, arguments.output or source.parent, source.stem)
+        case _:
+            from pylpt_mpi._report.page import write_report
+
+            paths = [write_report(arguments.directory, World(comm))]
+    if comm is None or comm.rank == 0:
+        say("\n".join(f"Wrote {path}" for path in paths))
+    return DONE
 
 
 def _run(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int:
@@ -53,50 +65,9 @@ def _run(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int
     is_root = comm is None or comm.rank == 0
     with progress(request, is_root, quiet=arguments.quiet, verbose=arguments.verbose) as log:
         if arguments.config is None:
-            log.note(
-                f"Running the built-in example into "
-                f"{config.output.directory}/. `pylpt init` prints it."
-            )
+            folder = config.output.directory
+            log.note(f"Running the built-in example into {folder}/. `pylpt init` prints it.")
         job = Job(config, comm, alarm, request, log)
         summary = job.run(restart=arguments.restart, overwrite=arguments.overwrite)
     log.conclude(summary, config)
     return _STATUSES[summary.status]
-
-
-def _plan(path: Path, overrides: list[str], ranks: int, comm: Any) -> int:
-    from pylpt_mpi._cli.plan import plan
-    from pylpt_mpi._run.runner import shared_config
-
-    if ranks < 1:
-        raise InputError(f"--ranks must be 1 or more, not {ranks}.")
-    return plan(shared_config(path, overrides, comm), ranks)
-
-
-def _validate(output: Path, quick: bool, comm: Any) -> int:
-    from pylpt_mpi._parallel.world import World
-    from pylpt_mpi._validation.command import validate
-
-    return DONE if validate(output, quick=quick, world=World(comm)) else FAILED
-
-
-def _analyse(snapshot: Path, folder: Path, comm: Any) -> int:
-    from pylpt_mpi._formats.snapshot import read_snapshot
-    from pylpt_mpi._formats.statistics import write_statistics
-    from pylpt_mpi._parallel.world import World
-
-    world = World(comm)
-    paths = write_statistics(read_snapshot(snapshot, world, particles=False), folder, snapshot.stem)
-    if world.is_root:
-        say("\n".join(f"Wrote {path}" for path in paths))
-    return DONE
-
-
-def _report(directory: Path, comm: Any) -> int:
-    from pylpt_mpi._parallel.world import World
-    from pylpt_mpi._report.page import write_report
-
-    world = World(comm)
-    path = write_report(directory, world)
-    if world.is_root:
-        say(f"Wrote {path}")
-    return DONE

@@ -1,8 +1,10 @@
-"""Lines for the user, wherever they go."""
+"""Lines for the user, wherever they go, and the statuses with which the program exits."""
 
 import os
 import sys
 from typing import TextIO
+
+DONE, FAILED, BAD_INPUT, CAUSTIC, STOPPED = 0, 1, 2, 3, 75
 
 # Open MPI gives its ranks a terminal even when its own output goes to a file.
 _LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK")

@@ -1,13 +1,12 @@
 """A run's progress on a terminal: the lines of the log, above one that is redrawn."""
 
-from typing import Any
-
 from rich.console import Console, RenderableType
 from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from pylpt_mpi._cli.progress import DETAILS, Log
+from pylpt_mpi._cli.log import DETAILS, Log
+from pylpt_mpi._evolution.stepping import Progress, StepRecord
 from pylpt_mpi._run.stopping import Request
 
 
@@ -20,15 +19,15 @@ class Display(Log):
             console=self._console, get_renderable=self._status, refresh_per_second=8, transient=True
         )
 
-    def order(self, step: int, order: int, span: tuple[float, float], error: float) -> None:
+    def progress(self, progress: Progress) -> None:
         self._doing = Text.from_markup(
-            f"step [b]{step}[/]   order [b]{order}[/]   a [b]{span[0]:.4g} → {span[1]:.4g}[/]   "
-            f"error [b]{error:.1e}[/]"
+            f"step [b]{progress.index + 1}[/]   order [b]{progress.order}[/]   a [b]"
+            f"{progress.span[0]:.4g} → {progress.span[1]:.4g}[/]   error [b]{progress.error:.1e}[/]"
         )
         if self._level >= DETAILS:
-            super().order(step, order, span, error)
+            super().progress(progress)
 
-    def step(self, step: int, record: dict[str, Any]) -> None:
+    def step(self, step: int, record: StepRecord) -> None:
         self._doing = Text.from_markup(f"step [b]{step}[/]   making the fields")
         super().step(step, record)
 

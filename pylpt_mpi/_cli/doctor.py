@@ -23,23 +23,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pylpt_mpi
-from pylpt_mpi._cli.commands import BAD_INPUT, DONE
-from pylpt_mpi._cli.console import say
+from pylpt_mpi._cli.console import BAD_INPUT, DONE, say
 from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._parallel.launcher import (
-    THREAD_LEVEL,
-    default_communicator,
-    launched_as,
-    library_name,
-)
+from pylpt_mpi._parallel import launcher
 from pylpt_mpi._parallel.layout import rank_grid
 
 if TYPE_CHECKING:
     from pylpt_mpi._parallel.world import World
 
 _PATIENCE = 60  # seconds
-# A launcher kills all ranks when one fails, so the silent ones wait for the one that speaks.
-_TIME_TO_SPEAK = 3.0
 # Two ranks for a moment do no harm, as root or on one core.
 _LENIENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -47,7 +39,7 @@ _LENIENT = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
-_AS_IN_A_RUN = {"MPI4PY_RC_THREAD_LEVEL": THREAD_LEVEL}
+_AS_IN_A_RUN = {"MPI4PY_RC_THREAD_LEVEL": launcher.THREAD_LEVEL}
 _NAME_THE_LIBRARY = (
     "from mpi4py import MPI; import mpi4py_fft.pencil;"
     "from pylpt_mpi._parallel.launcher import library_name; print(library_name())"
@@ -58,24 +50,24 @@ _REINSTALL = "Reinstall in a new environment: pip install ."
 
 @dataclass(frozen=True)
 class Finding:
-    """`mend` is there only if something is wrong."""
+    """`remedy` is there only if something is wrong."""
 
     subject: str
     text: str
-    mend: str | None = None
+    remedy: str | None = None
 
 
 def doctor() -> int:
     """Print each finding as it is made. Collective, if a launcher started this process."""
-    is_first, faults = launched_as()[0] == 0, 0
+    is_first, faults = launcher.launched_as()[0] == 0, 0
     for finding in _findings():
-        faults += finding.mend is not None
+        faults += finding.remedy is not None
         if is_first:
-            say(f"{'FAULT' if finding.mend else 'ok':<7}{finding.subject:<13}{finding.text}")
-            if finding.mend:
-                say(f"{'':<20}{finding.mend}")
+            say(f"{'FAULT' if finding.remedy else 'ok':<7}{finding.subject:<13}{finding.text}")
+            if finding.remedy:
+                say(f"{'':<20}{finding.remedy}")
     if faults and not is_first:
-        time.sleep(_TIME_TO_SPEAK)
+        time.sleep(launcher.TIME_TO_SPEAK)
     return BAD_INPUT if faults else DONE
 
 
@@ -83,12 +75,13 @@ def _findings() -> Iterator[Finding]:
     python = f"Python {platform.python_version()} at {sys.executable}"
     yield Finding("program", f"pylpt_mpi {pylpt_mpi.__version__}, {python}")
     try:
-        comm = default_communicator()
+        comm = launcher.default_communicator()
         from pylpt_mpi._parallel.world import World
 
         world = World(comm)
     except Error as error:
-        yield Finding("MPI", f"{launched_as()[1]} processes cannot work together", str(error))
+        started = launcher.launched_as()[1]
+        yield Finding("MPI", f"{started} processes cannot work together", str(error))
         return
     except ImportError as error:
         yield Finding("libraries", str(error), _REINSTALL)
@@ -96,18 +89,18 @@ def _findings() -> Iterator[Finding]:
     if comm is None:
         yield from _mpi_in_other_processes()
     else:
-        yield Finding("MPI", library_name())
+        yield Finding("MPI", launcher.library_name())
     yield _ranks(world)
     yield _tried("transform", _transform, world, _REINSTALL)
     yield _tried("write", _write, world, "Work in a folder that every node sees, and may write.")
     yield _tried("kernels", _kernels, world, _REINSTALL)
 
 
-def _tried(subject: str, check: Callable[["World"], str], world: "World", mend: str) -> Finding:
+def _tried(subject: str, check: Callable[["World"], str], world: "World", remedy: str) -> Finding:
     try:
         return Finding(subject, check(world))
     except Exception as error:
-        return Finding(subject, f"{type(error).__name__}: {error}", mend)
+        return Finding(subject, f"{type(error).__name__}: {error}", remedy)
 
 
 def _mpi_in_other_processes() -> Iterator[Finding]:
@@ -116,11 +109,11 @@ def _mpi_in_other_processes() -> Iterator[Finding]:
         return
     works, said = _attempt(sys.executable, "-c", _NAME_THE_LIBRARY)
     if not works:
-        mend = (
+        remedy = (
             "Load the MPI and FFTW modules that the installation was made with. Or make it again "
             "for those that are loaded: pip install --no-binary mpi4py '.[mpi]'"
         )
-        yield Finding("MPI", f"mpi4py or mpi4py-fft does not start: {said}", mend)
+        yield Finding("MPI", f"mpi4py or mpi4py-fft does not start: {said}", remedy)
         return
     yield Finding("MPI", said)
     yield _launcher()
@@ -172,7 +165,9 @@ def _ranks(world: "World") -> Finding:
     nodes = counted(int(world.sum(int(world.node.is_root))), "node")
     bound_to = frozenset.union(*world.node.allgather(allowed_cores()))
     cores = max(1, int(min(len(bound_to), core_quota(world.node.size))))
-    layout = f"{counted(world.size, 'rank')} × {counted(world.team.size, 'thread')} on {nodes}"
+    layout = (
+        f"{counted(world.size, 'rank')} × {counted(world.thread_pool.size, 'thread')} on {nodes}"
+    )
     return Finding(
         "ranks",
         f"{layout}; the first has {counted(cores, 'core')}, {memory_limit() / 2**30:.1f} GiB",

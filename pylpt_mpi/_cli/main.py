@@ -16,21 +16,15 @@ from typing import Any
 
 from pylpt_mpi._cli import commands
 from pylpt_mpi._cli.arguments import parse
-from pylpt_mpi._cli.console import say
+from pylpt_mpi._cli.console import BAD_INPUT, FAILED, say
 from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._parallel.launcher import (
-    default_communicator,
-    launched_as,
-    skip_the_network_on_one_node,
-)
+from pylpt_mpi._parallel import launcher
 from pylpt_mpi._parallel.resources import spare_the_page_faults
 from pylpt_mpi._run.alarm import Alarm, explain
 from pylpt_mpi._run.stopping import Request
 
 # Ranks have their own threads. OMP_NUM_THREADS is left alone: it is the user's limit on those.
 _THREAD_POOLS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-# A launcher kills all ranks when one fails, so the silent ones wait for the one that speaks.
-_TIME_TO_SPEAK = 3.0
 # Under a wrapper such as timeout, one Ctrl-C arrives twice: from the terminal and from the wrapper.
 _SAME_KEYSTROKE = 0.2
 
@@ -39,23 +33,25 @@ def main(words: Sequence[str] | None = None) -> int:
     request = Request()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     _tune_this_process()
-    is_first = launched_as()[0] == 0
+    is_first = launcher.launched_as()[0] == 0
     try:
         with redirect_stdout(sys.stdout if is_first else io.StringIO()):
             arguments = parse(sys.argv[1:] if words is None else words)
             if arguments.command == "init":
                 return commands.init(arguments.name)
         if arguments.command == "doctor":
-            return commands.doctor()
+            from pylpt_mpi._cli.doctor import doctor
+
+            return doctor()  # it starts MPI itself, to say what is wrong with it
         if arguments.command == "run":
             _stop_on_signals(request)
-        comm = default_communicator()
+        comm = launcher.default_communicator()
     except InputError as error:
         if is_first:
             _report(error, verbose=False)
         else:
-            time.sleep(_TIME_TO_SPEAK)
-        return commands.BAD_INPUT
+            time.sleep(launcher.TIME_TO_SPEAK)
+        return BAD_INPUT
     return _guarded(arguments, comm, request)
 
 
@@ -63,7 +59,7 @@ def _tune_this_process() -> None:
     """Settings that a library must leave alone, but a program may choose."""
     for name in _THREAD_POOLS:
         os.environ.setdefault(name, "1")
-    skip_the_network_on_one_node()
+    launcher.skip_the_network_on_one_node()
     spare_the_page_faults()
     # Imports make many objects and no garbage: collect them seldom, and not at all on the way out.
     gc.set_threshold(300_000)
@@ -81,12 +77,12 @@ def _guarded(arguments: Namespace, comm: Any, request: Request) -> int:
             comm.Abort(128 + signal.SIGINT)
         return 128 + signal.SIGINT
     except Exception as error:
-        status = commands.BAD_INPUT if isinstance(error, InputError) else commands.FAILED
+        status = BAD_INPUT if isinstance(error, InputError) else FAILED
         verdict = alarm.sound(error)
         if verdict.is_speaker:
             _report(error, arguments.verbose, None if verdict.unanimous else comm.rank)
         if not verdict.unanimous:
-            time.sleep(0.1 if verdict.is_speaker else _TIME_TO_SPEAK)
+            time.sleep(0.1 if verdict.is_speaker else launcher.TIME_TO_SPEAK)
             comm.Abort(status)
         return status
 

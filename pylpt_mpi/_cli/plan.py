@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 
 from pylpt_mpi._cli.console import say
+from pylpt_mpi._control.memory import RANK_BYTES, USABLE
 from pylpt_mpi._errors import Error
-from pylpt_mpi._evolution.memory import RANK_BYTES, USABLE
 from pylpt_mpi._parallel.layout import length, rank_grid, share
 from pylpt_mpi._parallel.resources import memory_limit
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._run import sizing, stand_in
+from pylpt_mpi._run import sizing, trial_start
 from pylpt_mpi._run.config import Config
+from pylpt_mpi._run.dry_run import Forecast, dry_run
 from pylpt_mpi._run.inputs import check_inputs
 from pylpt_mpi._run.listener import counted
-from pylpt_mpi._run.rehearsal import Forecast, rehearse
 from pylpt_mpi._run.sizing import Footprint, in_units
 
 
@@ -59,12 +59,12 @@ def make_plan(config: Config, ranks: int, world: World) -> Plan:
     inputs = check_inputs(config, world)
     shape = rank_grid(config.box.grid, ranks, config.parallel.decomposition)
     try:
-        return Plan(config, shape, rehearse(config, inputs, shape, world), inputs.warnings)
+        return Plan(config, shape, dry_run(config, inputs, shape, world), inputs.warnings)
     except Error as error:
-        if config.box.grid <= stand_in.GRID:
+        if config.box.grid <= trial_start.GRID:
             raise
         warning = (
-            f"The rehearsal on {stand_in.GRID}³ cells failed, though the run need not: {error}"
+            f"The dry run on {trial_start.GRID}³ cells failed, though the run need not: {error}"
         )
         return Plan(config, shape, None, (*inputs.warnings, warning))
 

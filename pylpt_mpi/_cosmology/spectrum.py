@@ -22,6 +22,8 @@ _HUBBLE_LENGTH = 2997.92458  # c / H0 in Mpc/h
 _SIGMA8_RADIUS = 8.0
 _SIGMA8_ACCURACY = 1e-3
 _ROUND_OFF = 1e-12
+# Shares of δ's rms that a short spectrum may lack: the default tolerance, and the most at any.
+_NEVER_REFUSED, _NEVER_MISSING = 1e-6, 0.1
 _EXTEND_A_FUNCTION = (
     "Past those k the function fails, or sticks at one value as an interpolator does (if that is "
     "meant, give arrays of k and P). Raise CAMB's kmax or CLASS's P_k_max_h/Mpc"
@@ -125,40 +127,42 @@ def require_parameters(cosmology: Cosmology, user: str, *names: str) -> list[flo
     return [getattr(cosmology, name) for name in names]
 
 
-def require_coverage(
-    spectrum: Spectrum, k_min: float, k_max: float, smoothing: float, tolerance: float
-) -> None:
-    """Refuse a spectrum that lacks some of a box's wavenumbers, `k_min` to `k_max`.
+def check_coverage(
+    spectrum: Spectrum, size: float, grid: int, smoothing: float, tolerance: float = _NEVER_MISSING
+) -> list[str]:
+    """Refuse a spectrum that lacks some of a box's wavenumbers, or warn of it.
 
-    High k may be missing if a filter exp(-k² smoothing² / 2) leaves it less than `tolerance` of
+    High k may be missing if a filter exp(-k² smoothing² / 2) leaves them less than `tolerance` of
     the density's rms.
     """
-    low, high = spectrum.k_range
+    k_min, (low, high) = 2 * math.pi / size, spectrum.k_range
+    k_max = k_min * math.sqrt(3) * (grid // 2 - 1)
     extend = "Extend the table" if spectrum.is_table else _EXTEND_A_FUNCTION
     if low > k_min * (1 + _ROUND_OFF) or high <= k_min:
-        mend = f"{extend}, or change box.size (which is in Mpc/h, not kpc/h)."
-    elif high < k_max * (1 - _ROUND_OFF) and not (
-        smoothing > 0 and _smoothed_away(spectrum, k_min, k_max, smoothing, tolerance)
-    ):
-        mend = f"{extend}, lower box.grid, or raise initial.smoothing."
+        missing, remedy = 1.0, "or change box.size (which is in Mpc/h, not kpc/h)"
+    elif high < k_max * (1 - _ROUND_OFF):
+        missing = _share_beyond(spectrum, k_min, k_max, smoothing) if smoothing > 0 else 1.0
+        remedy = "lower box.grid, or raise initial.smoothing"
     else:
-        return
-    raise InputError(
-        f"The spectrum covers k = {low:.6g} to {high:.6g} h/Mpc, but the box needs "
-        f"k = {k_min:.6g} to {k_max:.6g} h/Mpc, and a spectrum is never extrapolated. {mend}"
+        return []
+    fault = (
+        f"The spectrum covers k = {low:.6g} to {high:.6g} h/Mpc, but the box needs k = "
+        f"{k_min:.6g} to {k_max:.6g} h/Mpc, and a spectrum is never extrapolated. "
+        f"{extend}, {remedy}."
     )
+    if missing > np.clip(tolerance, _NEVER_REFUSED, _NEVER_MISSING):
+        raise InputError(fault)
+    return [f"About {missing:.0e} of δ is missing. {fault}"] * (missing > tolerance)
 
 
-def _smoothed_away(
-    spectrum: Spectrum, k_min: float, k_max: float, smoothing: float, tolerance: float
-) -> bool:
+def _share_beyond(spectrum: Spectrum, k_min: float, k_max: float, smoothing: float) -> float:
     def window(k: Array) -> Array:
         return np.asarray(np.exp(-((k * smoothing) ** 2)))
 
     high = spectrum.k_range[1]
     held = _variance(spectrum.power, window, np.array([k_min, high]))
     beyond = _power_law(spectrum.power, high, max(high / 2, k_min))
-    return _variance(beyond, window, np.array([high, k_max])) <= tolerance**2 * held
+    return math.sqrt(_variance(beyond, window, np.array([high, k_max])) / (held + 1e-300))
 
 
 def normalised(

@@ -1,1 +1,1 @@
-"""Re-expansion: the time of validity, step control, the regrid and the first caustic."""
+"""The loop over steps, and the steps of the series: it carries out what `_control` chooses."""

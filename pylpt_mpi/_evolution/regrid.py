@@ -49,7 +49,9 @@ def regrid(
         (mesh.block[0].start, mesh.block[1].start),
     )
     with world.stopwatch.timing("regrid"):
-        counts = world.team.map(lambda i: compiled(*arguments, i, delta, rate), range(len(delta)))
+        counts = world.thread_pool.map(
+            lambda i: compiled(*arguments, i, delta, rate), range(len(delta))
+        )
     gathers, lost, unchecked = np.sum(counts, axis=0)
     world.stopwatch.counts["gathers"] += int(gathers)
     _require_all_found(world, lost)

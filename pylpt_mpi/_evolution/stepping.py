@@ -1,46 +1,78 @@
-"""LPT re-expansion, as in the conclusion of Nadkarni-Ghosh & Chernoff (2013)."""
+"""The loop over a run's steps, and what it asks of any method that takes them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
 
-from pylpt_mpi._errors import Error
-from pylpt_mpi._evolution.budget import Budget
-from pylpt_mpi._evolution.ending import choose_step
-from pylpt_mpi._evolution.orders import OnOrder, begin, expand
-from pylpt_mpi._evolution.origin import Draft, Origin
-from pylpt_mpi._evolution.settings import Settings
-from pylpt_mpi._evolution.step import Step
-
-_MOST_AUTOMATIC_STEPS = 300
+from pylpt_mpi._control.caustic import Caustic
+from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._fields.state import State
 
 
-def steps(
-    origin: Origin,
-    settings: Settings,
-    draft: Draft | None = None,
-    on_order: OnOrder = lambda origin, draft, error: None,
-) -> Iterator[Step]:
-    """Each step from `origin` to the last output or the first caustic. Collective.
+@dataclass(frozen=True)
+class StepRecord:
+    """What the summary says of a step. `grid` is its series', and `frame_shift` Δx at its end.
 
-    An origin and a draft that `on_order` was given take a run up again where it was.
+    A number that was not finite is read back as None.
     """
-    while settings.steps or origin.index < _MOST_AUTOMATIC_STEPS:
-        budget = Budget(origin, settings)
-        # Expand about the present density and velocity, in the frame where the mean flow is zero.
-        draft = expand(budget, draft, on_order)
-        # Advance within the time of validity, the tolerance and the first caustic.
-        step = choose_step(budget, draft)
-        # The series is built on as coarse a grid as seemed enough. Seldom, it was not.
-        while grid := step.finer_grid():
-            draft = begin(budget, draft.validity, grid)
-            del step
-            step = choose_step(budget, expand(budget, draft, on_order))
+
+    a_start: float
+    a_end: float
+    order: int
+    fields: int | None = None
+    grid: int | None = None
+    dealiased: bool | None = None
+    error_estimate: float | None = None
+    min_jacobian: float | None = None
+    a_valid: float | None = None
+    frame_shift: list[float | None] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Step `index`, from 0, has reached this order, and this error over that `span` of a."""
+
+    index: int
+    order: int
+    span: tuple[float, float]
+    error: float
+
+
+#: Is given a stepper that would take the run up from this very point, and how far that is.
+OnProgress = Callable[["Stepper", Progress], None]
+
+
+class Stepper(Protocol):
+    """A run at the start of a step, or partway through one. It is all that a checkpoint holds."""
+
+    def take_step(self, on_progress: OnProgress) -> "TakenStep": ...
+
+
+class TakenStep(Protocol):
+    """A stretch of a run, which gives the state at any time in it. All of it is collective.
+
+    `outputs` are the times in it that are to be written, by their numbers in the run. `successor`
+    takes the next step, by this method or by another; None ends the run.
+    """
+
+    @property
+    def schedule(self) -> Schedule: ...
+    @property
+    def record(self) -> StepRecord: ...
+    @property
+    def outputs(self) -> dict[int, float]: ...
+    @property
+    def caustic(self) -> Caustic | None: ...
+    def state(self, a: float) -> State: ...
+    def warnings(self, state: State | None = None) -> list[str]: ...
+    def successor(self) -> Stepper | None: ...
+
+
+def steps(stepper: Stepper | None, on_progress: OnProgress) -> Iterator[TakenStep]:
+    """Each step to the last output or the first caustic. Collective."""
+    while stepper is not None:
+        step = stepper.take_step(on_progress)
+        stepper = None  # it may hold a series that the step has since given up
         yield step
-        if step.is_last:
-            return
-        # Shift back to the observer's frame and regrid: those fields start the next expansion.
-        origin, draft = step.successor, None
-        del step
-    raise Error(
-        f"{_MOST_AUTOMATIC_STEPS} steps reached only a = {origin.clock.a_start:.5g}: the grid does "
-        "not resolve this flow. Use more smoothing, a finer grid or a higher order."
-    )
+        stepper = step.successor()
+        del step  # a series is large: let it go before the next is built

@@ -21,7 +21,7 @@ from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.stencil import Stencil
 from pylpt_mpi._parallel.fft import Component
 from pylpt_mpi._parallel.halo import fill_halo, owners, window
-from pylpt_mpi._parallel.team import chunks
+from pylpt_mpi._parallel.thread_pool import chunks
 
 _POINTS_A_ROUND = 1 << 17
 _POINTS_A_TASK = 1 << 13
@@ -110,7 +110,7 @@ class Interpolant:
         values = aligned_empty((len(cells), rows, FIELDS), float)
         with world.stopwatch.timing("regrid"):
             order = _tile_by_tile(cells)
-            world.team.map(
+            world.thread_pool.map(
                 lambda part: compiled(self.samples, cells, order[part], values),
                 chunks(len(cells), _POINTS_A_TASK),
             )

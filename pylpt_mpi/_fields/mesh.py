@@ -89,10 +89,10 @@ class Mesh:
 
     def over_kx(self, work: Callable[[tuple[int, int]], Result]) -> list[Result]:
         """Share a kernel's work on the modes among the threads, as (start, stop) in kx."""
-        team, plane = self.world.team, max(math.prod(self.modes_shape[1:]), 1)
+        thread_pool, plane = self.world.thread_pool, max(math.prod(self.modes_shape[1:]), 1)
         with self.world.stopwatch.timing("kernels"):
-            parts = team.shares(self.grid, _MODES_A_TASK // plane)
-            return team.map(work, [(part.start, part.stop) for part in parts])
+            parts = thread_pool.shares(self.grid, _MODES_A_TASK // plane)
+            return thread_pool.map(work, [(part.start, part.stop) for part in parts])
 
     def forward(self, field: Array) -> Array:
         """The modes of a field, or of each of its components. Collective."""

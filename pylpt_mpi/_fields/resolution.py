@@ -57,7 +57,7 @@ def unresolved(power: Array, grid: int | None = None) -> float:
     return math.sqrt(2 * 3 * max(narrow, 0.01 * wide))
 
 
-def roughness(power: Array) -> float:
+def aliasing_share(power: Array) -> float:
     """The share of the rms that lies so near the Nyquist frequency that its products alias."""
     total = power.sum()
     return math.sqrt(power[(len(power) + 1) // 2 :].sum() / total) if total > 0 else 0.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.particles import Particles
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,7 @@ Start = GrowingMode | Fluid
 class State:
     """This rank's blocks of the fields at scale factor `a`; None for those not asked for.
 
-    `delta` and `velocity` (km/s) are at the grid points. `displacement` (Mpc/h, not wrapped) and
-    `particle_velocity` belong to the element that began the run at each grid point, and so does
-    `mass`, in units of the mean (None if all are equal). The errors are relative, in rms: the
+    `delta` and `velocity` (km/s) are at the grid points. The errors are relative, in rms: the
     series' and the grid's. `crossed_fraction` is set only for particles that were extrapolated
     without regard to caustics.
     """
@@ -59,9 +58,7 @@ class State:
     a: float
     delta: Array | None = None
     velocity: Array | None = None
-    displacement: Array | None = None
-    particle_velocity: Array | None = None
-    mass: Array | None = None
+    particles: Particles | None = None
     error_estimate: float = 0.0
     grid_error: float = 0.0
     crossed_fraction: float | None = None

@@ -13,6 +13,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._formats.hdf5 import Block, distributed, open_hdf5, write_hdf5
 from pylpt_mpi._formats.summary import Summary
+from pylpt_mpi._parallel.world import World
 
 CHECKPOINT = "checkpoint.h5"
 CHECKPOINT_VERSION = 1
@@ -29,7 +30,7 @@ class Shared:
     space: Space
 
 
-def write_checkpoint(path: Path, mesh: Mesh, summary: Summary, values: Mapping[str, Any]) -> None:
+def write_checkpoint(path: Path, world: World, summary: Summary, values: Mapping[str, Any]) -> None:
     """Each value is `Shared`, or is small and the same on every rank. Collective.
 
     An earlier checkpoint stays until this one is whole.
@@ -48,7 +49,7 @@ def write_checkpoint(path: Path, mesh: Mesh, summary: Summary, values: Mapping[s
             if not isinstance(value, Shared):
                 small[name] = value
 
-    write_hdf5(path, mesh.world, arrays, describe)
+    write_hdf5(path, world, arrays, describe)
 
 
 def read_checkpoint_summary(path: Path) -> Summary:

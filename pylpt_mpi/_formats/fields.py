@@ -20,16 +20,21 @@ from pylpt_mpi._fields.sampled import Block, Cube, Field, find_cube, require_fit
 from pylpt_mpi._formats.snapshot import FORMAT_VERSION
 from pylpt_mpi._parallel.world import World
 
+_BACKGROUND = ("omega_m", "w0", "wa")
 _SAME_NUMBER = 1e-6  # an attribute may have passed through single precision
 
 
 @dataclass(frozen=True)
 class StoredFields:
-    """The fields of a file. A linear field has no velocity, and need have no scale factor `a`."""
+    """The fields of a file. A linear field has no velocity, and need have no scale factor `a`.
+
+    `background` has those of `omega_m`, `w0` and `wa` that the file states.
+    """
 
     delta: Field
     velocity: Field | None
     a: float | None
+    background: dict[str, float]
 
 
 def open_fields(
@@ -81,6 +86,7 @@ def _inspect(
 ) -> StoredFields:
     wanted = [["delta"], ["velocity"]] if len(paths) == 2 else [["delta", "velocity"]]
     fields: list[Field] = []
+    background: dict[str, float] = {}
     for path, names in zip(paths, wanted if with_velocity else [["delta"]], strict=True):
         with _reading(path):
             if _is_npy(path):
@@ -90,12 +96,15 @@ def _inspect(
                 _require_compatible(path, file, box_size)
                 fields += [_hdf5_field(path, file, name) for name in names]
                 a = _scale_factor(path, file, a) or _time_by_another_name(file)
+                background = {
+                    k: x for k, x in _numbers(file).items() if k in _BACKGROUND
+                } | background
     if with_velocity and a is None:
         raise InputError(
             f"{paths[0]} does not say at which scale factor its fields hold. Set initial.a, or "
             "give an HDF5 file with the attribute 'a'."
         )
-    return StoredFields(fields[0], fields[1] if with_velocity else None, a)
+    return StoredFields(fields[0], fields[1] if with_velocity else None, a, background)
 
 
 @contextmanager
@@ -199,15 +208,20 @@ def _scale_factor(path: Path, file: h5py.File, given: float | None) -> float | N
 
 def _time_by_another_name(file: h5py.File) -> float | None:
     """The scale factor as other programs state it, on the file or on its density."""
-    for owner in (file, file.get("delta", file)):
-        for name, value in owner.attrs.items():
-            if np.size(value) == 1 and np.asarray(value).dtype.kind in "fiu":
-                number = float(np.ravel(value)[0])
-                if name.lower() in ("a", "aexp", "scale_factor", "scale-factor") and number > 0:
-                    return number
-                if name.lower() in ("z", "redshift") and number > -1:
-                    return 1 / (1 + number)
+    for name, number in (*_numbers(file).items(), *_numbers(file.get("delta", file)).items()):
+        if name.lower() in ("a", "aexp", "scale_factor", "scale-factor") and number > 0:
+            return number
+        if name.lower() in ("z", "redshift") and number > -1:
+            return 1 / (1 + number)
     return None
+
+
+def _numbers(owner: h5py.HLObject) -> dict[str, float]:
+    """Those attributes that are one number each."""
+    values = {name: np.ravel(value) for name, value in owner.attrs.items()}
+    return {
+        name: float(x[0]) for name, x in values.items() if x.size == 1 and x.dtype.kind in "fiu"
+    }
 
 
 def _attribute(path: Path, file: h5py.File, name: str) -> float | None:

@@ -11,9 +11,10 @@ import numpy as np
 from pylpt_mpi._cosmology.background import HUBBLE, Cosmology, dark_energy_today
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats import particles, yt_header
+from pylpt_mpi._formats.format import Format
 from pylpt_mpi._formats.hdf5 import write_hdf5
 from pylpt_mpi._formats.parameter_lines import comment, readable_name, softening, spelled
-from pylpt_mpi._formats.particles import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
+from pylpt_mpi._formats.particles import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC, Convention
 from pylpt_mpi._formats.provenance import PROGRAM, provenance
 
 # What Gadget-4 says of each dataset: the powers of a and h that make it physical, those of the
@@ -63,11 +64,11 @@ def write_gadget(
     path: Path, state: State, *, configuration: str, single_precision: bool = False
 ) -> list[Path]:
     """Write the state's particles as Gadget's type 1; return the file's path. Collective."""
-    convention = particles.Convention(1.0, state.a**-0.5, 1.0, lists_equal_masses=False)
+    convention = Convention(1.0, state.a**-0.5, 1.0, lists_equal_masses=False)
     table = particles.particle_table(state, convention, single_precision)
 
     def describe(file: h5py.File) -> None:
-        file.create_group("Header").attrs.update(_header(state, single_precision))
+        file.create_group("Header").attrs.update(_header(state, convention, single_precision))
         # As in Gadget-4's own snapshots. yt and pynbody prefer this group to the header.
         file.create_group("Parameters").attrs.update(
             yt_header.in_gadget_terms(state, convention), BoxSize=state.mesh.size
@@ -123,15 +124,10 @@ def gadget_parameters(path: Path, state: State) -> list[str]:
     return lines
 
 
-def gadget_bytes(grid: int, *, masses: bool = False, single_precision: bool = False) -> int:
-    """A close upper bound on the file's size. `masses` says that they are unequal."""
-    return particles.table_bytes(grid, masses, single_precision)
-
-
-def _header(state: State, single_precision: bool) -> dict[str, object]:
-    cosmology = state.cosmology
+def _header(state: State, convention: Convention, single_precision: bool) -> dict[str, object]:
     # A zero in the table sends Gadget to the dataset of masses.
-    table_mass = particles.mean_mass(state) if state.mass is None else 0.0
+    is_listed = state.particles and state.particles.mass is not None
+    table_mass = 0.0 if is_listed else particles.mean_mass(state)
     return {
         **particles.counts_header(state.mesh.grid, table_mass),
         **{f"Flag_{name}": np.int32(0) for name in _FLAGS},
@@ -140,12 +136,12 @@ def _header(state: State, single_precision: bool) -> dict[str, object]:
         "Time": float(state.a),
         "Redshift": 1 / state.a - 1,
         "BoxSize": state.mesh.size,
-        "Omega0": float(cosmology.omega_m),
-        "OmegaLambda": float(dark_energy_today(cosmology)),
-        "OmegaBaryon": float(cosmology.omega_b or 0),
-        # No number in the file depends on h, but readers need one.
-        "HubbleParam": float(cosmology.h or 1),
-        "UnitLength_in_cm": MEGAPARSEC,
-        "UnitMass_in_g": MASS_UNIT,
-        "UnitVelocity_in_cm_per_s": KILOMETRE_PER_SECOND,
+        **yt_header.in_gadget_terms(state, convention),
+        "OmegaLambda": float(dark_energy_today(state.cosmology)),
     }
+
+
+FORMAT = Format(
+    "gadget", ("gadget",), (_SUFFIX,), write_gadget, particles.table_bytes,
+    check=gadget_warnings, parameters=gadget_parameters, parameters_suffix=".param",
+)  # fmt: skip

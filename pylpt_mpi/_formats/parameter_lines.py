@@ -10,7 +10,7 @@ from pylpt_mpi._fields.mesh import Mesh
 _SOFTENING_IN_SPACINGS = 1 / 40
 # Gadget-4 takes one word of under 200 bytes, and SWIFT ends a value at a "#".
 _READABLE_NAME = re.compile(r"\w[\w.+=-]{0,190}", re.ASCII)
-_STAND_IN_NAME = "ics.hdf5"
+_LINK_NAME = "ics.hdf5"
 # Both codes split a long line, and read its rest as a parameter.
 _COMMENT_WIDTH = 98
 
@@ -24,7 +24,7 @@ def readable_name(path: Path, suffix: str = "") -> tuple[str, str]:
     """A name by which a code can open the file, and a remark on it. It must end in `suffix`."""
     if _READABLE_NAME.fullmatch(path.name) and path.name.endswith(suffix):
         return path.name, "The file is sought in the folder in which the code is started."
-    return _STAND_IN_NAME, f"The code cannot take this file's name: link it as {_STAND_IN_NAME}."
+    return _LINK_NAME, f"The code cannot take this file's name: link it as {_LINK_NAME}."
 
 
 def comment(*paragraphs: str) -> list[str]:

@@ -15,6 +15,7 @@ from pylpt_mpi._cosmology.background import HUBBLE
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import State
+from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES, Block, Distributed, real_type
 
 # The units of both formats, in cgs, but for factors of h and a.
@@ -50,11 +51,11 @@ def particle_table(
     state: State, convention: Convention, single_precision: bool
 ) -> dict[str, Distributed]:
     """The datasets of dark matter, by their paths in the file."""
-    mesh, real = state.mesh, real_type(single_precision)
-    if state.displacement is None or state.particle_velocity is None:
+    mesh, real, moved = state.mesh, real_type(single_precision), state.particles
+    if moved is None or moved.displacement is None or moved.velocity is None:
         raise InputError('A file for an N-body code needs particles. Ask the run for "particles".')
-    positions = partial(_positions, mesh, state.displacement, convention.length, real)
-    velocities = partial(_velocities, state.particle_velocity, convention.velocity, real)
+    positions = partial(_positions, mesh, moved.displacement, convention.length, real)
+    velocities = partial(_velocities, moved.velocity, convention.velocity, real)
     cube, count = (mesh.grid,) * 3, mesh.grid**3
     vectors = (*cube, 3), (*mesh.block, slice(0, 3))
     table = {
@@ -64,8 +65,8 @@ def particle_table(
             cube, mesh.block, partial(_ids, mesh), _id_type(mesh.grid), (count,)
         ),
     }
-    if state.mass is not None or convention.lists_equal_masses:
-        relative = np.broadcast_to(1.0, mesh.shape) if state.mass is None else state.mass
+    if moved.mass is not None or convention.lists_equal_masses:
+        relative = np.broadcast_to(1.0, mesh.shape) if moved.mass is None else moved.mass
         mean = convention.mass * mean_mass(state)
         table["Masses"] = Distributed(
             cube, mesh.block, lambda part: mean * relative[part], real, (count,)
@@ -73,10 +74,11 @@ def particle_table(
     return {f"{GROUP}/{name}": array for name, array in table.items()}
 
 
-def table_bytes(grid: int, masses: bool, single_precision: bool) -> int:
+def table_bytes(contents: Contents, *, lists_equal_masses: bool = False) -> int:
     """A close upper bound on the size of a file that holds the table."""
-    row = (6 + masses) * real_type(single_precision).itemsize + _id_type(grid).itemsize
-    return row * grid**3 + HEADER_BYTES
+    numbers = 6 + (contents.has_unequal_masses or lists_equal_masses)
+    row = numbers * real_type(contents.single_precision).itemsize + _id_type(contents.grid).itemsize
+    return row * contents.grid**3 + HEADER_BYTES
 
 
 def counts_header(grid: int, table_mass: float) -> dict[str, Any]:

@@ -1,5 +1,8 @@
 """What every output says of how it was made, and of how far it can be trusted."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._version import __version__
 
@@ -13,9 +16,12 @@ def provenance(state: State, configuration: str) -> dict[str, str | float]:
         "version": __version__,
         # A path that is not UTF-8 can stand in the configuration.
         "configuration": configuration.encode(errors="backslashreplace").decode(),
-        "error_estimate": float(state.error_estimate),
-        "grid_error": float(state.grid_error),
+        **accuracy_in(vars(state)),
     }
-    if state.crossed_fraction is not None:
-        attributes |= {"extrapolated": 1, "crossed_fraction": float(state.crossed_fraction)}
-    return attributes
+    return attributes if state.crossed_fraction is None else attributes | {"extrapolated": 1}
+
+
+def accuracy_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a file's attributes, or of a state's, that say how far it can be trusted."""
+    names = ("error_estimate", "grid_error", "crossed_fraction")
+    return {name: float(attributes[name]) for name in names if attributes.get(name) is not None}

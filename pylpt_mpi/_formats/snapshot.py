@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -11,10 +12,12 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh, check_box
+from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats import xdmf
+from pylpt_mpi._formats.format import Contents, Format
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES, distributed, open_hdf5, real_type, write_hdf5
-from pylpt_mpi._formats.provenance import provenance
+from pylpt_mpi._formats.provenance import accuracy_in, provenance
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._parallel.world import World
@@ -29,15 +32,11 @@ class _Field:
     units: str
     long_name: str
 
-    @property
-    def of_particles(self) -> bool:
-        return self.path.startswith("particles/")
-
     def shape(self, grid: int) -> tuple[int, ...]:
         return (3, grid, grid, grid) if self.is_vector else (grid, grid, grid)
 
 
-# By their names in a State.
+# In the order of a `State`, and of its `Particles`.
 _FIELDS = {
     "delta": _Field("delta", False, "1", "density contrast"),
     "velocity": _Field("velocity", True, "km/s", "peculiar velocity"),
@@ -49,18 +48,14 @@ _FIELDS = {
 
 @dataclass(frozen=True)
 class Header:
-    """All that a snapshot says but its data. `fields` has the names that a State gives them."""
+    """What a snapshot says of its data. `fields` has their names in XDMF."""
 
     a: float
     box_size: float
     grid: int
     cosmology: Cosmology
     fields: tuple[str, ...]
-    error_estimate: float
-    grid_error: float
-    crossed_fraction: float | None
-    version: str
-    configuration: str
+    accuracy: dict[str, Any]
 
 
 def write_snapshot(
@@ -71,11 +66,13 @@ def write_snapshot(
     companion = path.with_suffix(".xdmf")
     if companion == path:
         raise InputError(f"{path} is the name of a snapshot's XDMF file. End it with .h5 instead.")
+    moved = state.particles or Particles()
+    blocks = state.delta, state.velocity, moved.displacement, moved.velocity, moved.mass
     with mesh.world.together():
         arrays = {
             name: distributed(values, (mesh.grid,) * 3, mesh.block, real_type(single_precision))
-            for name in _FIELDS
-            if (values := getattr(state, name)) is not None
+            for name, values in zip(_FIELDS, blocks, strict=True)
+            if values is not None
         }
     if not arrays:
         raise InputError(f"The state has no field to write to {path}.")
@@ -99,18 +96,14 @@ def write_snapshot(
     return [path, companion]
 
 
-def snapshot_bytes(
-    grid: int,
-    *,
-    fluid: bool = True,
-    particles: bool = False,
-    masses: bool = False,
-    single_precision: bool = False,
-) -> int:
-    """A close upper bound on a snapshot's size: `fluid` is the density and velocity on the grid."""
-    numbers = 4 * fluid + (6 + masses) * particles
-    data = numbers * real_type(single_precision).itemsize * grid**3
-    return data + xdmf.views_bytes(grid) + HEADER_BYTES
+def _size(contents: Contents) -> int:
+    of_particles = (6 + contents.has_unequal_masses) * ("particles" in contents.words)
+    numbers = 4 * ("grid" in contents.words) + of_particles
+    data = numbers * real_type(contents.single_precision).itemsize * contents.grid**3
+    return data + xdmf.views_bytes(contents.grid) + HEADER_BYTES
+
+
+FORMAT = Format("snapshot", ("grid", "particles"), (".h5", ".xdmf"), write_snapshot, _size)
 
 
 def read_header(path: Path) -> Header:
@@ -119,13 +112,9 @@ def read_header(path: Path) -> Header:
         _check_format(file, path)
         present = {name: field for name, field in _FIELDS.items() if field.path in file}
         grid, attributes = _common_grid(file, list(present.values()), path), dict(file.attrs)
-        numbers = {
-            name: float(attributes[name])
-            for name in ("a", "box_size", "crossed_fraction", *(f.name for f in fields(Cosmology)))
-            if name in attributes
-        }
+        names = ("a", "box_size", *(field.name for field in fields(Cosmology)))
+        numbers = {name: float(attributes[name]) for name in names if name in attributes}
         a, box_size = numbers.pop("a"), numbers.pop("box_size")
-        crossed_fraction = numbers.pop("crossed_fraction", None)
         try:
             if not 0 < a < math.inf:
                 raise InputError(f"a must be positive, not {a}.")
@@ -133,46 +122,24 @@ def read_header(path: Path) -> Header:
             cosmology = Cosmology(**numbers)
         except InputError as error:
             raise InputError(f"In {path}, {error}") from error
-        return Header(
-            a,
-            box_size,
-            grid,
-            cosmology,
-            tuple(present),
-            float(attributes.get("error_estimate", 0.0)),
-            float(attributes.get("grid_error", 0.0)),
-            crossed_fraction,
-            str(attributes.get("version", "")),
-            str(attributes.get("configuration", "")),
-        )
+        return Header(a, box_size, grid, cosmology, tuple(present), accuracy_in(attributes))
 
 
 def read_snapshot(
-    path: Path,
-    world: World,
-    decomposition: Decomposition = "auto",
-    *,
-    grid: bool = True,
-    particles: bool = True,
+    path: Path, world: World, decomposition: Decomposition = "auto", *, particles: bool = True
 ) -> State:
-    """This rank's blocks, in float64, of those fields asked for that the file has. Collective."""
+    """This rank's blocks, in float64, of the fields that the file has. Collective."""
     header = world.on_root(lambda: read_header(path))
     mesh = Mesh(header.box_size, header.grid, world, decomposition)
     with world.together(), open_hdf5(path) as file:
         blocks: dict[str, Array] = {
             name: file[_FIELDS[name].path].astype(np.float64)[..., *mesh.block]
             for name in header.fields
-            if (particles if _FIELDS[name].of_particles else grid)
+            if particles or not _FIELDS[name].path.startswith("particles/")
         }
-    return State(
-        mesh,
-        header.cosmology,
-        header.a,
-        error_estimate=header.error_estimate,
-        grid_error=header.grid_error,
-        crossed_fraction=header.crossed_fraction,
-        **blocks,
-    )
+    fluid = blocks.pop("delta", None), blocks.pop("velocity", None)
+    moved = Particles(*map(blocks.get, list(_FIELDS)[2:])) if blocks else None
+    return State(mesh, header.cosmology, header.a, *fluid, moved, **header.accuracy)
 
 
 def _add_coordinates(group: h5py.Group, mesh: Mesh) -> None:

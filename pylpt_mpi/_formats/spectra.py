@@ -16,14 +16,9 @@ from pylpt_mpi._cosmology.spectrum import (
     whole_sigma8,
 )
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats import spectrum_redshift
 from pylpt_mpi._formats.spectrum_columns import Layout, find_layout, is_nonlinear, logarithm
-from pylpt_mpi._formats.spectrum_redshift import (
-    Mention,
-    likely_redshift,
-    mentions,
-    redshift_in_name,
-    stated_redshift,
-)
+from pylpt_mpi._formats.spectrum_redshift import Mention, redshift_in_name
 from pylpt_mpi._formats.spectrum_units import Length, Units, find_units
 from pylpt_mpi._formats.table import Table, parse_table
 from pylpt_mpi._formats.text import read_text
@@ -72,10 +67,10 @@ def read_spectrum(
             f"{name} says that it is a non-linear spectrum. The run needs the linear one."
         )
 
-    found = list(mentions(layout.prose))
+    found = list(spectrum_redshift.mentions(layout.prose))
     if own_redshift is not None:
         found = [Mention(own_redshift, "", is_plain=True)]
-    redshift = stated_redshift(found, redshift, file)
+    redshift = spectrum_redshift.stated_redshift(found, redshift, file)
     if redshift is None and cosmology.sigma8 is None:
         redshift, doubts = _unstated_redshift(found, tabulated_spectrum(k, power, cosmology), path)
         warnings += doubts
@@ -96,7 +91,7 @@ def _unstated_redshift(
     def sigma8_from(redshift: float) -> float:
         return sigma8 / linear_growth(as_today.cosmology, 1 / (1 + redshift))[0]
 
-    redshift, warnings = likely_redshift(found, sigma8_from, str(path))
+    redshift, warnings = spectrum_redshift.likely_redshift(found, sigma8_from, str(path))
     in_name = redshift_in_name(name)
     if redshift is None and in_name and in_name < 1e3:
         least, most = plausibility.PLAUSIBLE_SIGMA8

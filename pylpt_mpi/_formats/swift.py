@@ -4,6 +4,7 @@ Nothing has a factor of h: lengths are comoving Mpc, masses 10¹⁰ suns, and ve
 """
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -14,6 +15,7 @@ from pylpt_mpi._cosmology.background import HUBBLE, Cosmology, dark_energy_today
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats import particles, yt_header
+from pylpt_mpi._formats.format import Format
 from pylpt_mpi._formats.hdf5 import write_hdf5
 from pylpt_mpi._formats.parameter_lines import comment, readable_name, softening, spelled
 from pylpt_mpi._formats.particles import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
@@ -35,18 +37,17 @@ _EXPONENTS = {
 }
 
 
-def check_swift(cosmology: Cosmology) -> float:
-    """Return h, without which no SWIFT file can be written."""
+def _check(cosmology: Cosmology, grid: int) -> list[str]:
     if cosmology.h is None:
         raise InputError("A SWIFT file is in Mpc, not Mpc/h, so it needs cosmology.h. Set it.")
-    return float(cosmology.h)
+    return []
 
 
 def write_swift(
     path: Path, state: State, *, configuration: str, single_precision: bool = False
 ) -> list[Path]:
     """Write the state's particles as SWIFT's dark matter; return the file's path. Collective."""
-    h = check_swift(state.cosmology)
+    h = state.cosmology.h or 1.0
     convention = particles.Convention(1 / h, 1.0, 1 / h, lists_equal_masses=True)
     table = particles.particle_table(state, convention, single_precision)
     groups: dict[str, Mapping[str, ArrayLike]] = {
@@ -79,7 +80,7 @@ def write_swift(
 def swift_parameters(path: Path, state: State) -> list[str]:
     """The lines of SWIFT's parameter file that follow from the particles at `path`."""
     cosmology, (name, remark) = state.cosmology, readable_name(path)
-    h, baryons = check_swift(cosmology), cosmology.omega_b or 0
+    h = cosmology.h or 1.0
     length = softening(state.mesh) / h
     sections: dict[str, dict[str, float | str]] = {
         "InternalUnitSystem": {
@@ -89,16 +90,7 @@ def swift_parameters(path: Path, state: State) -> list[str]:
             "UnitCurrent_in_cgs": 1,
             "UnitTemp_in_cgs": 1,
         },
-        "Cosmology": {
-            "a_begin": state.a,
-            "h": h,
-            "Omega_cdm": cosmology.omega_m - baryons,
-            "Omega_b": baryons,
-            "Omega_lambda": dark_energy_today(cosmology),
-            "Omega_r": cosmology.omega_r,
-            "w_0": cosmology.w0,
-            "w_a": cosmology.wa,
-        },
+        "Cosmology": {"a_begin": state.a, **_background(cosmology, h)},
         "Gravity": {"comoving_DM_softening": length, "max_physical_DM_softening": length},
         "InitialConditions": {
             "file_name": name,
@@ -117,11 +109,6 @@ def swift_parameters(path: Path, state: State) -> list[str]:
     for section, values in sections.items():
         lines += ["", f"{section}:", *(f"  {k}: {spelled(v)}" for k, v in values.items())]
     return lines
-
-
-def swift_bytes(grid: int, *, single_precision: bool = False) -> int:
-    """A close upper bound on the file's size."""
-    return particles.table_bytes(grid, True, single_precision)
 
 
 def _set_as_arrays(node: h5py.HLObject, attributes: Mapping[str, ArrayLike]) -> None:
@@ -145,20 +132,28 @@ def _header(state: State, box: float) -> dict[str, ArrayLike]:
     }
 
 
-def _cosmology(cosmology: Cosmology, h: float, a: float) -> dict[str, ArrayLike]:
-    """For readers: SWIFT itself takes the cosmology from its parameter file."""
-    baryons = cosmology.omega_b or 0
-    numbers = {
-        **_epoch(a),
+def _background(cosmology: Cosmology, h: float) -> dict[str, float]:
+    return {
         "h": h,
-        "H0 [internal units]": HUBBLE * h,
-        "Omega_m": cosmology.omega_m,
-        "Omega_b": baryons,
-        "Omega_cdm": cosmology.omega_m - baryons,
-        "Omega_r": cosmology.omega_r,
+        "Omega_cdm": cosmology.omega_m - (cosmology.omega_b or 0),
+        "Omega_b": cosmology.omega_b or 0,
         "Omega_lambda": dark_energy_today(cosmology),
+        "Omega_r": cosmology.omega_r,
         "w_0": cosmology.w0,
         "w_a": cosmology.wa,
-        **dict.fromkeys(("Omega_k", "Omega_nu_0", "N_eff", "N_ur"), 0),
     }
+
+
+def _cosmology(cosmology: Cosmology, h: float, a: float) -> dict[str, ArrayLike]:
+    """For readers: SWIFT itself takes the cosmology from its parameter file."""
+    numbers = _epoch(a) | _background(cosmology, h)
+    numbers |= {"H0 [internal units]": HUBBLE * h, "Omega_m": cosmology.omega_m}
+    numbers |= dict.fromkeys(("Omega_k", "Omega_nu_0", "N_eff", "N_ur"), 0)
     return {"Cosmological run": np.int32(1), **{k: float(v) for k, v in numbers.items()}}
+
+
+FORMAT = Format(
+    "swift", ("swift",), (".hdf5",), write_swift,
+    size=partial(particles.table_bytes, lists_equal_masses=True),
+    check=_check, parameters=swift_parameters, parameters_suffix=".yml",
+)  # fmt: skip

@@ -40,11 +40,11 @@ def three_numbers(name: str, values: Sequence[float]) -> Array:
     return np.array(values, float)
 
 
-def require_density(mesh: Mesh, delta: Array, mend: str) -> None:
+def require_density(mesh: Mesh, delta: Array, remedy: str) -> None:
     """Refuse modes whose density is negative at a grid point. Collective."""
     least = float(mesh.world.min(mesh.inverse(delta).min()))
     if least < -1:
         raise InputError(
             f"The initial density contrast falls to {least:.6g}, and δ < -1 is a negative "
-            f"density. {mend}"
+            f"density. {remedy}"
         )

@@ -14,7 +14,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._parallel.team import chunks
+from pylpt_mpi._parallel.thread_pool import chunks
 
 _WAVE_BITS = 21  # three waves and the choice of modulus or phase fill a 64-bit counter
 _WAVE_MASK = (1 << _WAVE_BITS) - 1
@@ -47,7 +47,7 @@ def gaussian_modes(
         draw(modes[kx], x[kx], y, z, mesh.grid // 2, amplitudes, sectors, keys, fixed_amplitude)
 
     with mesh.world.stopwatch.timing("kernels"):
-        mesh.world.team.map(fill, chunks(mesh.grid, _BATCH // modes[0].size))
+        mesh.world.thread_pool.map(fill, chunks(mesh.grid, _BATCH // modes[0].size))
     return modes
 
 

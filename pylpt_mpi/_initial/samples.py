@@ -105,7 +105,7 @@ def _nyquist_power(mesh: Mesh, samples: Array) -> Array:
 
 
 def _require_zero_mean(mesh: Mesh, field: Field, modes: Array, nyquist: Array) -> None:
-    """Refuse a mean that neither single precision nor the sampling of a rough field explains."""
+    """Refuse a mean that neither single precision nor the sampling of short waves explains."""
     mean = float(mean_value(mesh, modes))
     round_off = _SINGLE_PRECISION * (1 + math.sqrt(mean_product(mesh, modes, modes)))
     if abs(mean) <= round_off:

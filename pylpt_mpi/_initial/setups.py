@@ -6,7 +6,7 @@ the same flow in any box. Each is built from its modes, and is the same on any g
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ def plane_wave(
     cosmology: Cosmology,
     *,
     a: float,
-    mode: Sequence[int] = (1, 0, 0),
+    mode: tuple[int, ...] = (1, 0, 0),
     delta_amplitude: float = 0.01,
     velocity_amplitude: float = 1e-4,
     delta_phase: float = 0.0,
@@ -70,7 +70,7 @@ def plane_wave(
 
 
 def buchert_model_1(
-    mesh: Mesh, cosmology: Cosmology, *, a: float, amplitudes: Sequence[float] = (1.0, 1.0, 1.0)
+    mesh: Mesh, cosmology: Cosmology, *, a: float, amplitudes: tuple[float, ...] = (1.0, 1.0, 1.0)
 ) -> Fluid:
     """Three orthogonal waves, δ = Σ A_i cos(2π x_i / size), with Zel'dovich velocities. Collective.
 
@@ -91,7 +91,7 @@ def top_hat(
     radius: float = _RADIUS,
     outer_radius: float = _OUTER_RADIUS,
     edge_width: float = 1 / 24,
-    centre: Sequence[float] = _TOP_HAT_CENTRE,
+    centre: tuple[float, ...] = _TOP_HAT_CENTRE,
     longitudinal_rms: float = _LONGITUDINAL_RMS,
     transverse_rms: float = _TRANSVERSE_RMS,
 ) -> Fluid:
@@ -191,6 +191,13 @@ def generic_field(
     velocity = _with_rms(mesh, gradient(mesh, scalar), unit * longitudinal_rms)
     velocity += _with_rms(mesh, curl(mesh, np.stack(vector)), unit * transverse_rms)
     return _fluid(mesh, cosmology, a, delta, velocity)
+
+
+#: By their `initial.kind`. Each one's keyword arguments are its keys in a configuration.
+SETUPS: dict[str, Callable[..., Fluid]] = {
+    setup.__name__: setup
+    for setup in (plane_wave, buchert_model_1, top_hat, zeldovich_field, generic_field)
+}
 
 
 def _fluid(

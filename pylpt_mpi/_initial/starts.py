@@ -7,7 +7,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
-from pylpt_mpi._cosmology.spectrum import Spectrum, require_coverage
+from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.sampled import Field
 from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
@@ -27,23 +27,22 @@ def from_spectrum(
     mesh: Mesh,
     cosmology: Cosmology,
     spectrum: Spectrum,
-    *,
     seed: int,
     smoothing: float = 0.0,
+    *,
     fixed_amplitude: bool = False,
     invert_phases: bool = False,
     f_nl: float = 0.0,
     a: float | None = None,
-    tolerance: float = 1e-6,
 ) -> Start:
     """The growing mode of a random field, or with `a` its Zel'dovich fluid there. Collective.
 
     `smoothing` is in Mpc/h. An unsmoothed field is by definition the grid's modes, and has lost
-    nothing. `tolerance` is how much of the smoothed rms may lie past the end of the table.
+    nothing.
     """
     require_not_negative(smoothing=smoothing)
     require_finite(f_nl=f_nl)
-    require_box_coverage(spectrum, mesh.size, mesh.grid, smoothing, tolerance)
+    check_coverage(spectrum, mesh.size, mesh.grid, smoothing)
     scale = (-1 if invert_phases else 1) / math.sqrt(mesh.size**3)
 
     def amplitude(k: Array) -> Array:
@@ -94,15 +93,6 @@ def from_fields(
     flow, lost_flow = velocity_modes(mesh, velocity, smoothing)
     lost = max(lost_density, lost_flow)
     return Fluid(mesh, cosmology, float(a), density, flow, smoothing > 0, lost)
-
-
-def require_box_coverage(
-    spectrum: Spectrum, size: float, grid: int, smoothing: float, tolerance: float
-) -> None:
-    """Refuse a spectrum that lacks some of the modes of a box. It needs no mesh."""
-    fundamental = 2 * math.pi / size
-    corner = fundamental * math.sqrt(3) * (grid // 2 - 1)
-    require_coverage(spectrum, fundamental, corner, smoothing, tolerance)
 
 
 def _started(mode: GrowingMode, a: float | None) -> Start:

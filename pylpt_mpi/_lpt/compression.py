@@ -1,7 +1,6 @@
 """Compress an order's longitudinal and transverse parts together, into the fewest terms."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,29 +11,7 @@ from pylpt_mpi._lpt.helmholtz import assemble
 from pylpt_mpi._lpt.series import GRADIENT, Order
 
 _SINGLE_PRECISION_ERROR = 2e-7
-#: Below this, a grid is too small for single precision to save anything that matters.
-LEAST_GRID_FOR_SINGLE = 80
 _ROUND_OFF = 1e-15
-
-
-@dataclass(frozen=True)
-class _Terms:
-    weights: Array  # [term, part]
-    histories: Array
-    sizes: Array
-    neglected: float
-
-
-def gains_from_single_precision(grid: int) -> bool:
-    return grid >= LEAST_GRID_FOR_SINGLE
-
-
-def unseen_rounding(*, single_outputs: bool) -> float:
-    """Rounding differs between decompositions, whose outputs must agree whatever the tolerance.
-
-    That is to 1e-9, or to the last digit of a file in single precision.
-    """
-    return 1e-8 if single_outputs else 1e-10
 
 
 def precision(size: float, accuracy: float) -> str:
@@ -60,21 +37,23 @@ def compress(
     # A mean product is only so exact: never take two fields to cancel better than that.
     grams = grams * (1 + 10 * _ROUND_OFF * np.eye(len(histories)))
     # On one rank, since other processors could give a singular vector the other sign.
-    terms = mesh.world.on_root(
+    all_weights, in_time, sizes, neglected = mesh.world.on_root(
         lambda: _principal_terms(grams[GRADIENT], histories, divergences, envelope, accuracy)
     )
     fields = []
-    for weights, size in zip(terms.weights, terms.sizes, strict=True):
+    for weights, size in zip(all_weights, sizes, strict=True):
         dtype = precision(size, min(accuracy, rounding)) if parts.dtype == np.complex128 else "F"
         fields.append(assemble(mesh, parts, divergences, weights.copy(), dtype))
-    grams = terms.weights @ grams @ terms.weights.T
-    return Order(tuple(fields), terms.histories, grams, terms.neglected)
+    return Order(tuple(fields), in_time, all_weights @ grams @ all_weights.T, neglected)
 
 
 def _principal_terms(
     gram: Array, histories: Array, divergences: int, envelope: Array, accuracy: float
-) -> _Terms:
-    """The singular value decomposition of the order, as a function of space and of time."""
+) -> tuple[Array, Array, Array, float]:
+    """The singular value decomposition of the order, as a function of space and of time.
+
+    Returns the weights [term, part], each term's history and size, and what is left out.
+    """
     in_time = (histories[:, [VALUE, RATE]] / envelope).reshape(len(histories), -1)
     root = _square_root(gram)
     left, singular, right = np.linalg.svd(root @ in_time, full_matrices=False)
@@ -92,7 +71,7 @@ def _principal_terms(
             # A potential is a third of the memory, and its gradient is symmetric.
             curl[:] = 0
             neglected = math.hypot(neglected, share * size)
-    return _Terms(weights, np.tensordot(left[:, :rank].T @ root, histories, 1), sizes, neglected)
+    return weights, np.tensordot(left[:, :rank].T @ root, histories, 1), sizes, neglected
 
 
 def _square_root(gram: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -10,21 +11,21 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._cosmology.growth import early_timeline, growth_history
 from pylpt_mpi._cosmology.timeline import RATE, VALUE, Timeline
 from pylpt_mpi._fields.calculus import curl, divergence
+from pylpt_mpi._fields.coarsen import coarsened, coarsened_start
 from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
-from pylpt_mpi._lpt.compression import compress, precision
+from pylpt_mpi._lpt.compression import compress
 from pylpt_mpi._lpt.gradients import GradientCache
 from pylpt_mpi._lpt.helmholtz import mean_products
 from pylpt_mpi._lpt.nodes import TimeBasis, time_basis
-from pylpt_mpi._lpt.series import GRADIENT, Order, Series, density_scale, envelope, rms_in_time
+from pylpt_mpi._lpt.series import GRADIENT, Series, density_scale, envelope, rms_in_time
 from pylpt_mpi._lpt.sources import evaluate_sources
 
 # Before any product is seen, allow for a field whose peaks stand far above its rms.
-_FIRST_COHERENCE = 10.0
-_THIRD_ORDER_ROUNDING = 0.1  # as of a term of this size, times the strain squared
+_FIRST_CORRELATION = 10.0
 
 
 def first_order(
-    start: Start, a_end: float, accuracy: float, *, dealias: bool, rounding: float = 0.0
+    start: Start, a_end: float, accuracy: float, dealias: bool, rounding: float = 0.0
 ) -> Series:
     """The linear displacement, for times up to `a_end`. Collective."""
     if isinstance(start, GrowingMode):
@@ -42,74 +43,63 @@ def first_order(
     order = compress(
         start.mesh, parts, divergences, grams, histories, sizes, accuracy / 10, rounding
     )
-    orders = (replace(order, coherence=_FIRST_COHERENCE),)
+    orders = (replace(order, correlation=_FIRST_CORRELATION),)
     return Series(start, timeline, dealias, moments, orders, rounding=rounding)
 
 
 def next_basis(series: Series, accuracy: float) -> TimeBasis:
     """The times at which the next order's sources are needed. Collective."""
-    return series.mesh.world.on_root(lambda: time_basis(series, accuracy))
+    if accuracy not in series.time_bases:
+        series.time_bases[accuracy] = series.mesh.world.on_root(
+            lambda: time_basis(series, accuracy)
+        )
+    return cast(TimeBasis, series.time_bases[accuracy])
 
 
 def next_order(
-    series: Series, basis: TimeBasis, accuracy: float, a_survey: float, cache: GradientCache
+    series: Series, accuracy: float, a_probe: float, dtype: str, cache: GradientCache
 ) -> Series:
     """The series with one more order, complete to `accuracy` of its envelope. Collective.
 
-    On the way, the order notes the least J and the density's sensitivity at `a_survey`.
+    Its sources are formed in the complex type `dtype`. On the way, it notes the least J and the
+    density's sensitivity at `a_probe`.
     """
-    last = series.orders[-1]
+    last, basis = series.orders[-1], next_basis(series, accuracy)
     if not basis.nodes:
         nothing = replace(last, fields=(), histories=last.histories[:0], grams=np.zeros((2, 0, 0)))
         return replace(series, orders=(*series.orders, replace(nothing, neglected=0.0)))
-    dtype = next_precision(series, basis, accuracy)
-    sources = evaluate_sources(series, basis, a_survey, dtype, cache)
+    sources, amplification, min_jacobian = evaluate_sources(series, basis, a_probe, dtype, cache)
     divergences = len(basis.div.mix)
     histories = np.concatenate([basis.div.histories, basis.curl.histories])
-    grams = mean_products(series.mesh, sources.modes, divergences)
-    order = compress(
-        series.mesh,
-        sources.modes,
-        divergences,
-        grams,
-        histories,
-        series.envelope,
-        accuracy,
-        series.rounding,
-    )
-    surprise = _size(series, order) / math.hypot(basis.div.size, basis.curl.size)
-    unseen = max(surprise, 1 / last.coherence) * math.hypot(
+    grams = mean_products(series.mesh, sources, divergences)
+    limits = series.envelope, accuracy, series.rounding
+    order = compress(series.mesh, sources, divergences, grams, histories, *limits)
+    surprise = series.share_of_envelope(order) / math.hypot(basis.div.size, basis.curl.size)
+    unseen = max(surprise, 1 / last.correlation) * math.hypot(
         basis.div.neglected, basis.curl.neglected
     )
     order = replace(
         order,
         neglected=math.hypot(order.neglected, unseen),
-        coherence=max(
-            1.0, last.coherence * (surprise if len(series.orders) == 1 else surprise**0.5)
+        correlation=max(
+            1.0, last.correlation * (surprise if len(series.orders) == 1 else surprise**0.5)
         ),
-        amplification=sources.amplification if order.fields else last.amplification,
-        min_jacobian=sources.min_jacobian,
+        amplification=amplification if order.fields else last.amplification,
+        min_jacobian=min_jacobian,
     )
     return replace(series, orders=(*series.orders, order))
 
 
-def next_precision(series: Series, basis: TimeBasis, accuracy: float) -> str:
-    """High orders are small, so single precision holds them: half the memory and the traffic."""
-    if len(series.orders) < 2:
-        return "D"
-    before, last = (_size(series, order) for order in series.orders[-2:])
-    coming = last * min(1.3 * last / before, 2) if last > 0 < before else 1.0
-    if len(series.orders) == 2:
-        # Products of Ψ1 alone may cancel, as in a plane wave, but their rounding does not.
-        strain = float(series.orders[0].size(VALUE, GRADIENT).max())
-        coming = max(coming, _THIRD_ORDER_ROUNDING * strain**2)
-    return precision(coming * basis.rounding_gain, min(accuracy, series.rounding))
+def on_grid(first: Series, powers: Array, grid: int) -> Series:
+    """A series of first order, moved to a coarser grid. Collective.
 
-
-def _size(series: Series, order: Order) -> float:
-    """The most that an order ever is of the envelope."""
-    sizes = [order.size(row, GRADIENT) for row in (VALUE, RATE)]
-    return float((sizes / series.envelope).max())
+    `powers` [δ or ∇u, frequency] are its start's, and tell what that grid drops.
+    """
+    mesh, (order,) = first.mesh, first.orders
+    start = coarsened_start(first.start, grid)
+    fields = tuple(coarsened(mesh, field, start.mesh) for field in order.fields)
+    dropped = np.sqrt(3 * powers[:, grid // 2 :].sum(axis=1))
+    return replace(first, start=start, orders=(replace(order, fields=fields),), dropped=dropped)
 
 
 def _linear_parts(start: Fluid) -> Array:

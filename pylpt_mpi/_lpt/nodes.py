@@ -77,18 +77,18 @@ def time_basis(series: Series, accuracy: float) -> TimeBasis:
 def _products(series: Series) -> tuple[Array, Array]:
     """The functions of time [product, node] in the two sources, each times its likely size."""
     beta = series.timeline.gravity
-    coherence = series.orders[-1].coherence
+    correlation = series.orders[-1].correlation
     div, curl = [np.zeros((0, len(beta)))], [np.zeros((0, len(beta)))]
     for factors, weight in _partitions(series, 2):
         (t1, g1), (t2, g2) = factors
-        div.append(weight * coherence * (beta * t1 * t2 - g1 * t2 - t1 * g2))
+        div.append(weight * correlation * (beta * t1 * t2 - g1 * t2 - t1 * g2))
         twist = g1 * t2 - t1 * g2
         # Terms with proportional histories have no curl, though rounding says otherwise.
-        curl.append(weight * coherence * twist * (abs(twist) > _ROUND_OFF * abs(g1 * t2)))
+        curl.append(weight * correlation * twist * (abs(twist) > _ROUND_OFF * abs(g1 * t2)))
     for factors, weight in _partitions(series, 3):
         (t1, g1), (t2, g2), (t3, g3) = factors
         cubic = (beta * t1 - g1) * t2 * t3 - t1 * (g2 * t3 + t2 * g3)
-        div.append(weight * coherence**2 / 3 * cubic)
+        div.append(weight * correlation**2 / 3 * cubic)
     return np.concatenate(div), np.concatenate(curl)
 
 

@@ -35,11 +35,11 @@ class Order:
     grams: Array
     #: What compression left out, over the series' `envelope`.
     neglected: float = 0.0
-    #: The order's size, over what it would be if its products' factors were unrelated.
-    coherence: float = 1.0
+    #: The order's size, over what it would be if the factors of its products were uncorrelated.
+    correlation: float = 1.0
     #: How much the density magnifies an error that is shaped like this order.
     amplification: float = 1.0
-    #: The least J of the lower orders, at the grid points and the time of the survey.
+    #: The least J of the lower orders, at the grid points and the probe time.
     min_jacobian: float = 1.0
 
     def size(self, row: int, norm: int) -> Array:
@@ -96,6 +96,15 @@ class Series:
         """[row, node]: the sizes of ∇Ψ and of ∇Ψ' against which an error counts."""
         first = self.orders[0]
         return envelope(first.size(VALUE, GRADIENT), first.size(RATE, GRADIENT), self.density_scale)
+
+    @cached_property
+    def time_bases(self) -> dict[float, object]:
+        """Those found for the next order, by accuracy: it is sized by one before it is built."""
+        return {}
+
+    def share_of_envelope(self, order: Order) -> float:
+        """The most that an order ever is of the envelope."""
+        return float(([order.size(row, GRADIENT) for row in (VALUE, RATE)] / self.envelope).max())
 
     def modes(self, a: float, row: int = VALUE, orders: slice = slice(None)) -> Array:
         """The modes of Ψ, or of Ψ' or 𝒯Ψ by `row`, summed over some orders. Collective."""

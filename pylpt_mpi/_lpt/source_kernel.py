@@ -47,7 +47,7 @@ def add_up_sources(
     first_term: Array,
     weights: Array,
     gravity: Array,
-    survey_weights: Array,
+    probe_weights: Array,
     div_mix: Array,
     curl_mix: Array,
     out: Array,
@@ -59,7 +59,7 @@ def add_up_sources(
     first_term[m] to first_term[m + 1], and weights is [node, term, T or 𝒯T]. The channels are the
     rows of div_mix [row, node], then three for each row of curl_mix.
 
-    Returns a survey of the flow that survey_weights give: Σ S², Σ S² (∂δ/∂A)², and the least J.
+    Returns diagnostics of the flow that probe_weights give: Σ S², Σ S² (∂δ/∂A)², and the least J.
     """
     count = LANE_BYTES // out.itemsize
     rows, channels, width = out.shape
@@ -71,7 +71,7 @@ def add_up_sources(
     for row in range(rows):
         for z in range(0, width, count):
             offset, here = base + z * out.itemsize, first_row + row
-            surveyed = uniform(zero)
+            probed = uniform(zero)
             for node in range(len(gravity)):
                 for order in range(orders):
                     a = g = uniform(zero)
@@ -81,7 +81,7 @@ def add_up_sources(
                         a = add_scaled(a, weights[node, term, 0], gradient)
                         g = add_scaled(g, weights[node, term, 1], gradient)
                         if node == 0:
-                            surveyed = add_scaled(surveyed, survey_weights[term], gradient)
+                            probed = add_scaled(probed, probe_weights[term], gradient)
                             for entry in range(9):
                                 prefetch(addresses[term, entry] + at + row_bytes[term])
                     _put(series, 2 * order, a)
@@ -93,7 +93,7 @@ def add_up_sources(
             for channel in range(channels):
                 mixture = _mix(sources, div_mix, curl_mix, channel)
                 store(out, (row * channels + channel) * width + z, mixture)
-            jacobian, response = _density_response(surveyed)
+            jacobian, response = _density_response(probed)
             first = load(out, row * channels * width + z)
             plain, weighted = plain + first * first, weighted + first * first * response
             least = lesser(least, jacobian)

@@ -7,7 +7,6 @@ for each order, a few planes at a time, and used while they are in cache.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from ducc0.fft import good_size
@@ -21,39 +20,33 @@ from pylpt_mpi._lpt.series import Series
 from pylpt_mpi._lpt.source_kernel import add_up_sources
 from pylpt_mpi._parallel.fft import Tile
 
-_Survey = tuple[float, float, float]
-_Kernel = Callable[[Array, Array, int, int, Array], _Survey]
-
-
-@dataclass(frozen=True)
-class Sources:
-    """The modes of the basis's channels, and what the same pass saw of the flow."""
-
-    modes: Array
-    amplification: float
-    min_jacobian: float
+_Diagnostics = tuple[float, float, float]
+_Kernel = Callable[[Array, Array, int, int, Array], _Diagnostics]
 
 
 def evaluate_sources(
-    series: Series, basis: TimeBasis, a_survey: float, dtype: DTypeLike, cache: GradientCache
-) -> Sources:
-    """The next order's sources, in the precision of `dtype`. Collective."""
+    series: Series, basis: TimeBasis, a_probe: float, dtype: DTypeLike, cache: GradientCache
+) -> tuple[Array, float, float]:
+    """The modes of the next order's sources, in the precision of `dtype`. Collective.
+
+    The same pass sees how much δ amplifies an error at `a_probe`, and the least J. Those follow.
+    """
     world = series.mesh.world
-    kernel = _bind_kernel(series, basis, a_survey, dtype)
+    kernel = _bind_kernel(series, basis, a_probe, dtype)
     modes = np.empty((basis.channels, *series.mesh.modes_shape), dtype)
     if series.dealias:
         seen = _on_a_finer_grid(series, kernel, modes)
     else:
         seen = _on_the_grid(series, kernel, modes, cache)
-    surveys = np.array([(0.0, 0.0, 1.0), *seen])  # a rank may have no tile
-    plain, weighted = world.sum(surveys[:, :2].sum(axis=0))
+    diagnostics = np.array([(0.0, 0.0, 1.0), *seen])  # a rank may have no tile
+    plain, weighted = world.sum(diagnostics[:, :2].sum(axis=0))
     amplification = math.sqrt(weighted / plain) if plain > 0 else 1.0
-    return Sources(modes, amplification, float(world.min(surveys[:, 2].min())))
+    return modes, amplification, float(world.min(diagnostics[:, 2].min()))
 
 
 def _on_the_grid(
     series: Series, kernel: _Kernel, modes: Array, cache: GradientCache
-) -> list[_Survey]:
+) -> list[_Diagnostics]:
     transform = series.mesh.transform
     gradients = cache.of(series.mesh, series.fields, modes.dtype)
     addresses = (
@@ -66,17 +59,17 @@ def _on_the_grid(
         [math.prod(gradient.shape[2:]) * gradient.itemsize for gradient in gradients]
     )
 
-    def visit(tile: Tile, _: Array, results: Array) -> _Survey:
+    def visit(tile: Tile, _: Array, results: Array) -> _Diagnostics:
         first_row = tile[0].start * transform.shape[1] + tile[1].start
         return kernel(addresses, row_bytes, 0, first_row, results)
 
-    planes, surveys = transform.sweep([], visit, len(modes), modes.dtype)
+    planes, diagnostics = transform.sweep([], visit, len(modes), modes.dtype)
     for channel in modes:
         transform.to_modes(planes.pop(0), channel)
-    return surveys
+    return diagnostics
 
 
-def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Survey]:
+def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Diagnostics]:
     """Free of all aliasing: the 3/2 rule for pairs, and twice the points once there are triples.
 
     In x the finer grid is two plain ones, half a cell apart, taken in turn to halve the memory.
@@ -91,10 +84,10 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Sur
     ) * component_bytes
     row_bytes = np.full(len(fields), first[-1] * component_bytes)
 
-    def visit(_: Tile, points: Array, results: Array) -> _Survey:
+    def visit(_: Tile, points: Array, results: Array) -> _Diagnostics:
         return kernel(addresses, row_bytes, points.ctypes.data, 0, results)
 
-    surveys = []
+    diagnostics = []
     for shift in (0.0, mesh.spacing / 2):
         components = [c for f in fields for c in gradient_components(mesh, f, modes.dtype, shift)]
         planes, seen = fine.sweep(components, visit, len(modes), modes.dtype)
@@ -102,11 +95,11 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Sur
         back = np.exp(-1j * mesh.k[0] * shift) / 2
         for channel in modes:
             mesh.transform.to_modes(planes.pop(0), channel, back, add=shift > 0)
-        surveys += seen
-    return surveys
+        diagnostics += seen
+    return diagnostics
 
 
-def _bind_kernel(series: Series, basis: TimeBasis, a_survey: float, dtype: DTypeLike) -> _Kernel:
+def _bind_kernel(series: Series, basis: TimeBasis, a_probe: float, dtype: DTypeLike) -> _Kernel:
     """The kernel, given all that is the same for every tile."""
     compiled = add_up_sources.load(series.mesh.world)
     first_term = np.cumsum([0, *(len(order.fields) for order in series.orders)])
@@ -115,15 +108,17 @@ def _bind_kernel(series: Series, basis: TimeBasis, a_survey: float, dtype: DType
         for values in (
             series.histories[:, [VALUE, FORCE]][..., basis.nodes].transpose(2, 0, 1),
             series.timeline.gravity[basis.nodes],
-            series.timeline.at(series.histories[:, VALUE], a_survey),
+            series.timeline.at(series.histories[:, VALUE], a_probe),
             basis.div.mix,
             basis.curl.mix,
         )
     ]
 
-    def kernel(addresses: Array, row_bytes: Array, base: int, row: int, results: Array) -> _Survey:
+    def kernel(
+        addresses: Array, row_bytes: Array, base: int, row: int, results: Array
+    ) -> _Diagnostics:
         out = results.reshape(-1, *results.shape[2:])
-        survey: _Survey = compiled(addresses, row_bytes, base, row, first_term, *in_time, out)
-        return survey
+        seen: _Diagnostics = compiled(addresses, row_bytes, base, row, first_term, *in_time, out)
+        return seen
 
     return kernel

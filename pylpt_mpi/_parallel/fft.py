@@ -24,7 +24,7 @@ from numpy.typing import DTypeLike
 from pylpt_mpi._arrays import Array, aligned_zeros, complex_like, real_like
 from pylpt_mpi._parallel.layout import length, share
 from pylpt_mpi._parallel.lines import LineLayout, Lines
-from pylpt_mpi._parallel.team import chunks
+from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._parallel.transpose import Transposer
 from pylpt_mpi._parallel.world import World
 
@@ -169,11 +169,13 @@ class Transform:
 
     def _along_x(self, transform: Callable[[slice], None]) -> None:
         _, columns, per_row = self.modes_shape
-        team = self.world.team
-        tasks = team.shares(columns, _LINE_MODES // (self.depth * per_row)) if per_row else []
+        thread_pool = self.world.thread_pool
+        tasks = (
+            thread_pool.shares(columns, _LINE_MODES // (self.depth * per_row)) if per_row else []
+        )
         self.world.stopwatch.counts["line_transforms"] += 1
         with self.world.stopwatch.timing("fft"):
-            team.map(transform, tasks)
+            thread_pool.map(transform, tasks)
 
     def _each_tile(
         self,
@@ -188,7 +190,7 @@ class Transform:
             rows_in = self._planes_to_rows(components, x, dtype)
             shape = (len(planes_out), length(x), rows_in_plane, self.grid // 2)
             rows_out = self._buffer("rows out", shape, dtype)
-            results = self.world.team.map(
+            results = self.world.thread_pool.map(
                 lambda y: work((x, y), rows_in[:, :, y], rows_out[:, :, y]),
                 chunks(rows_in_plane, _TILE_POINTS // self.width if length(x) == 1 else self.width),
             )
@@ -201,7 +203,7 @@ class Transform:
     def _each_batch(
         self, work: Callable[[slice], Result], inputs: int, outputs: int, dtype: DTypeLike
     ) -> list[Result]:
-        team, most = self.world.team, planes_in_a_batch(self.width, self.row.size)
+        thread_pool, most = self.world.thread_pool, planes_in_a_batch(self.width, self.row.size)
         counts = self.world.stopwatch.counts
         counts["points_transformed"] += (inputs + outputs) * math.prod(self.shape)
         rows = (inputs + outputs) * length(self.x) * self.width
@@ -209,7 +211,7 @@ class Transform:
         counts["row_passes"] += bool(inputs) + bool(outputs)
         with self.world.stopwatch.timing("fft"), self._y_for_z:
             if self.row.size == 1:
-                done = team.map(work, team.shares(length(self.x), most))
+                done = thread_pool.map(work, thread_pool.shares(length(self.x), most))
             else:
                 # A batch of pencils has a transpose in it, so those take their turns in one thread.
                 done = [*map(work, chunks(length(self.x), most))]

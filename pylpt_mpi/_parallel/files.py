@@ -12,7 +12,7 @@ from pylpt_mpi._parallel.shared_writes import Piece, write_pieces
 from pylpt_mpi._parallel.world import World
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_MENDS = {
+_REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some of your disk quota, or write to another disk.",
     errno.EFBIG: "Raise the limit on a file's size (ulimit -f), or write to another disk.",
@@ -59,8 +59,8 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        mend = _MENDS.get(error.errno or 0, "")
-        raise Error(f"Cannot write {path}: {error.strerror or error}. {mend}".strip()) from error
+        remedy = _REMEDIES.get(error.errno or 0, "")
+        raise Error(f"Cannot write {path}: {error.strerror or error}. {remedy}".strip()) from error
 
 
 @contextmanager

@@ -13,6 +13,10 @@ from pylpt_mpi._parallel import whole_job
 #: A rank's other threads only compute. Any higher level costs locks, and rules out some networks.
 THREAD_LEVEL = "funneled"
 
+#: A launcher kills all ranks when one fails, so the silent ones wait this many seconds for the one
+#: that speaks. Open MPI's takes up to two to end a job.
+TIME_TO_SPEAK = 3.0
+
 # What each launcher calls the rank count and the rank. mpirun inside srun's job step comes first.
 _VARIABLES = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),

@@ -17,7 +17,7 @@ from pylpt_mpi._errors import Error, InputError
 from pylpt_mpi._parallel import resources, whole_job
 from pylpt_mpi._parallel.launcher import default_communicator
 from pylpt_mpi._parallel.stopwatch import Stopwatch
-from pylpt_mpi._parallel.team import Team
+from pylpt_mpi._parallel.thread_pool import ThreadPool
 
 Value = TypeVar("Value")
 #: An array of rows; and for each rank, how many of them are its own, and where those start.
@@ -120,7 +120,7 @@ class Group:
 
 
 class World(Group):
-    """All ranks of a run, each with its team of threads. Making one is collective.
+    """All ranks of a run, each with its pool of threads. Making one is collective.
 
     Without a communicator, these are the ranks that the launcher started.
     """
@@ -134,7 +134,7 @@ class World(Group):
         whole_job.meet(self.comm)
         self.node = Group(self._derived("node", _ranks_on_this_node), self.stopwatch)
         fair_share = _fair_share_of_cores(self.node)
-        self.team = Team(threads or fair_share)
+        self.thread_pool = ThreadPool(threads or fair_share)
 
     def process_grid(self, shape: tuple[int, int]) -> tuple[Group, Group]:
         """The ranks that share this one's column of a grid of ranks, and those in its row."""
@@ -152,7 +152,7 @@ class World(Group):
         if self.size <= size:
             return self
         comm = self._derived(("groups", size), lambda comm: comm.Split(self.rank // size))
-        return World(comm, self.team.size)
+        return World(comm, self.thread_pool.size)
 
     def _derived(self, key: object, make: Callable[[Any], Any]) -> Any:
         """Communicators are few, so those derived from the caller's are kept on it and reused."""

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._report.summary import Step
-from pylpt_mpi._report.survey import Slices, Survey
+from pylpt_mpi._evolution.stepping import StepRecord
+from pylpt_mpi._report.scan import Scan, Slices
 
 _WIDTH, _DPI = 11.0, 150
 _INK, _ACCENT = "#39424e", "#31688e"
@@ -41,7 +41,7 @@ class Curves:
     """One output's statistics, with the linear spectrum at its k if that is known."""
 
     a: float
-    survey: Survey
+    scan: Scan
     linear: Array | None
 
 
@@ -96,7 +96,7 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
     for index, (output, colour) in enumerate(zip(outputs, colours, strict=True)):
         labelled = (len(outputs) - 1 - index) % -(-len(outputs) // _MOST_LABELS) == 0
         line = {"color": colour, "label": f"a = {output.a:.4g}" if labelled else None}
-        found = output.survey
+        found = output.scan
         axes["P"].plot(found.k, _positive(found.power), marker=".", markersize=4, **line)
         axes["D"].stairs(
             _positive(found.distribution.pdf), found.distribution.edges, lw=1.4, **line
@@ -114,18 +114,18 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
         axes["R"].set(ylabel="P / linear", ylim=np.clip(axes["R"].get_ylim(), 0, 3))
     axes["P"].set(title="Power spectrum", ylabel="P(k) [(Mpc/h)³]", xscale="log")
     _label_wavenumbers(axes["R" if compared else "P"])
-    _log_scale(axes["P"], np.concatenate([output.survey.power for output in outputs]))
+    _log_scale(axes["P"], np.concatenate([output.scan.power for output in outputs]))
     axes["D"].set(title="Density PDF", xlabel="δ", ylabel="fraction of the volume per unit of δ")
     if axes["D"].get_xlim()[1] > 10:
         axes["D"].set_xscale("symlog", linthresh=1)
         axes["D"].set_xlim(left=-1)
-    _log_scale(axes["D"], np.concatenate([output.survey.distribution.pdf for output in outputs]))
+    _log_scale(axes["D"], np.concatenate([output.scan.distribution.pdf for output in outputs]))
     axes["P"].legend(loc="lower left")
     axes["D"].legend(loc="upper right")
     return _data_uri(figure, "png")
 
 
-def steps_picture(steps: Sequence[Step]) -> str:
+def steps_picture(steps: Sequence[StepRecord]) -> str:
     figure = Figure(figsize=(_WIDTH, 2.4))
     order, error, jacobian = figure.subplots(1, 3, sharex=True)
     spans = np.array([(step.a_start, step.a_end) for step in steps])

@@ -1,22 +1,15 @@
-"""HTML in which every string is text, unless this module made it."""
+"""HTML in which every string is text, unless it is marked as HTML."""
 
 from collections.abc import Iterable, Sequence
-from html import escape
 
-
-class Markup(str):
-    """HTML that is safe to put in the page as it is."""
-
-
-def join(*parts: str) -> Markup:
-    return Markup("".join(part if isinstance(part, Markup) else escape(part) for part in parts))
+from markupsafe import Markup
 
 
 def tag(element: str, *children: str, **attributes: str) -> Markup:
     """An element. An underscore ends the name of an attribute such as `class_`."""
-    pairs = "".join(f' {name.rstrip("_")}="{escape(value)}"' for name, value in attributes.items())
+    pairs = (Markup(' {}="{}"').format(name.rstrip("_"), x) for name, x in attributes.items())
     end = "" if element in ("img", "link", "meta") else f"</{element}>"
-    return Markup(f"<{element}{pairs}>{join(*children)}{end}")
+    return Markup(f"<{element}{''.join(pairs)}>{Markup().join(children)}{end}")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], **attributes: str) -> Markup:

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from markupsafe import Markup
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.summary import LinearPower, OutputRecord, Summary
 from pylpt_mpi._report import figures
-from pylpt_mpi._report.markup import Markup, figure, join, number, section, tag
+from pylpt_mpi._report.markup import figure, number, section, tag
 from pylpt_mpi._report.planes import Source, open_source
-from pylpt_mpi._report.summary import LinearPower, Output, Summary
-from pylpt_mpi._report.survey import Survey, survey
+from pylpt_mpi._report.scan import Scan, scan
 
 _GROWING_KINDS = ("spectrum", "linear_field")
 
@@ -27,11 +28,11 @@ class Portrait:
     method: tuple[str, ...] = ()
 
 
-def portray(directory: Path, output: Output, summary: Summary) -> Portrait:
+def portray(directory: Path, output: OutputRecord, summary: Summary) -> Portrait:
     """A file that is gone or damaged costs the page its own pictures only."""
     try:
         with open_source(directory, output, summary) as source:
-            slices, found = survey(source)
+            slices, found = scan(source)
     except InputError as error:
         notice = tag("p", f"This output has no pictures. {error}", class_="notice")
         return Portrait(tag("article", _heading(output, output.a), notice))
@@ -63,7 +64,7 @@ def fields_section(portraits: Sequence[Portrait]) -> Markup:
 def statistics_section(portraits: Sequence[Portrait], summary: Summary) -> Markup:
     curves = [portrait.curves for portrait in portraits if portrait.curves]
     if not curves:
-        return join()
+        return Markup()
     growing = summary.configuration.get("initial", {}).get("kind") in _GROWING_KINDS
     label = "linear theory" if growing else "initial density, grown linearly"
     sentences = [
@@ -78,7 +79,7 @@ def statistics_section(portraits: Sequence[Portrait], summary: Summary) -> Marku
     return section("Statistics", figure(picture, description, " ".join(sentences)))
 
 
-def _heading(output: Output, a: float | None) -> Markup:
+def _heading(output: OutputRecord, a: float | None) -> Markup:
     title = f"a = {a:.5g}, z = {1 / a - 1:.4g}" if a else "An output"
     marks = ["the last valid state"] if output.last_valid else []
     if output.crossed_fraction is not None:
@@ -93,7 +94,7 @@ def _heading(output: Output, a: float | None) -> Markup:
     )
 
 
-def _method(source: Source, found: Survey) -> tuple[str, ...]:
+def _method(source: Source, found: Scan) -> tuple[str, ...]:
     """What the curves are, where that is not simply the whole of the density."""
     sentences = []
     if source.lagrangian:

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from markupsafe import Markup
+
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.summary import SUMMARY, OutputRecord, Summary, read_summary
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._report import figures
-from pylpt_mpi._report.markup import Markup, figure, join, number, section, table, tag
+from pylpt_mpi._report.markup import figure, number, section, table, tag
 from pylpt_mpi._report.outputs import Portrait, fields_section, portray, statistics_section
-from pylpt_mpi._report.summary import Summary, read_summary
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VERDICTS = {
@@ -20,7 +23,7 @@ _VERDICTS = {
     "failed": "The run failed.",
     "unknown": "There is no summary.json, so this page shows the snapshots alone.",
 }
-_ACTIVITIES = {"fft": "Fourier transforms", "regrid": "regridding"}
+_ACTIVITIES = {"fft": "Fourier transforms", "regrid": "regridding", "compilation": "compiling"}
 _MOST_OPEN_STEPS = 12
 
 
@@ -28,7 +31,7 @@ def write_report(directory: Path, world: World) -> Path:
     """Write report.html in a run's directory. The ranks share out its outputs. Collective."""
     directory = Path(directory)
     path = directory / "report.html"
-    summary = world.on_root(lambda: read_summary(directory))
+    summary = world.on_root(lambda: _summary(directory))
     outputs = summary.snapshots
     with figures.house_style():
         with world.together():
@@ -38,6 +41,21 @@ def write_report(directory: Path, world: World) -> Path:
         name = directory.resolve().name
         world.on_root(lambda: write_atomically(path, _page(name, summary, portraits)))
     return path
+
+
+def _summary(directory: Path) -> Summary:
+    """The run's own; or for a run that was killed before it left one, its snapshots alone."""
+    if (directory / SUMMARY).exists():
+        return read_summary(directory)
+    snapshots = [
+        OutputRecord(None, [file.name]) for file in sorted(directory.glob("snapshot_*.h5"))
+    ]
+    if not snapshots:
+        raise InputError(
+            f"{directory} is not the directory of a run: it has no summary.json and no snapshot. "
+            "Give the run's output.directory."
+        )
+    return Summary("unknown", snapshots=snapshots, ranks=0, version="")
 
 
 def _page(name: str, summary: Summary, portraits: Sequence[Portrait]) -> str:
@@ -77,14 +95,14 @@ def _overview(name: str, summary: Summary) -> Markup:
         "error estimate": errors and f"{max(errors):.1e}",
         "σ₈": summary.sigma8 and f"{summary.sigma8:.4f}",
         "time": summary.seconds and _duration(summary.seconds),
-        "ranks × threads": summary.ranks and f"{summary.ranks} × {summary.threads or 1}",
+        "ranks × threads": summary.ranks and f"{summary.ranks} × {summary.threads}",
         "peak memory": memory and f"{memory / 1e9:,.2f} GB",
     }
     tiles = (tag("div", tag("dt", key), tag("dd", str(x))) for key, x in facts.items() if x)
     tone = summary.status if summary.status in _VERDICTS else "unknown"
     return tag(
         "header",
-        tag("p", f"pylpt_mpi {summary.version or ''}", class_="note"),
+        tag("p", f"pylpt_mpi {summary.version}", class_="note"),
         tag("h1", name, tag("span", summary.status, class_=f"badge {tone}")),
         tag("p", " ".join(filter(None, sentences))),
         tag("dl", *tiles),
@@ -93,13 +111,13 @@ def _overview(name: str, summary: Summary) -> Markup:
 
 def _warnings(summary: Summary) -> Markup:
     notices = [tag("p", warning, class_="notice") for warning in summary.warnings]
-    return section("Warnings", *notices) if notices else join()
+    return section("Warnings", *notices) if notices else Markup()
 
 
 def _steps(summary: Summary) -> Markup:
     steps = summary.steps
     if not steps:
-        return join()
+        return Markup()
     rows = (
         (
             str(index),
@@ -135,7 +153,7 @@ def _time(summary: Summary) -> Markup:
         )
         for name, seconds in sorted(spent.items(), key=lambda item: -item[1])
     ]
-    return section("Where the time went", table((), rows, class_="time")) if rows else join()
+    return section("Where the time went", table((), rows, class_="time")) if rows else Markup()
 
 
 def _configuration(summary: Summary) -> Markup:
@@ -147,7 +165,7 @@ def _configuration(summary: Summary) -> Markup:
             if value is not None
         ]
         groups.append(tag("div", tag("h3", f"[{name}]"), table((), rows)))
-    return section("Configuration", tag("div", *groups, class_="settings")) if groups else join()
+    return section("Configuration", tag("div", *groups, class_="settings")) if groups else Markup()
 
 
 def _duration(seconds: float) -> str:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
+import msgspec
 import numpy as np
 
 from pylpt_mpi._arrays import Array
@@ -15,7 +16,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats import particles
 from pylpt_mpi._formats.hdf5 import open_hdf5
 from pylpt_mpi._formats.snapshot import read_header
-from pylpt_mpi._report.summary import Output, Summary
+from pylpt_mpi._formats.summary import OutputRecord, Summary
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Source:
 
 
 @contextmanager
-def open_source(directory: Path, output: Output, summary: Summary) -> Iterator[Source]:
+def open_source(directory: Path, output: OutputRecord, summary: Summary) -> Iterator[Source]:
     """The best of an output's files: a snapshot, or failing that one for an N-body code."""
     paths = [directory / name for name in output.files if name.endswith((".h5", ".hdf5"))]
     if not paths:
@@ -78,7 +79,10 @@ def _snapshot(file: h5py.File, path: Path) -> Source:
 def _particle_list(file: h5py.File, path: Path, summary: Summary) -> Source:
     """A file for Gadget or SWIFT, whose rows are in the order of the grid."""
     header, table = file["Header"].attrs, file[particles.GROUP]
-    cosmology, a = _cosmology(summary), float(np.ravel(header["Time"])[0])
+    if "cosmology" not in summary.configuration:  # Gadget's header has no room for w
+        raise InputError("summary.json lacks the cosmology, which its file does not hold.")
+    cosmology = msgspec.convert(summary.configuration["cosmology"], Cosmology)
+    a = float(np.ravel(header["Time"])[0])
     is_swift = "Cosmology" in file
     length = float(file["Cosmology"].attrs["h"][0]) if is_swift else 1.0
     speed = (1.0 if is_swift else math.sqrt(a)) / velocity_unit(cosmology, a)
@@ -106,11 +110,3 @@ def _particle_list(file: h5py.File, path: Path, summary: Summary) -> Source:
         return Plane(delta, speed * read("Velocities", x), np.unwrap(place, period=size) - start)
 
     return Source(path.name, cosmology, a, size, grid, True, plane)
-
-
-def _cosmology(summary: Summary) -> Cosmology:
-    """From the run's settings, since Gadget's header has no room for w."""
-    settings = summary.configuration.get("cosmology", {})
-    if "omega_m" not in settings:
-        raise InputError("summary.json lacks the cosmology, which its file does not hold.")
-    return Cosmology(**{f.name: settings[f.name] for f in fields(Cosmology) if f.name in settings})

@@ -2,7 +2,7 @@
 
 import time
 
-from pylpt_mpi._evolution.origin import Draft, Origin
+from pylpt_mpi._evolution.stepping import Progress, Stepper
 from pylpt_mpi._formats.checkpoint import CHECKPOINT, write_checkpoint
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import Config
@@ -16,25 +16,22 @@ class Stopped(Exception):
 
 
 class Checkpoints:
-    """Its methods are collective. `resumed` says that the first draft came from the checkpoint."""
+    """Its methods are collective. `resumed` says that the run began from the checkpoint."""
 
     def __init__(
         self, config: Config, world: World, journal: Journal, request: Request, *, resumed: bool
     ) -> None:
-        self._path, self._interval = (
-            config.output.directory / CHECKPOINT,
-            config.checkpoint.interval,
-        )
+        self._path = config.output.directory / CHECKPOINT
+        self._interval = config.checkpoint.interval
         self._world, self._journal, self._request = world, journal, request
         limit = config.checkpoint.time_limit
         self._deadline = Deadline(request.began, limit) if world.is_root else None
-        self._latest: tuple[Origin, Draft] | None = None
+        self._latest: Stepper | None = None
         self._resumed, self._is_saved, self._saved_at = resumed, False, time.monotonic()
 
-    def after_order(self, origin: Origin, draft: Draft, error: float) -> None:
-        span = origin.clock.a_start, draft.series.timeline.a_end
-        self._journal.listener.order(origin.index + 1, len(draft.series.orders), span, error)
-        self._latest, self._is_saved = (origin, draft), self._resumed
+    def on_progress(self, stepper: Stepper, progress: Progress) -> None:
+        self._journal.listener.progress(progress)
+        self._latest, self._is_saved = stepper, self._resumed
         # Each restart gains something, however short its time limit.
         self.poll(heed_deadline=not self._resumed)
         self._resumed = False
@@ -56,10 +53,7 @@ class Checkpoints:
 
     def _save(self) -> None:
         if self._latest is not None:
-            origin, draft = self._latest
             self._journal.measure()
-            write_checkpoint(
-                self._path, origin.start.mesh, self._journal.summary, pack(origin, draft)
-            )
+            write_checkpoint(self._path, self._world, self._journal.summary, pack(self._latest))
             self._is_saved, self._saved_at = True, time.monotonic()
             self._journal.listener.detail(f"Wrote {self._path}.")

@@ -1,59 +1,54 @@
-"""The configuration of a run. It imports no numerical library.
+"""The configuration of a run.
 
 The ranges of physical values are checked where they are used, for the API too.
 """
 
+import json
 import os
 import re
 import tomllib
 from collections.abc import Iterable
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields, make_dataclass
+from inspect import getfullargspec
 from pathlib import Path
-from typing import Any, Literal, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, get_type_hints
 
+from pylpt_mpi._control.settings import Options
+from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.registry import WORDS
+from pylpt_mpi._formats.spectrum_units import Units
 from pylpt_mpi._formats.text import read_text
-from pylpt_mpi._run.known_names import answer, bare
-from pylpt_mpi._run.values import as_written, nearest, typed
+from pylpt_mpi._initial.setups import SETUPS
+from pylpt_mpi._parallel.layout import Decomposition
+from pylpt_mpi._run.known_names import answer, bare, nearest
+from pylpt_mpi._run.values import as_written, typed
 
 MAX_BYTES = 2**20
 
 #: The keys of each section, as TOML and JSON hold them.
 Tables = dict[str, dict[str, Any]]
 
-_RANDOM = ("a", "seed", "delta_rms", "cutoff", "slope")
-_FLOW = ("longitudinal_rms", "transverse_rms")
 _GAUSSIAN = ("seed", "fixed_amplitude", "invert_phases", "f_nl")
-_WAVE = ("delta_amplitude", "velocity_amplitude", "delta_phase", "velocity_phase")
 #: The keys that say how to read a table.
 TABLE_KEYS = ("spectrum_redshift", "spectrum_column", "spectrum_units")
-#: The keys of [initial] that each kind of start uses.
+#: The keys of [initial] that each kind of start uses. A set-up's are its function's arguments.
 KINDS = {
     "spectrum": ("path", "a", "smoothing", *_GAUSSIAN, *TABLE_KEYS),
     "linear_field": ("path", "a", "smoothing"),
     "file": ("path", "velocity_path", "a", "smoothing"),
-    "plane_wave": ("a", "mode", *_WAVE),
-    "buchert_model_1": ("a", "amplitudes"),
-    "top_hat": ("a", "contrast", "radius", "outer_radius", "edge_width", "centre", *_FLOW),
-    "zeldovich_field": _RANDOM,
-    "generic_field": (*_RANDOM, *_FLOW),
+    **{name: tuple(getfullargspec(setup).kwonlyargs) for name, setup in SETUPS.items()},
 }
 PATH_KEYS = ("path", "velocity_path")
 _DEFAULTS = {"smoothing": 0.0, "fixed_amplitude": False, "invert_phases": False, "f_nl": 0.0}
 _SPECTRUM_SEED = 42
 _MOST_THREADS = 4096
 
-
-@dataclass(frozen=True)
-class CosmologySection:
-    omega_m: float
-    w0: float = -1.0
-    wa: float = 0.0
-    omega_r: float = 0.0
-    h: float | None = None
-    omega_b: float | None = None
-    n_s: float | None = None
-    sigma8: float | None = None
+if TYPE_CHECKING:
+    Kind = str
+    Word = str
+else:
+    Kind, Word = Literal[*KINDS], Literal[*WORDS]
 
 
 @dataclass(frozen=True)
@@ -64,18 +59,9 @@ class BoxSection:
 
 @dataclass(frozen=True)
 class InitialSection:
-    """None is a key that `kind` does not use, or that is left to a set-up's own default."""
+    """None is a key that `kind` does not use. The set-ups' own keys are added below."""
 
-    kind: Literal[
-        "spectrum",
-        "linear_field",
-        "file",
-        "plane_wave",
-        "buchert_model_1",
-        "top_hat",
-        "zeldovich_field",
-        "generic_field",
-    ] = "spectrum"
+    kind: Kind = "spectrum"
     path: Path | None = None
     velocity_path: Path | None = None
     a: float | None = None
@@ -83,26 +69,10 @@ class InitialSection:
     smoothing: float | None = None
     spectrum_redshift: float | None = None
     spectrum_column: int | str | None = None
-    spectrum_units: Literal["h/Mpc", "1/Mpc"] | None = None
+    spectrum_units: Units | None = None
     fixed_amplitude: bool | None = None
     invert_phases: bool | None = None
     f_nl: float | None = None
-    mode: tuple[int, ...] | None = None
-    delta_amplitude: float | None = None
-    velocity_amplitude: float | None = None
-    delta_phase: float | None = None
-    velocity_phase: float | None = None
-    amplitudes: tuple[float, ...] | None = None
-    contrast: float | None = None
-    radius: float | None = None
-    outer_radius: float | None = None
-    edge_width: float | None = None
-    centre: tuple[float, ...] | None = None
-    longitudinal_rms: float | None = None
-    transverse_rms: float | None = None
-    delta_rms: float | None = None
-    cutoff: float | None = None
-    slope: float | None = None
 
     def __post_init__(self) -> None:
         used = KINDS[self.kind]
@@ -130,21 +100,11 @@ class InitialSection:
 
 
 @dataclass(frozen=True)
-class EvolutionSection:
-    tolerance: float = 1e-6
-    order: int | Literal["auto"] = "auto"
-    steps: int | Literal["auto"] = "auto"
-    frame_shift: Literal["momentum", "geodesic", "off"] = "momentum"
-    dealias: bool | Literal["auto"] = "auto"
-    at_caustic: Literal["stop", "extrapolate"] = "stop"
-
-
-@dataclass(frozen=True)
 class OutputSection:
     directory: Path = Path("pylpt_output")
     a: tuple[float, ...] | None = None
     z: tuple[float, ...] | None = None
-    write: tuple[Literal["grid", "particles", "gadget", "swift"], ...] = ("grid",)
+    write: tuple[Word, ...] = ("grid",)
     precision: Literal["double", "single"] = "double"
 
     def __post_init__(self) -> None:
@@ -164,7 +124,7 @@ class OutputSection:
 class ParallelSection:
     """`memory` is the GiB that each rank may use."""
 
-    decomposition: Literal["auto", "slab", "pencil"] = "auto"
+    decomposition: Decomposition = "auto"
     threads: int | Literal["auto"] = "auto"
     memory: float | Literal["auto"] = "auto"
 
@@ -192,10 +152,10 @@ class CheckpointSection:
 
 @dataclass(frozen=True)
 class Config:
-    cosmology: CosmologySection
+    cosmology: Cosmology
     box: BoxSection
     initial: InitialSection
-    evolution: EvolutionSection
+    evolution: Options
     output: OutputSection
     parallel: ParallelSection
     checkpoint: CheckpointSection
@@ -203,8 +163,8 @@ class Config:
     def as_tables(self) -> Tables:
         """Every key that has a value, defaults included."""
         return {
-            section: {key: _plain(value) for key, value in keys.items() if value is not None}
-            for section, keys in asdict(self).items()
+            section: {key: value for key, value in keys.items() if value is not None}
+            for section, keys in json.loads(as_written(asdict(self))).items()
         }
 
     def as_toml(self) -> str:
@@ -214,7 +174,16 @@ class Config:
         )
 
 
-SECTIONS: dict[str, Any] = get_type_hints(Config)
+_SETUP_KEYS = {
+    key: (key, get_type_hints(setup)[key] | None, None)
+    for name, setup in SETUPS.items()
+    for key in KINDS[name]
+    if key not in InitialSection.__annotations__
+}
+_Initial = make_dataclass("_Initial", _SETUP_KEYS.values(), bases=(InitialSection,), frozen=True)
+_Initial.__module__ = __name__  # so that it can be sent to other ranks
+
+SECTIONS: dict[str, Any] = get_type_hints(Config) | {"initial": _Initial}
 KEYS = [f"{name}.{key.name}" for name, section in SECTIONS.items() for key in fields(section)]
 
 
@@ -323,9 +292,3 @@ def _section(name: str, table: dict[str, Any]) -> Any:
             raise InputError(f"The configuration needs {name}.{key.name}: set it under [{name}].")
     values = {key: typed(f"{name}.{key}", value, hints[key]) for key, value in table.items()}
     return section(**{key: _at_home(x) if isinstance(x, Path) else x for key, x in values.items()})
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, Path):
-        return str(value)
-    return list(value) if isinstance(value, tuple) else value

@@ -10,14 +10,23 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.registry import FORMATS
 
 _LOCK = ".pylpt.lock"
 # The ranks of a job that was just killed take a moment to die.
 _PATIENCE = 1.0
-_RESULTS = r"summary\.json|checkpoint\.h5|snapshot_\d{3,}\.(h5|xdmf)|(gadget|swift)_\d{3,}\.hdf5"
+# What follows a format's name and number: in its own files, and in those of its reader's settings.
+_ENDINGS = [
+    (x.name, suffix, x.parameters_suffix) for x in FORMATS.values() for suffix in x.suffixes
+]
+_RESULTS = r"summary\.json|checkpoint\.h5" + "".join(
+    rf"|{name}_\d{{3,}}{re.escape(suffix)}" for name, suffix, _ in _ENDINGS
+)
 _DERIVED = (
     r"report\.html|snapshot_\d{3,}_(power|multipoles|pdf|moments|delta_theta)\.txt"
-    r"|gadget_\d{3,}\.hdf5\.param|swift_\d{3,}\.hdf5\.yml"
+    + "".join(
+        rf"|{name}_\d{{3,}}{re.escape(suffix + added)}" for name, suffix, added in _ENDINGS if added
+    )
 )
 _PARTIAL = rf"\.({_RESULTS}|{_DERIVED})\.partial"
 

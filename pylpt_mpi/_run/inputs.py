@@ -2,24 +2,17 @@
 
 import math
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
-import h5py
-import numpy as np
-
 from pylpt_mpi._api.spectrum import linear_spectrum
-from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._control.settings import Settings, in_order_reached
 from pylpt_mpi._cosmology.growth import require_matter_era
 from pylpt_mpi._cosmology.plausibility import about_setting
-from pylpt_mpi._cosmology.spectrum import Spectrum
-from pylpt_mpi._evolution.settings import Settings, settings_from_options
+from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
 from pylpt_mpi._fields.mesh import Mesh, check_box
 from pylpt_mpi._fields.state import Start
 from pylpt_mpi._formats.fields import StoredFields, open_fields
-from pylpt_mpi._formats.gadget import gadget_warnings
-from pylpt_mpi._formats.hdf5 import open_hdf5
-from pylpt_mpi._formats.swift import check_swift
+from pylpt_mpi._formats.registry import formats_for
 from pylpt_mpi._initial import setups, starts
 from pylpt_mpi._initial.checks import require_not_negative, require_positive
 from pylpt_mpi._parallel.world import World
@@ -30,7 +23,6 @@ from pylpt_mpi._run.config import PATH_KEYS, TABLE_KEYS, Config
 class Inputs:
     """What the checks found. `a_start` is 0 for the growing mode, and `fields` are still unread."""
 
-    cosmology: Cosmology
     spectrum: Spectrum | None
     fields: StoredFields | None
     a_start: float
@@ -40,17 +32,16 @@ class Inputs:
 
 def check_inputs(config: Config, world: World) -> Inputs:
     """Refuse all that headers and tables show to be wrong. It reads no field. Collective."""
-    box, initial = config.box, config.initial
-    cosmology = Cosmology(**asdict(config.cosmology))
+    box, initial, cosmology = config.box, config.initial, config.cosmology
     check_box(box.size, box.grid)
     require_not_negative(smoothing=initial.smoothing or 0.0)
     if initial.a is not None:
         require_positive(a=initial.a)
-    if "swift" in config.output.write:
-        check_swift(cosmology)
 
     spectrum, fields, a_start = None, None, initial.a or 0.0
     warnings = list(about_setting(cosmology, box.size))
+    for each in formats_for(config.output.write):
+        warnings += each.check(cosmology, box.grid)
     if initial.kind in ("spectrum", "linear_field"):
         require_matter_era(cosmology)
     if initial.kind == "spectrum":
@@ -71,7 +62,12 @@ def check_inputs(config: Config, world: World) -> Inputs:
             grid=box.grid,
         )
         a_start = fields.a if is_fluid and fields.a else a_start
-        warnings += world.on_root(lambda: _other_background(path, cosmology))
+        warnings += [
+            f"{path.name} was made with {key} = {value:g}, but this run has cosmology.{key} = "
+            f"{getattr(cosmology, key):g}. Make them agree, unless the change is meant."
+            for key, value in fields.background.items()
+            if not math.isclose(value, getattr(cosmology, key), abs_tol=1e-6)
+        ]
         if not is_fluid and fields.a not in (None, 1):
             warnings.append(
                 f"{path.name} says that its δ is at a = {fields.a:g}, so it is scaled to a = 1 by "
@@ -80,23 +76,19 @@ def check_inputs(config: Config, world: World) -> Inputs:
     settings = _settings(config, a_start)
     if initial.kind == "top_hat":
         warnings += setups.about_top_hat(_start_keys(config), settings.outputs[-1])
-    if "gadget" in config.output.write:
-        warnings += gadget_warnings(cosmology, box.grid)
     if spectrum is not None:
         smoothing = initial.smoothing or 0.0
-        starts.require_box_coverage(spectrum, box.size, box.grid, smoothing, settings.tolerance)
-    return Inputs(cosmology, spectrum, fields, a_start, settings, tuple(warnings))
+        warnings += check_coverage(spectrum, box.size, box.grid, smoothing, settings.tolerance)
+    return Inputs(spectrum, fields, a_start, settings, tuple(warnings))
 
 
 def build_start(config: Config, inputs: Inputs, mesh: Mesh) -> Start:
     """Make or read the first fields, and check their values. Collective."""
-    cosmology, stored, keys = inputs.cosmology, inputs.fields, _start_keys(config)
+    cosmology, stored, keys = config.cosmology, inputs.fields, _start_keys(config)
     if inputs.spectrum is not None:
-        tolerance = inputs.settings.tolerance
-        return starts.from_spectrum(mesh, cosmology, inputs.spectrum, tolerance=tolerance, **keys)
+        return starts.from_spectrum(mesh, cosmology, inputs.spectrum, **keys)
     if stored is None:
-        start: Start = getattr(setups, config.initial.kind)(mesh, cosmology, **keys)
-        return start
+        return setups.SETUPS[config.initial.kind](mesh, cosmology, **keys)
     if stored.velocity is None:
         return starts.from_linear_field(
             mesh, cosmology, stored.delta, a_given=stored.a or 1, **keys
@@ -117,28 +109,11 @@ def _start_keys(config: Config) -> dict[str, Any]:
 
 def _settings(config: Config, a_start: float) -> Settings:
     write, memory = set(config.output.write), config.parallel.memory
-    return settings_from_options(
-        config.output.scale_factors,
-        a_start,
-        **asdict(config.evolution),
-        grid="grid" in write,
-        particles=bool(write - {"grid"}),
+    return Settings(
+        in_order_reached(config.output.scale_factors, a_start),
+        wants_grid="grid" in write,
+        wants_particles=bool(write - {"grid"}),
         single_outputs=config.output.precision == "single",
         memory=None if memory == "auto" else int(memory * 2**30),
-    )
-
-
-def _other_background(path: Path, cosmology: Cosmology) -> tuple[str, ...]:
-    """A warning for each parameter of the background that a start's file gives another value."""
-    if not h5py.is_hdf5(path):
-        return ()
-    with open_hdf5(path) as file:
-        stated = {key: np.ravel(file.attrs.get(key, [])) for key in ("omega_m", "w0", "wa")}
-    return tuple(
-        f"{path.name} was made with {key} = {value[0]:g}, but this run has cosmology.{key} = "
-        f"{getattr(cosmology, key):g}. Make them agree, unless the change is meant."
-        for key, value in stated.items()
-        if value.size == 1
-        and value.dtype.kind in "fiu"
-        and not math.isclose(value[0], getattr(cosmology, key), abs_tol=1e-6)
+        **asdict(config.evolution),
     )

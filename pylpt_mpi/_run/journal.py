@@ -3,20 +3,17 @@
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 from pylpt_mpi._analysis.spectra import power_spectrum
+from pylpt_mpi._control.clock import start_time
 from pylpt_mpi._errors import Error
-from pylpt_mpi._evolution import advice
-from pylpt_mpi._evolution.clock import start_time
-from pylpt_mpi._evolution.step import Step
-from pylpt_mpi._fields.state import Start
-from pylpt_mpi._formats.summary import Summary, write_summary
+from pylpt_mpi._evolution.stepping import TakenStep
+from pylpt_mpi._fields.state import Start, State
+from pylpt_mpi._formats.summary import LinearPower, OutputRecord, Summary, write_summary
 from pylpt_mpi._parallel.resources import peak_memory
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.listener import Listener
-from pylpt_mpi._run.outputs import Output
 
 
 class Journal:
@@ -41,37 +38,20 @@ class Journal:
         """Collective."""
         k, power, _ = power_spectrum(start.mesh, start.delta)
         a = self.summary.a_reached = start_time(start)
-        self.summary.linear_power = {"a": a or 1.0, "k": k.tolist(), "power": power.tolist()}
+        self.summary.linear_power = LinearPower(a or 1.0, k.tolist(), power.tolist())
 
-    def add_step(self, step: Step) -> None:
+    def add_step(self, step: TakenStep) -> None:
         """Collective."""
-        index, record = step.budget.origin.index, asdict(step.record)
-        self.summary.steps[index:] = [record]
-        self.listener.step(index + 1, record)
-        self.warn(advice.about_step(step))
+        index = step.schedule.start.index
+        self.summary.steps[index:] = [step.record]
+        self.listener.step(index + 1, step.record)
+        self.warn(step.warnings())
 
-    def add_output(self, number: int, step: Step, output: Output) -> None:
-        state = output.state
-        record = {
-            "a": state.a,
-            "files": output.files,
-            "error_estimate": state.error_estimate,
-            "grid_error": state.grid_error,
-            "crossed_fraction": state.crossed_fraction,
-            "last_valid": state.a not in step.budget.settings.outputs,
-        }
-        self.summary.snapshots[number:] = [record]
+    def add_output(self, number: int, state: State, files: list[str], *, last_valid: bool) -> None:
+        errors = state.error_estimate, state.grid_error, state.crossed_fraction
+        self.summary.snapshots[number:] = [OutputRecord(state.a, files, *errors, last_valid)]
         self.summary.a_reached = state.a
-        self.listener.output(record)
-        self.warn(advice.about_state(step, state))
-
-    def end_step(self, step: Step) -> None:
-        """Collective."""
-        self.summary.a_reached = step.a_end
-        if step.caustic is not None:
-            self.summary.caustic = asdict(step.caustic)
-        if step.is_last:
-            self.summary.status = "completed" if step.a_end == step.budget.a_last else "caustic"
+        self.listener.output(self.summary.snapshots[number])
 
     def measure(self) -> None:
         """Bring the time and the memory up to date. Collective."""

@@ -1,9 +1,12 @@
-"""Names that cosmologists and other codes use, which are not keys here, and what to write instead.
+"""What to suggest for a name that is not known here.
 
-The key that is spelt most like one of these is seldom the one that is meant.
+For a slip, that is the nearest. A name that cosmologists or other codes use has its own answer,
+since the key that is spelt most like it is seldom the one that is meant.
 """
 
+import difflib
 import re
+from collections.abc import Iterable
 
 _ANSWERS = {
     "omega_k omk curvature omega_curvature": "The universe is flat: dark energy has what matter "
@@ -35,6 +38,11 @@ _ANSWERS = {
     "are output.z. That of a table is initial.spectrum_redshift.",
     "lpt_order": "Set evolution.order.",
 }
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that a mistyped one most resembles, if any."""
+    return next(iter(difflib.get_close_matches(word.lower(), list(known), 1, cutoff)), None)
 
 
 def bare(name: str) -> str:

@@ -1,6 +1,7 @@
 """What a run tells of its progress."""
 
-from typing import Any
+from pylpt_mpi._evolution.stepping import Progress, StepRecord
+from pylpt_mpi._formats.summary import OutputRecord
 
 
 class Listener:
@@ -15,13 +16,13 @@ class Listener:
     def warning(self, sentence: str) -> None:
         """One of the summary's warnings."""
 
-    def order(self, step: int, order: int, span: tuple[float, float], error: float) -> None:
-        """The series of a step, counted from 1, has this order and error over that span of a."""
+    def progress(self, progress: Progress) -> None:
+        """How far a step has come."""
 
-    def step(self, step: int, record: dict[str, Any]) -> None:
-        """One of the summary's steps."""
+    def step(self, step: int, record: StepRecord) -> None:
+        """One of the summary's steps, counted from 1."""
 
-    def output(self, record: dict[str, Any]) -> None:
+    def output(self, record: OutputRecord) -> None:
         """One of the summary's snapshots."""
 
 

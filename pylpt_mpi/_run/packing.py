@@ -1,21 +1,39 @@
-"""An evolution's whole state, an origin and a draft, as the named values of a checkpoint."""
+"""A stepper, which is an evolution's whole state, as the named values of a checkpoint.
+
+The names are a format: old files have them. So each is spelt here, and follows no attribute's.
+"""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
-from typing import Any, TypeVar
+from typing import Any
 
+import msgspec
+
+from pylpt_mpi._control.choices import Choice, PartialSeries
+from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._control.step_start import StepStart
+from pylpt_mpi._control.validity import Validity
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.timeline import Timeline
-from pylpt_mpi._evolution.origin import Draft, Origin
-from pylpt_mpi._evolution.validity import Validity
+from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._fields.coarsen import coarsened_start
 from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
+from pylpt_mpi._fields.particles import Particles
+from pylpt_mpi._fields.state import Fluid, GrowingMode
 from pylpt_mpi._formats.checkpoint import Shared, Space
 from pylpt_mpi._lpt.series import Order, Series
 
-Part = TypeVar("Part")
-
+# For each type, its attributes in a checkpoint. One that is stored by another name is a pair.
+_STORED: dict[type, str] = {
+    GrowingMode: "delta smoothed lost",
+    Fluid: "a delta velocity smoothed lost",
+    StepStart: "a_first reaches_nyquist:rough index errors",
+    Particles: "displacement mass",
+    PartialSeries: "a_cross",
+    Validity: "a_valid a_safe densest",
+    Series: "dealias moments dropped rounding",
+    Order: "histories grams neglected correlation:coherence amplification min_jacobian",
+}
 _SPACES: dict[str, Space] = {
     "start.delta": "modes",
     "start.velocity": "modes",
@@ -24,60 +42,56 @@ _SPACES: dict[str, Space] = {
 }
 
 
-def pack(origin: Origin, draft: Draft) -> dict[str, Any]:
-    series = draft.series
+def pack(stepper: Any) -> dict[str, Any]:
+    """Of a `SeriesStepper` that has at least its first order."""
+    start, partial, series = stepper.schedule.start, stepper.so_far, stepper.so_far.series
+    parts = [("start", start.fields), ("origin", start), ("origin", start.particles or Particles())]
+    parts += [("draft", partial), ("validity", partial.validity), ("series", series)]
     values = {
-        **_plain_fields("start", origin.start, "mesh", "cosmology"),
-        **_plain_fields("origin", origin, "start"),
-        **_plain_fields("draft", draft, "series", "validity"),
-        **_plain_fields("validity", draft.validity),
-        **_plain_fields("series", series, "start", "timeline", "orders"),
+        "draft.choices": msgspec.json.encode(partial.choices).decode(),
         "timeline.span": [series.timeline.a_start, series.timeline.a_end],
         "series.grid": series.mesh.grid,
         "series.terms": [len(order.fields) for order in series.orders],
     }
     for n, order in enumerate(series.orders, 1):
-        values |= _plain_fields(f"order{n}", order, "fields")
+        parts.append((f"order{n}", order))
         for m, modes in enumerate(order.fields):
             values[f"order{n}.field{m}"] = Shared(modes, series.mesh, "modes")
-    mesh = origin.start.mesh
-    return {
-        key: Shared(x, mesh, _SPACES[key]) if key in _SPACES else x for key, x in values.items()
-    }
+    for prefix, part in parts:
+        for attribute, key in _keys(prefix, type(part)).items():
+            if (x := getattr(part, attribute)) is not None:
+                values[key] = Shared(x, start.fields.mesh, _SPACES[key]) if key in _SPACES else x
+    return values
 
 
-def unpack(values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology) -> tuple[Origin, Draft]:
-    """Collective."""
-    build = _Builder(values)
+def unpack(
+    values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology, settings: Settings
+) -> SeriesStepper:
+    """An attribute that is newer than the file keeps its default. Collective."""
+
+    def build(prefix: str, kind: type, **others: Any) -> Any:
+        stored = {name: values[key] for name, key in _keys(prefix, kind).items() if key in values}
+        return kind(**stored, **others)
+
     kind = Fluid if "start.velocity" in values else GrowingMode
-    start: Start = build("start", kind, mesh=mesh, cosmology=cosmology)  # type: ignore[assignment]
+    fields = build("start", kind, mesh=mesh, cosmology=cosmology)
     orders = tuple(
         build(f"order{n}", Order, fields=tuple(values[f"order{n}.field{m}"] for m in range(terms)))
         for n, terms in enumerate(values["series.terms"], 1)
     )
     timeline = Timeline(cosmology, *values["timeline.span"].tolist())
-    coarse = coarsened_start(start, values.get("series.grid", mesh.grid))
-    series = build("series", Series, start=coarse, timeline=timeline, orders=orders)
-    draft = build("draft", Draft, series=series, validity=build("validity", Validity))
-    return build("origin", Origin, start=start), draft
+    coarse = coarsened_start(fields, values.get("series.grid", mesh.grid))
+    partial = build(
+        "draft",
+        PartialSeries,
+        series=build("series", Series, start=coarse, timeline=timeline, orders=orders),
+        validity=build("validity", Validity),
+        choices=msgspec.json.decode(values.get("draft.choices", "[]"), type=tuple[Choice, ...]),
+    )
+    particles = build("origin", Particles) if settings.wants_particles else None
+    start = build("origin", StepStart, fields=fields, particles=particles)
+    return SeriesStepper(Schedule(start, settings), partial)
 
 
-def _plain_fields(name: str, part: Any, *others: str) -> dict[str, Any]:
-    """A dataclass's numbers and arrays: all its fields but these `others`, and those at None."""
-    values = {key.name: getattr(part, key.name) for key in fields(part) if key.name not in others}
-    return {f"{name}.{key}": value for key, value in values.items() if value is not None}
-
-
-@dataclass(frozen=True)
-class _Builder:
-    """The inverse of `_plain_fields`. A field that is newer than the file keeps its default."""
-
-    values: Mapping[str, Any]
-
-    def __call__(self, name: str, kind: type[Part], **others: Any) -> Part:
-        stored = {
-            key.name: self.values.get(f"{name}.{key.name}")
-            for key in fields(kind)  # type: ignore[arg-type]
-            if f"{name}.{key.name}" in self.values or key.default is key.default_factory is MISSING
-        }
-        return kind(**stored | others)
+def _keys(prefix: str, kind: type) -> dict[str, str]:
+    return {x.split(":")[0]: f"{prefix}.{x.split(':')[-1]}" for x in _STORED[kind].split()}

@@ -2,7 +2,6 @@
 
 import hashlib
 import tomllib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,39 +17,34 @@ from pylpt_mpi._run.values import as_written
 _CHUNK_BYTES = 2**24
 
 
-@dataclass(frozen=True)
-class Earlier:
-    """The summary of a run that has finished, or else that in its checkpoint, or neither."""
-
-    finished: Summary | None = None
-    checkpointed: Summary | None = None
-
-
 def input_digests(config: Config, world: World) -> dict[str, str]:
     """A digest of each input file's content, by its key. The ranks share the work. Collective."""
     return {f"initial.{key}": _digest(path, world) for key, path in config.initial.files.items()}
 
 
-def earlier_run(config: Config, digests: dict[str, str]) -> Earlier:
-    """Refuses a run of other physics. For one rank."""
+def earlier_run(config: Config, digests: dict[str, str]) -> Summary | None:
+    """The summary of a run that has finished, or else that in its checkpoint, if there is one.
+
+    Refuses a run of other physics. For one rank.
+    """
     directory = config.output.directory
     if (directory / SUMMARY).exists():
         summary = read_summary(directory)
         _require_same_physics(summary, config, digests)
-        if summary.status in ("completed", "caustic"):
-            return Earlier(finished=summary)
+        if summary.has_finished:
+            return summary
     else:
         for path in results(directory):
             if path.name != CHECKPOINT and path.suffix != ".xdmf":
                 _require_same_physics(_stated_by(path), config, digests)
     if not (directory / CHECKPOINT).exists():
-        return Earlier()
+        return None
     try:
         summary = read_checkpoint_summary(directory / CHECKPOINT)
     except InputError as error:
         raise InputError(f"{error} Without that file, --restart starts over.") from error
     _require_same_physics(summary, config, digests)
-    return Earlier(checkpointed=summary)
+    return summary
 
 
 def _stated_by(output: Path) -> Summary:
@@ -62,7 +56,7 @@ def _stated_by(output: Path) -> Summary:
 
 def _require_same_physics(earlier: Summary, config: Config, digests: dict[str, str]) -> None:
     directory = config.output.directory
-    mend = "Restore it, replace that run with --overwrite, or choose another output.directory."
+    remedy = "Restore it, replace that run with --overwrite, or choose another output.directory."
     try:
         before = _physics(config_from_tables(earlier.configuration))
     except (InputError, AttributeError, KeyError, TypeError):
@@ -77,13 +71,13 @@ def _require_same_physics(earlier: Summary, config: Config, digests: dict[str, s
             name = f"{key} (from output.z)" if key == "output.a" and config.output.z else key
             raise InputError(
                 f"Cannot restart: {name} was {old} for the run in {directory}, and is now {new}. "
-                + mend
+                + remedy
             )
     for key, digest in earlier.input_digests.items():
         if digests.get(key) != digest:
             raise InputError(
                 f"Cannot restart: the content of {key} has changed since the run in {directory} "
-                f"began. {mend}"
+                f"began. {remedy}"
             )
 
 

@@ -3,15 +3,15 @@
 import atexit
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
-from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._evolution import stepping
-from pylpt_mpi._evolution.budget import Budget
-from pylpt_mpi._evolution.origin import Draft, Origin, first_origin
-from pylpt_mpi._evolution.step import Step
+from pylpt_mpi._api.evolution import drive, first_stepper
+from pylpt_mpi._api.starts import Start
+from pylpt_mpi._api.step import Step
+from pylpt_mpi._errors import CausticError, Error, InputError
+from pylpt_mpi._evolution.stepping import Stepper
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._formats.checkpoint import CHECKPOINT, read_checkpoint
 from pylpt_mpi._formats.summary import Summary
@@ -27,7 +27,7 @@ from pylpt_mpi._run.journal import Journal
 from pylpt_mpi._run.listener import Listener, counted
 from pylpt_mpi._run.outputs import write_output
 from pylpt_mpi._run.packing import unpack
-from pylpt_mpi._run.restart import Earlier, earlier_run, input_digests
+from pylpt_mpi._run.restart import earlier_run, input_digests
 from pylpt_mpi._run.sizing import require_resources
 from pylpt_mpi._run.stopping import Request
 
@@ -92,18 +92,22 @@ class Job:
             files = config.initial.files.values()
             world.on_root(lambda: directory.require_inputs_spared(self._directory, files))
             digests = input_digests(config, world)
-            earlier = world.on_root(lambda: earlier_run(config, digests)) if restart else Earlier()
-            if earlier.finished:
+            earlier = world.on_root(lambda: earlier_run(config, digests)) if restart else None
+            if earlier and earlier.has_finished:
                 self._listener.note(f"The run in {self._directory} has finished: nothing to do.")
                 world.on_root(lambda: directory.remove_checkpoint(self._directory))
-                return earlier.finished
+                return earlier
 
             require_resources(config, world)
-            journal = self._open_journal(inputs, earlier.checkpointed or Summary(), digests)
+            journal = self._open_journal(inputs, earlier or Summary(), digests)
             journal.warn([*inputs.warnings, *warnings])
-            resumed = earlier.checkpointed is not None
+            resumed = earlier is not None
             checkpoints = Checkpoints(config, world, journal, self._request, resumed=resumed)
-            steps = self._steps(inputs, journal, checkpoints, resumed=resumed)
+            mesh = Mesh(config.box.size, config.box.grid, world, config.parallel.decomposition)
+            self._listener.detail("The ranks form a grid of {} × {}.".format(*mesh.ranks))
+            stepper = (self._resume if resumed else self._begin)(inputs, journal, mesh)
+            steps = drive(stepper, on_progress=checkpoints.on_progress)
+            del stepper  # only the steps keep the first fields, so those go at the first regrid
             if overwrite:
                 world.on_root(lambda: directory.clear(self._directory))
             self._work(steps, journal, checkpoints)
@@ -113,7 +117,7 @@ class Job:
         config, world, spectrum = self._config, self._world, inputs.spectrum
         self._listener.note(
             f"A grid of {config.box.grid}³ in {config.box.size:g} Mpc/h, on "
-            f"{counted(world.size, 'rank')} × {counted(world.team.size, 'thread')}."
+            f"{counted(world.size, 'rank')} × {counted(world.thread_pool.size, 'thread')}."
         )
         if spectrum is not None:
             self._listener.note(f"{spectrum.description} Its σ8 is {spectrum.sigma8:.4f}.")
@@ -121,51 +125,42 @@ class Job:
             before,
             sigma8=None if spectrum is None else spectrum.sigma8,
             ranks=world.size,
-            threads=world.team.size,
+            threads=world.thread_pool.size,
             configuration=config.as_tables(),
             input_digests=digests,
         )
         return Journal(summary, self._directory, world, self._listener, self._request.began)
 
-    def _steps(
-        self, inputs: Inputs, journal: Journal, checkpoints: Checkpoints, *, resumed: bool
-    ) -> Iterator[Step]:
-        """Only the iterator keeps the first fields, so they go as soon as it has re-expanded."""
-        config, draft = self._config, None
-        mesh = Mesh(config.box.size, config.box.grid, self._world, config.parallel.decomposition)
-        self._listener.detail("The ranks form a grid of {} × {}.".format(*mesh.ranks))
-        if resumed:
-            origin, draft = self._resume(inputs, journal, mesh)
-        else:
-            start = build_start(config, inputs, mesh)
-            journal.add_start(start)
-            origin = first_origin(start, particles=inputs.settings.particles)
-        return stepping.steps(origin, inputs.settings, draft, checkpoints.after_order)
-
-    def _resume(self, inputs: Inputs, journal: Journal, mesh: Mesh) -> tuple[Origin, Draft]:
+    def _resume(self, inputs: Inputs, journal: Journal, mesh: Mesh) -> Stepper:
         values = read_checkpoint(self._directory / CHECKPOINT, mesh)
-        origin, draft = unpack(values, mesh, inputs.cosmology)
+        stepper = unpack(values, mesh, self._config.cosmology, inputs.settings)
         self._listener.note(
-            f"Going on from the checkpoint, at order {len(draft.series.orders)} of step "
-            f"{origin.index + 1}."
+            f"Going on from the checkpoint, at order {len(values['series.terms'])} of step "
+            f"{values['origin.index'] + 1}."
         )
-        past = len(inputs.settings.outputs) - len(Budget(origin, inputs.settings).outputs)
-        names = [name for output in journal.summary.snapshots[:past] for name in output["files"]]
+        past = journal.summary.snapshots[: stepper.schedule.outputs_done]
+        names = [name for output in past for name in output.files]
         gone = self._world.on_root(lambda: [x for x in names if not (self._directory / x).exists()])
         journal.warn(
             f"{name} is no longer in {self._directory}, and the checkpoint is too late to make it "
             "again. Only a new run can."
             for name in gone
         )
-        return origin, draft
+        return stepper
+
+    def _begin(self, inputs: Inputs, journal: Journal, mesh: Mesh) -> Stepper:
+        start = build_start(self._config, inputs, mesh)
+        journal.add_start(start)
+        return first_stepper(Start(start), inputs.settings)
 
     def _work(self, steps: Iterator[Step], journal: Journal, checkpoints: Checkpoints) -> None:
         try:
             journal.publish()
-            for step in steps:
-                self._deliver(step, journal, checkpoints)
-                checkpoints.release()
-                del step  # a series is large: let it go before the next is built
+            with suppress(CausticError):  # the summary tells of it
+                for step in steps:
+                    self._deliver(step, journal, checkpoints)
+                    checkpoints.release()
+                    del step  # a series is large: let it go before the next is built
             self._world.on_root(lambda: directory.remove_checkpoint(self._directory))
         except Stopped as stopped:
             journal.publish()
@@ -179,16 +174,19 @@ class Job:
 
     def _deliver(self, step: Step, journal: Journal, checkpoints: Checkpoints) -> None:
         """Record a step, and write its outputs."""
-        journal.add_step(step)
-        first = len(step.budget.settings.outputs) - len(step.budget.outputs)
-        for number, a in enumerate(step.outputs, first):
-            output = write_output(self._config, number, step, a)
-            journal.add_output(number, step, output)
-            if output.is_new and a != step.a_end:
+        taken, summary, asked = step._step, journal.summary, step._step.schedule.settings.outputs
+        journal.add_step(taken)
+        for number, a in taken.outputs.items():
+            state, files, is_new = write_output(self._config, number, step, a)
+            journal.add_output(number, state, files, last_valid=a not in asked)
+            journal.warn(taken.warnings(state))
+            if is_new and a != step.a_end:
                 journal.publish()
                 checkpoints.poll()
-        journal.end_step(step)
+        summary.a_reached, summary.caustic = step.a_end, taken.caustic
+        if step.a_end == asked[-1] or taken.caustic:
+            summary.status = "completed" if step.a_end == asked[-1] else "caustic"
         journal.publish()
-        if not step.is_last:
+        if not summary.has_finished:
             # The deadline waits for the regrid, or a short sitting might never get past it.
             checkpoints.poll(heed_deadline=False)

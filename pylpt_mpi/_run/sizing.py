@@ -5,13 +5,12 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from pylpt_mpi._control import memory
+from pylpt_mpi._control.memory import RANK_BYTES, USABLE, Term
+from pylpt_mpi._control.working_grid import usable_grid
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._evolution import memory
-from pylpt_mpi._evolution.memory import RANK_BYTES, USABLE, Term
-from pylpt_mpi._evolution.working_grid import usable_grid
-from pylpt_mpi._formats.gadget import gadget_bytes
-from pylpt_mpi._formats.snapshot import snapshot_bytes
-from pylpt_mpi._formats.swift import swift_bytes
+from pylpt_mpi._formats.format import Contents
+from pylpt_mpi._formats.registry import formats_for
 from pylpt_mpi._parallel.layout import rank_grid
 from pylpt_mpi._parallel.resources import enforced_memory_limit, memory_limit
 from pylpt_mpi._parallel.slurm import granted_memory
@@ -46,7 +45,7 @@ def leanest_footprint(config: Config) -> Footprint:
 
     Short of memory, a run on "auto" takes more steps of lower order, down to the second.
     """
-    order = 2 if config.evolution.order == "auto" else config.evolution.order
+    order = config.evolution.fixed_order or 2
     is_fluid = starts_as_fluid(config)
     # The growing mode has no curl below third order.
     terms = [
@@ -57,8 +56,7 @@ def leanest_footprint(config: Config) -> Footprint:
         terms[:-1], terms[-1].components, terms[-1].width, dealias=dealias
     )
     share = (_coarsest_working_grid(config) / config.box.grid) ** 3
-    on_grid = "grid" in config.output.write
-    writing = memory.regrid_bytes(1.0, share=share) if on_grid else memory.particle_bytes(share)
+    writing = memory.output_bytes(share, on_grid="grid" in config.output.write)
     start, series = 32 if is_fluid else 8, share * memory.series_bytes(terms)
     return Footprint(start + max(share * building, series + writing), start + series)
 
@@ -66,7 +64,7 @@ def leanest_footprint(config: Config) -> Footprint:
 def _coarsest_working_grid(config: Config) -> int:
     """It must at least hold the modes that smoothing leaves above the root of the tolerance."""
     box, initial, evolution = config.box, config.initial, config.evolution
-    if evolution.order != "auto" or evolution.dealias is True:
+    if evolution.fixed_order or evolution.dealias is True:
         return box.grid
     if initial.kind != "spectrum":
         return usable_grid(0, box.grid)
@@ -83,16 +81,11 @@ def starts_as_fluid(config: Config) -> bool:
 
 def output_bytes(config: Config) -> int:
     """All the snapshots and particle files of a run."""
-    grid, write = config.box.grid, set(config.output.write)
-    single, masses = config.output.precision == "single", starts_as_fluid(config)
-    fluid, particles = "grid" in write, "particles" in write
-    snapshot = snapshot_bytes(
-        grid, fluid=fluid, particles=particles, masses=masses, single_precision=single
+    output, masses = config.output, starts_as_fluid(config)
+    contents = Contents(config.box.grid, output.write, masses, output.precision == "single")
+    return sum(each.size(contents) for each in formats_for(output.write)) * len(
+        {*output.scale_factors}
     )
-    each = snapshot * (fluid or particles)
-    each += gadget_bytes(grid, masses=masses, single_precision=single) * ("gadget" in write)
-    each += swift_bytes(grid, single_precision=single) * ("swift" in write)
-    return each * len(set(config.output.scale_factors))
 
 
 def free_disk(folder: Path) -> int:
@@ -125,11 +118,11 @@ def _require_memory(config: Config, leanest: Footprint, ranks: int, ranks_here: 
         limit = enforced_memory_limit()
     if ranks_here * per_rank > (USABLE if allowed == "auto" else 1) * limit:
         nodes = nodes_needed(data, ranks_here)
-        mend = f"at least {max(nodes, 2)} such nodes" if nodes else "fewer ranks on each node"
+        remedy = f"at least {max(nodes, 2)} such nodes" if nodes else "fewer ranks on each node"
         raise InputError(
             f"{need}, {in_units(ranks_here * per_rank)} of it on this node, where a run may fill "
-            f"{USABLE:.0%} of {in_units(limit)}. Use {mend}, ask the scheduler for more memory, or "
-            "take a smaller grid. `pylpt plan` predicts the need at full speed."
+            f"{USABLE:.0%} of {in_units(limit)}. Use {remedy}, ask the scheduler for more memory, "
+            "or take a smaller grid. `pylpt plan` predicts the need at full speed."
         )
     if allowed != "auto" and per_rank > allowed * 2**30:
         raise InputError(

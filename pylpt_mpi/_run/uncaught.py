@@ -14,11 +14,9 @@ from functools import partial
 from types import TracebackType
 from typing import Any
 
-from pylpt_mpi._parallel.launcher import launched_as, may_have_company, start_mpi
+from pylpt_mpi._parallel import launcher
 from pylpt_mpi._parallel.whole_job import KNOWN, everyone
 
-# Seconds in which a rank prints and the launcher ends the job. Open MPI's takes up to two.
-_TIME_TO_SPEAK = 3.0
 # Seconds in which the launcher passes on what was printed, before an abort cuts it off.
 _TIME_TO_DELIVER = 0.2
 # Seconds to wait for the others to start MPI. Those that load large libraries first are slow.
@@ -33,7 +31,7 @@ def install() -> None:
     """Only where there may be other ranks, and never in place of the user's own hook."""
     hook = sys.excepthook
     is_default = hook is sys.__excepthook__ or getattr(hook, "__module__", "") in _SYSTEM_HOOKS
-    if is_default and may_have_company():
+    if is_default and launcher.may_have_company():
         sys.excepthook = partial(_hook, hook, os.getpid())
 
 
@@ -48,7 +46,7 @@ def _hook(
     # Only the interpreter calls from no frame. Any other caller, as a later hook, means to go on.
     goes_on = sys._getframe().f_back is not None or sys.flags.inspect or hasattr(sys, "ps1")
     comm = everyone()
-    is_alone = launched_as()[1] == 1 if comm is None else comm.size == 1
+    is_alone = launcher.launched_as()[1] == 1 if comm is None else comm.size == 1
     if goes_on or is_alone or os.getpid() != pid:
         show()
         return
@@ -77,20 +75,20 @@ def _end_by_agreement(
         channel.Barrier()
         return
     if not verdict.is_speaker:
-        time.sleep(_TIME_TO_SPEAK)
+        time.sleep(launcher.TIME_TO_SPEAK)
     _abort(everyone(), status)
 
 
 def _end_without_mpi(show: Callable[[], object], status: int) -> None:
     """Open MPI's launcher ends the job when a process fails. Others must be told through MPI."""
-    rank = launched_as()[0]
+    rank = launcher.launched_as()[0]
     _wait_for_turn(rank)
     _speak(show, rank)
     if "mpi4py.MPI" not in sys.modules and _parent_name() in _PATIENT_LAUNCHERS:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(_TIME_TO_JOIN)
         with suppress(Exception):
-            start_mpi()
+            launcher.start_mpi()
             _abort(everyone(), status)
         signal.alarm(0)
 
@@ -98,7 +96,7 @@ def _end_without_mpi(show: Callable[[], object], status: int) -> None:
 def _wait_for_turn(rank: int) -> None:
     """With no way to ask, give those that may have the same exception time to end the job."""
     if rank:
-        time.sleep(_TIME_TO_SPEAK * (1 if KNOWN.leads_its_group else 2))
+        time.sleep(launcher.TIME_TO_SPEAK * (1 if KNOWN.leads_its_group else 2))
 
 
 def _speak(show: Callable[[], object], rank: int | None) -> None:

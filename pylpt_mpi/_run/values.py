@@ -1,12 +1,13 @@
 """A configuration's values, from the ways in which people write them to their declared types."""
 
-import difflib
 import json
 import math
-from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
+
+import msgspec
 
 from pylpt_mpi._errors import InputError
 
@@ -17,13 +18,18 @@ _NOUNS = {
     str: "a name in quotes",
     Path: "a path in quotes",
 }
+# A larger float no longer tells which whole number was written.
+_LARGEST_WHOLE_FLOAT = 2**53
 
 
 def typed(key: str, value: object, hint: Any) -> Any:
     """The value as the type `hint`: 1 will do for 1.0, 64.0 for 64, and one item for a list."""
-    for option in _options(hint):
-        if (converted := _converted(value, option)) is not None:
-            return converted
+    items = [_plain(item) for item in (value if isinstance(value, list) else [value])]
+    for form in (
+        [*items[: not isinstance(value, list)], items] if items and None not in items else []
+    ):
+        with suppress(msgspec.ValidationError):
+            return msgspec.convert(form, hint, dec_hook=lambda _, text: Path(text))
     raise InputError(f"{key} must be {_described(hint)}, not {as_written(value)[:80]}.")
 
 
@@ -32,41 +38,19 @@ def as_written(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
-def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known word that a mistyped one most resembles, if any."""
-    return next(iter(difflib.get_close_matches(word.lower(), list(known), 1, cutoff)), None)
-
-
-def _options(hint: Any) -> list[Any]:
-    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-    return [option for option in options if option is not NoneType]
-
-
-def _converted(value: object, hint: Any) -> object:
-    """None if the value is not of that type."""
-    if get_origin(hint) is tuple:
-        listed = value if isinstance(value, list) else [value]
-        items = tuple(_converted(item, get_args(hint)[0]) for item in listed)
-        return items if items and None not in items else None
-    if get_origin(hint) is Literal:
-        return value if value in get_args(hint) else None
-    if hint in (str, Path):
-        return hint(value) if isinstance(value, str) and value and "\0" not in value else None
-    if hint is bool or isinstance(value, bool):
-        return value if hint is type(value) else None
-    if isinstance(value, int) and abs(value) < 2**64:
-        return hint(value)
-    if isinstance(value, float) and math.isfinite(value):
-        # A larger float no longer tells which whole number was written.
-        is_whole = value.is_integer() and abs(value) < 2**53
-        return hint(value) if hint is float or is_whole else None
-    return None
+def _plain(value: object) -> object:
+    """A whole number as an int; None for what no key can take."""
+    if isinstance(value, float):
+        is_whole = value.is_integer() and abs(value) < _LARGEST_WHOLE_FLOAT
+        return int(value) if is_whole else value if math.isfinite(value) else None
+    return None if isinstance(value, str) and (not value or "\0" in value) else value
 
 
 def _described(hint: Any) -> str:
-    if get_origin(hint) is tuple:
-        return f"a list of one or more items, each {_described(get_args(hint)[0])}"
-    if get_origin(hint) is Literal:
-        *others, last = map(as_written, get_args(hint))
+    kind, parts = get_origin(hint), [part for part in get_args(hint) if part is not NoneType]
+    if kind is tuple:
+        return f"a list of one or more items, each {_described(parts[0])}"
+    if kind is Literal:
+        *others, last = map(as_written, parts)
         return f"{', '.join(others)} or {last}" if others else last
-    return _NOUNS.get(hint) or " or ".join(map(_described, _options(hint)))
+    return " or ".join(map(_described, parts)) if kind in (Union, UnionType) else _NOUNS[hint]

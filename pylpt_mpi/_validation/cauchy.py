@@ -13,16 +13,9 @@ from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import Fluid
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._validation import runs
 from pylpt_mpi._validation.checks import Check
-from pylpt_mpi._validation.runs import (
-    A_END,
-    DURATION,
-    EINSTEIN_DE_SITTER,
-    ORDERS,
-    Fields,
-    final_fields,
-    momentum_error,
-)
+from pylpt_mpi._validation.runs import A_END, DURATION, EINSTEIN_DE_SITTER, ORDERS, Fields
 
 DENSITY, LONGITUDINAL, TRANSVERSE = range(3)
 DELTA_RMS = 0.077
@@ -118,13 +111,13 @@ def _of_one_order(
     start: Fluid, order: int, most_steps: int, shift: FrameShiftKind
 ) -> tuple[Array, ...]:
     mesh = start.mesh
-    ends = [final_fields(start, A_END, order, steps + 1, shift) for steps in range(most_steps)]
+    ends = [runs.final_fields(start, A_END, order, steps + 1, shift) for steps in range(most_steps)]
     by_field = list(zip(*map(components, ends), strict=True))
     return (
         np.array([[mesh.rms(x) for x in field] for field in by_field]),
         np.array([[mesh.rms(x - y) for x, y in pairwise(field)] for field in by_field]),
         np.linalg.norm([mesh.mean(end.velocity) for end in ends], axis=1),
-        np.array([momentum_error(start, end, A_END) for end in ends]),
+        np.array([runs.momentum_error(start, end, A_END) for end in ends]),
         np.array([_nyquist_error(end) for end in ends]),
     )
 

@@ -79,7 +79,7 @@ STUDIES: Sequence[Study[Any]] = (
         zeldovich.measure,
         {
             "zeldovich_velocities": figures.zeldovich_velocities,
-            "zeldovich_differences": figures.zeldovich_differences,
+            "zeldovich_differences": lambda found: figures.differences_by_order(found.runs),
         },
     ),
     Study(
@@ -87,7 +87,7 @@ STUDIES: Sequence[Study[Any]] = (
         generic.measure,
         {
             "generic_velocities": figures.generic_velocities,
-            "generic_differences": figures.generic_differences,
+            "generic_differences": lambda found: figures.differences_by_order(found.shifted),
             "frame_shifts": figures.frame_shifts,
         },
     ),

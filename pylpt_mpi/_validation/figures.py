@@ -108,10 +108,6 @@ def zeldovich_velocities(found: Zeldovich) -> Figure:
     return figure
 
 
-def zeldovich_differences(found: Zeldovich) -> Figure:
-    return _differences(found.runs)
-
-
 def generic_velocities(found: Generic) -> Figure:
     figure, (sizes, decay) = _panels(1, 2)
     _velocities(sizes, found.shifted, "The velocity at the end")
@@ -125,10 +121,6 @@ def generic_velocities(found: Generic) -> Figure:
     decay.yaxis.set_minor_formatter("{x:.2f}")
     decay.legend()
     return figure
-
-
-def generic_differences(found: Generic) -> Figure:
-    return _differences(found.shifted)
 
 
 def frame_shifts(found: Generic) -> Figure:
@@ -171,7 +163,7 @@ def _velocities(axes: Axes, runs: Convergence, title: str) -> None:
     axes.set_ylabel("rms")
 
 
-def _differences(runs: Convergence) -> Figure:
+def differences_by_order(runs: Convergence) -> Figure:
     figure, panels = _panels(2, 3)
     for field, name in enumerate(_FIELDS):
         above, below = panels[field::3]

@@ -7,16 +7,8 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._initial.setups import generic_field
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._validation.cauchy import (
-    ALIKE,
-    DENSITY,
-    LONGITUDINAL,
-    TRANSVERSE,
-    Convergence,
-    components,
-    convergence,
-    random_start,
-)
+from pylpt_mpi._validation import cauchy
+from pylpt_mpi._validation.cauchy import ALIKE, DENSITY, LONGITUDINAL, TRANSVERSE, Convergence
 from pylpt_mpi._validation.checks import Check
 from pylpt_mpi._validation.runs import A_END, end_of, paper_steps
 
@@ -63,10 +55,13 @@ class Generic:
 
 def measure(world: World, quick: bool) -> Generic:
     """Collective."""
-    start, most_steps = random_start(generic_field, world, quick), 5 if quick else 6
+    start, most_steps = cauchy.random_start(generic_field, world, quick), 5 if quick else 6
     a, transverse = np.transpose([
-        (step.a_end, start.mesh.rms(components(end_of(step))[TRANSVERSE]))
+        (step.a_end, start.mesh.rms(cauchy.components(end_of(step))[TRANSVERSE]))
         for step in paper_steps(start, A_END, 1, most_steps)
     ])  # fmt: skip
-    shifted, unshifted = convergence(start, most_steps), convergence(start, most_steps, "off")
+    shifted, unshifted = (
+        cauchy.convergence(start, most_steps),
+        cauchy.convergence(start, most_steps, "off"),
+    )
     return Generic(shifted, unshifted, a, transverse)

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from pylpt_mpi._api import starts
+from pylpt_mpi._api.evolution import drive, first_stepper
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._evolution import stepping
-from pylpt_mpi._evolution.origin import Draft, first_origin
+from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import GrowingMode, Start
 from pylpt_mpi._initial.setups import generic_field
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._validation import eulerian
 from pylpt_mpi._validation.checks import Check
-from pylpt_mpi._validation.runs import paper_settings, relative_error
+from pylpt_mpi._validation.runs import TOLERANCE, relative_error
 
 _COSMOLOGY = Cosmology(omega_m=0.31)
 _A_START = 0.4
@@ -84,20 +87,19 @@ def measure(world: World, quick: bool) -> HighOrders:
 
 
 def _true_errors(start: Start, order: int, solve: Callable[[], tuple[Array, Array]]) -> TrueErrors:
-    mesh, origin = start.mesh, first_origin(start, particles=False)
+    mesh = start.mesh
     shared = mesh.world.on_root(lambda: [field[..., ::2, ::2, ::2] for field in solve()])
     delta, velocity = (field[..., *mesh.block] for field in shared)
-    settings = paper_settings(1.0, order, 1)
-    drafts: list[Draft] = []
-    next(stepping.steps(origin, settings, on_order=lambda _, draft, __: drafts.append(draft)))
+    settings = Settings(
+        (1.0,), tolerance=TOLERANCE, order=order, steps=1, frame_shift="geodesic", dealias=False
+    )
+    stages: list[Any] = []
+    next(drive(first_stepper(starts.Start(start), settings), (), lambda x, _: stages.append(x)))
 
-    def errors(draft: Draft) -> tuple[float, float, float]:
-        stopped_here = replace(settings, order=len(draft.series.orders))
-        state = next(stepping.steps(origin, stopped_here, draft)).state(1.0)
-        return (
-            relative_error(mesh, np.asarray(state.delta), delta),
-            relative_error(mesh, np.asarray(state.velocity), velocity),
-            state.error_estimate,
-        )
+    def errors(stage: SeriesStepper, order: int) -> tuple[float, float, float]:
+        stopped_here = replace(stage.schedule, settings=replace(settings, order=order))
+        end = next(drive(replace(stage, schedule=stopped_here))).snapshot(1.0)
+        of_delta = relative_error(mesh, end.delta, delta)
+        return of_delta, relative_error(mesh, end.velocity, velocity), end.error_estimate
 
-    return TrueErrors(*np.transpose([errors(draft) for draft in drafts]))
+    return TrueErrors(*np.transpose([errors(stage, n) for n, stage in enumerate(stages, 1)]))

@@ -11,7 +11,7 @@ from pylpt_mpi._initial.setups import buchert_model_1
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._validation.checks import Check
 from pylpt_mpi._validation.model_one_solution import model_one_orders
-from pylpt_mpi._validation.runs import EINSTEIN_DE_SITTER, ROUND_OFF, displacements, one_expansion
+from pylpt_mpi._validation.runs import EINSTEIN_DE_SITTER, ROUND_OFF, one_expansion
 
 _A_END = 1.5 ** (2 / 3)
 _GRID = 16
@@ -46,13 +46,16 @@ class ModelOne:
 def measure(world: World, quick: bool) -> ModelOne:
     """The paper's own grid is quick enough. Collective."""
     mesh, amplitudes = Mesh(2 * math.pi, _GRID, world), np.ones(3)
-    start = buchert_model_1(mesh, EINSTEIN_DE_SITTER, a=1.0, amplitudes=amplitudes.tolist())
+    start = buchert_model_1(mesh, EINSTEIN_DE_SITTER, a=1.0, amplitudes=tuple(amplitudes))
     labels = np.stack(np.broadcast_arrays(*mesh.coordinates()))
     exact = np.array(model_one_orders(labels, amplitudes, _A_END))
     steps = [one_expansion(start, _A_END, order) for order in (1, 2, 3)]
-    found, scale = np.array(displacements(steps[-1])), mesh.rms(exact[0])
+    found, scale = (
+        np.array([steps[-1].displacement(_A_END, order) for order in (1, 2, 3)]),
+        mesh.rms(exact[0]),
+    )
     return ModelOne(
         np.array([mesh.rms(error) for error in found - exact]) / scale,
-        float(np.abs([step.shift(_A_END) for step in steps]).max()) / scale,
+        float(np.abs([step._expansion.shift(_A_END) for step in steps]).max()) / scale,
         *(mesh.gather(orders[:, 0])[:, *_LINE] for orders in (found, exact)),
     )

@@ -61,7 +61,7 @@ class Wave:
             ),
             Check("and loses momentum", "error in the momentum", off.momentum, least=_DETECTED),
             Check(
-                "which more steps do not mend (in theory it falls as steps⁻²)",
+                "which more steps do not fix (in theory it falls as steps⁻²)",
                 "its fitted power of the steps",
                 np.polyfit(np.log(STEPS), np.log(off.momentum), 1)[0], -2.5, -1.5,
                 corrects_paper=True,
@@ -91,6 +91,6 @@ def measure(world: World, quick: bool) -> Wave:
             np.divide([largest(mesh, end.velocity - ends[0].velocity) for end in ends], speed),
         )
 
-    terms = runs.displacements(runs.one_expansion(start, A_END, 3))
-    sizes = np.array([mesh.rms(term) for term in terms])
+    step = runs.one_expansion(start, A_END, 3)
+    sizes = np.array([mesh.rms(step.displacement(A_END, order)) for order in (1, 2, 3)])
     return Wave(errors("geodesic"), errors("off"), sizes[1:] / sizes[0])

@@ -5,17 +5,15 @@ The paper's units are a = H = 1 at the start, so its unit of velocity is 100 km/
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from pylpt_mpi._api import evolution, starts
+from pylpt_mpi._api.step import Step
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import HUBBLE, Cosmology
-from pylpt_mpi._errors import CausticError
-from pylpt_mpi._evolution import stepping
-from pylpt_mpi._evolution.origin import first_origin
-from pylpt_mpi._evolution.settings import Settings
-from pylpt_mpi._evolution.step import Step
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import Fluid, Start
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
@@ -45,34 +43,29 @@ class Fields:
         return self.mesh.mean((1 + self.delta) * self.velocity)
 
 
-def paper_settings(
-    a: float, order: int, steps: int, frame_shift: FrameShiftKind = "geodesic"
-) -> Settings:
-    """Steps of one order, equal in ln a, without dealiasing."""
-    return Settings(
-        (a,), tolerance=TOLERANCE, order=order, steps=steps, frame_shift=frame_shift, dealias=False
-    )
-
-
 def paper_steps(
-    start: Start, a: float, order: int, steps: int, frame_shift: FrameShiftKind = "geodesic"
+    start: Start,
+    a: float,
+    order: int,
+    steps: int,
+    frame_shift: FrameShiftKind = "geodesic",
+    **more: Any,
 ) -> Iterator[Step]:
-    settings = paper_settings(a, order, steps, frame_shift)
-    for step in stepping.steps(first_origin(start, particles=False), settings):
-        if caustic := step.caustic:
-            raise CausticError(caustic.a, caustic.position)
-        yield step
+    """Steps of one order, equal in ln a, without dealiasing."""
+    more |= {"order": order, "steps": steps, "frame_shift": frame_shift, "dealias": False}
+    return evolution.steps(starts.Start(start), a, tolerance=TOLERANCE, **more)
 
 
 def one_expansion(start: Start, a: float, order: int) -> Step:
     """A single step, whether or not its series converges."""
-    settings = replace(paper_settings(a, order, 1), extrapolate=True, grid=False, particles=True)
-    return next(stepping.steps(first_origin(start, particles=True), settings))
+    return next(
+        paper_steps(start, a, order, 1, at_caustic="extrapolate", grid=False, particles=True)
+    )
 
 
 def end_of(step: Step) -> Fields:
-    state = step.state(step.a_end)
-    return Fields(state.mesh, np.asarray(state.delta), np.asarray(state.velocity) / HUBBLE)
+    snapshot = step.snapshot(step.a_end)
+    return Fields(snapshot.box._mesh, snapshot.delta, snapshot.velocity / HUBBLE)
 
 
 def final_fields(
@@ -95,10 +88,3 @@ def largest(mesh: Mesh, field: Array) -> float:
 def relative_error(mesh: Mesh, found: Array, exact: Array) -> float:
     """The rms of the difference, over the exact field's."""
     return mesh.rms(found - exact) / mesh.rms(exact)
-
-
-def displacements(step: Step) -> list[Array]:
-    """Each order's part of Ψ at the step's end."""
-    series = step.draft.series
-    orders = (slice(n, n + 1) for n in range(len(series.orders)))
-    return [series.mesh.inverse(series.modes(step.a_end, orders=order)) for order in orders]

@@ -53,30 +53,6 @@ class PlaneWave:
         stretch = (wave * turn).real
         return (initial - stretch) / (1 + stretch), self._vector(flow, rate, turn)
 
-    def particles(self, grid: int, a: float) -> tuple[Array, Array]:
-        """The displacement and velocity (3, N, N, N) of the elements that start on the grid."""
-        drift, flow, wave, rate = self._motion(a)
-        turn = np.exp(2j * np.pi * self._phase_index(grid) / grid)
-        return self._vector(drift, wave, turn), self._vector(flow, rate, turn)
-
-    def caustic(self, a_limit: float) -> tuple[float, Array] | None:
-        """The first caustic on the way to `a_limit`, or None: its a, and a point on it.
-
-        It is all the planes whose k·x is that point's, modulo 2π.
-        """
-
-        def crossing(_: float, y: Array) -> float:
-            return abs(self._wave(1 - y[0], y[1])) - 1
-
-        crossing.terminal = True  # type: ignore[attr-defined]
-        times = self._sheets(a_limit, events=crossing, max_step=0.02).t_events[0]
-        if not times.size:
-            return None
-        a = math.exp(times[0])
-        drift, _, wave, _ = self._motion(a)
-        phase = (np.pi - np.angle(wave) + self.k @ drift) % (2 * np.pi)
-        return a, phase * self.k / (self.k @ self.k) % self.box_size
-
     def _motion(self, a: float) -> tuple[Array, Array, complex, complex]:
         """The mean displacement and velocity, and the complex amplitudes of k ψ and of k v."""
         held, kicked, held_rate, kicked_rate = self._sheets(a).y[:, -1]

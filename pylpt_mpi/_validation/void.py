@@ -12,8 +12,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.validity import top_hat_series
 from pylpt_mpi._cosmology.timeline import VALUE, Timeline
-from pylpt_mpi._evolution.validity import top_hat_series
 from pylpt_mpi._fields.calculus import divergence
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import Fluid
@@ -84,7 +84,7 @@ def measure(world: World, quick: bool) -> Void:
     step = one_expansion(start, A_END, HIGHEST_ORDER)
 
     def stretch(time: float, order: int) -> float:
-        modes = step.draft.series.modes(time, orders=slice(order, order + 1))
+        modes = step._expansion.found.series.modes(time, orders=slice(order, order + 1))
         return _sum_of_modes(mesh, divergence(mesh, modes)) / 3
 
     single = [[stretch(time, order) for time in a] for order in range(HIGHEST_ORDER)]
@@ -96,7 +96,7 @@ def measure(world: World, quick: bool) -> Void:
         a,
         1 + np.cumsum(top_hat, axis=0),
         1 + np.cumsum(single, axis=0),
-        step.draft.validity.a_valid,
+        step.a_valid,
         a_steps,
         np.cbrt((1 + DELTA) / (1 + deltas)),
     )

@@ -7,15 +7,8 @@ import numpy as np
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._initial.setups import zeldovich_field
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._validation.cauchy import (
-    ALIKE,
-    DENSITY,
-    LONGITUDINAL,
-    TRANSVERSE,
-    Convergence,
-    convergence,
-    random_start,
-)
+from pylpt_mpi._validation import cauchy
+from pylpt_mpi._validation.cauchy import ALIKE, DENSITY, LONGITUDINAL, TRANSVERSE, Convergence
 from pylpt_mpi._validation.checks import Check
 from pylpt_mpi._validation.runs import EINSTEIN_DE_SITTER
 
@@ -70,5 +63,5 @@ class Zeldovich:
 def measure(world: World, quick: bool) -> Zeldovich:
     """Collective."""
     coarse = zeldovich_field(Mesh(100.0, 16, world), EINSTEIN_DE_SITTER, a=1.0)
-    fine = random_start(zeldovich_field, world, quick)
-    return Zeldovich(convergence(fine, 5), convergence(coarse, 3 if quick else 5))
+    fine = cauchy.random_start(zeldovich_field, world, quick)
+    return Zeldovich(cauchy.convergence(fine, 5), cauchy.convergence(coarse, 3 if quick else 5))

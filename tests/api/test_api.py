@@ -131,3 +131,19 @@ def test_start_gives_back_its_field():
     start = pylpt_mpi.from_linear_field(LCDM, box, linear)
     assert (start.a, start.cosmology, start.box.size) == (0, LCDM, SIZE)
     assert relative_error(box.gather(start.delta), band_limited(12, 3, seed=1)) < 1e-14
+
+
+@pytest.mark.any_ranks
+def test_a_snapshot_shows_its_masses(shared_path):
+    box, cosmology = pylpt_mpi.Box(100.0, 8), pylpt_mpi.Cosmology(0.3)
+    delta = 0.2 * np.cos(2 * np.pi * np.indices((8, 8, 8))[0] / 8)
+    fluid = pylpt_mpi.from_fields(cosmology, box, delta, np.zeros((3, 8, 8, 8)), a=0.5)
+    pylpt_mpi.evolve(fluid, 0.6, steps=2, particles=True).save(shared_path / "fluid.h5")
+    np.testing.assert_allclose(
+        pylpt_mpi.load(shared_path / "fluid.h5").particle_mass, 1 + delta[box.block]
+    )
+    growing = pylpt_mpi.from_linear_field(cosmology, box, delta)
+    masses = pylpt_mpi.evolve(growing, 0.6, particles=True).particle_mass
+    np.testing.assert_array_equal(masses, np.ones_like(delta[box.block]), strict=True)
+    with pytest.raises(pylpt_mpi.InputError, match="particles=True"):
+        _ = pylpt_mpi.evolve(growing, 0.6).particle_mass

@@ -43,7 +43,7 @@ def test_a_library_that_fails_or_ends_its_process(tmp_path, monkeypatch, body):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setattr(doctor, "find_spec", lambda _: True)
     (finding,) = doctor._mpi_in_other_processes()
-    assert re.search("no libmpi|status 9", finding.text) and "--no-binary" in finding.mend
+    assert re.search("no libmpi|status 9", finding.text) and "--no-binary" in finding.remedy
 
 
 def test_a_launcher_that_starts_copies(tmp_path, monkeypatch):
@@ -52,7 +52,7 @@ def test_a_launcher_that_starts_copies(tmp_path, monkeypatch):
     (tmp_path / "mpiexec").chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
     finding = doctor._launcher()
-    assert "rank 0" in finding.text and "PATH" in finding.mend
+    assert "rank 0" in finding.text and "PATH" in finding.remedy
 
 
 def test_faults_are_named_and_the_other_checks_go_on(tmp_path, monkeypatch, capsys):

@@ -18,10 +18,10 @@ STAGE = """
 import os, resource, shutil, signal, sys, time
 import pylpt_mpi
 from pylpt_mpi._cli.main import main
-from pylpt_mpi._evolution import orders
+from pylpt_mpi._evolution import series_stepper
 from pylpt_mpi._parallel.launcher import launched_as
 
-next_order, calls = orders.next_order, []
+next_order, calls = series_stepper.next_order, []
 
 def staged(*arguments, **options):
     calls.append(None)
@@ -29,7 +29,7 @@ def staged(*arguments, **options):
         {deed}
     return next_order(*arguments, **options)
 
-orders.next_order = staged
+series_stepper.next_order = staged
 sys.exit({call})
 """
 

@@ -10,7 +10,7 @@ from scipy.special import gamma
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
-from pylpt_mpi._cosmology.spectrum import require_coverage, tabulated_spectrum
+from pylpt_mpi._cosmology.spectrum import check_coverage, tabulated_spectrum
 from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
 
@@ -84,13 +84,12 @@ def test_sigma8_of_a_short_table_is_right_or_flagged(high):
 
 
 def test_coverage():
-    short = camb(0.01, 0.3)
-    require_coverage(short, 0.02, 0.29, 0.0, 1e-6)
-    require_coverage(short, 0.02, 2.0, 20.0, 1e-6)
-    require_coverage(short, 0.02, 2.0, 12.0, 1e-2)
-    for k_min, smoothing in [(0.02, 0.0), (0.02, 12.0), (0.005, 20.0)]:
-        with pytest.raises(InputError, match=rf"0\.01\d* to 0\.29.*{k_min} to 2 h/Mpc"):
-            require_coverage(short, k_min, 2.0, smoothing, 1e-6)
+    short, size = camb(0.01, 0.3), 2 * np.pi / 0.02
+    for grid, smoothing, tolerance in [(18, 0.0, 1e-6), (118, 20.0, 1e-6), (118, 12.0, 1e-2)]:
+        assert check_coverage(short, size, grid, smoothing, tolerance) == []
+    for length, smoothing in [(size, 0.0), (size, 12.0), (4 * size, 20.0)]:
+        with pytest.raises(InputError, match=r"0\.01\d* to 0\.29.*box needs k = 0\.0"):
+            check_coverage(short, length, 118, smoothing, 1e-6)
 
 
 @pytest.mark.parametrize("omega_r", [0.0, 9.1e-5])

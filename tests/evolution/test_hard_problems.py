@@ -17,10 +17,10 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import pylpt_mpi
-from pylpt_mpi._evolution import memory, stepping
-from pylpt_mpi._evolution.origin import first_origin
-from pylpt_mpi._evolution.settings import Settings
-from pylpt_mpi._evolution.validity import top_hat_limits
+from pylpt_mpi._api.evolution import drive, first_stepper
+from pylpt_mpi._control import memory
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._control.validity import top_hat_limits
 from support import eulerian
 from support.fields import band_limited, relative_error
 from support.plane_wave import PlaneWave
@@ -206,11 +206,10 @@ def test_long_run(steps):
 
 def limited(problem, bytes_a_cell, **settings):
     """The orders of a run's steps and its last state, in so much memory."""
-    start = problem.start(24)._start
-    limit = memory.RANK_BYTES + int(bytes_a_cell * np.prod(start.mesh.shape))
-    origin = first_origin(start, particles=False)
-    steps = list(stepping.steps(origin, Settings((0.8,), memory=limit, **settings)))
-    return [step.record.order for step in steps], steps[-1].state(0.8)
+    start = problem.start(24)
+    limit = memory.RANK_BYTES + int(bytes_a_cell * start.delta.size)
+    steps = list(drive(first_stepper(start, Settings((0.8,), memory=limit, **settings))))
+    return [step.order for step in steps], steps[-1].snapshot(0.8)
 
 
 def test_less_memory_gives_more_steps_of_lower_order():
@@ -222,7 +221,7 @@ def test_less_memory_gives_more_steps_of_lower_order():
         if max(orders) < max(ample):
             break
     assert len(orders) > len(ample)
-    found = map(state.mesh.gather, (state.delta, state.velocity))
+    found = map(state.box.gather, (state.delta, state.velocity))
     assert worst_error(found, problem.answer(24, 0.8)) < tolerance
 
 

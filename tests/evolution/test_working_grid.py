@@ -16,9 +16,10 @@ from evolution.problems import (
 )
 
 import pylpt_mpi
-from pylpt_mpi._evolution import stepping, working_grid
-from pylpt_mpi._evolution.origin import first_origin
-from pylpt_mpi._evolution.settings import Settings
+from pylpt_mpi._api.evolution import drive, first_stepper
+from pylpt_mpi._control import working_grid
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._fields.coarsen import coarsened
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._formats.checkpoint import read_checkpoint, write_checkpoint
@@ -39,7 +40,7 @@ from evolution.problems import *
 from evolution.test_working_grid import through_a_checkpoint
 from mpi4py import MPI
 from pathlib import Path
-from pylpt_mpi._evolution import working_grid
+from pylpt_mpi._control import working_grid
 
 working_grid.LEAST_GRID = 8
 results = []
@@ -66,10 +67,10 @@ def one_step(start, a, **options):
 
 
 def through_a_checkpoint(step, path):
-    origin, series = step.budget.origin, step.draft.series
-    mesh = origin.start.mesh
-    write_checkpoint(path, mesh, Summary(), pack(origin, step.draft))
-    again = unpack(read_checkpoint(path, mesh), mesh, origin.start.cosmology)[1].series
+    schedule, series, mesh = step.schedule, step.found.series, step.mesh
+    write_checkpoint(path, mesh.world, Summary(), pack(SeriesStepper(schedule, step.found.partial)))
+    values = read_checkpoint(path, mesh)
+    again = unpack(values, mesh, series.start.cosmology, schedule.settings).so_far.series
     assert again.mesh.grid == series.mesh.grid < mesh.grid
     for found, expected in zip(
         (again.dropped, again.start.delta, *again.fields),
@@ -129,14 +130,13 @@ def test_all_that_a_step_gives_is_on_the_users_grid(name):
 def test_a_guess_that_is_too_coarse_is_found_out(monkeypatch, name, checked_early):
     monkeypatch.setattr(working_grid, "needed_grid", lambda *_: 0)
     if not checked_early:
-        monkeypatch.setattr("pylpt_mpi._evolution.orders._ORDER_THAT_CHECKS_THE_GRID", None)
+        monkeypatch.setattr("pylpt_mpi._control.orders._ORDER_THAT_CHECKS_THE_GRID", None)
     problem, tried = PROBLEMS[name], []
-    (step,) = stepping.steps(
-        first_origin(problem.start(GRID)._start, particles=False),
-        Settings((0.8,), tolerance=1e-8),
-        on_order=lambda _, draft, error: tried.append(draft.series.mesh.grid),
+    (step,) = drive(
+        first_stepper(problem.start(GRID), Settings((0.8,), tolerance=1e-8)),
+        on_progress=lambda stepper, _: tried.append(stepper.so_far.series.mesh.grid),
     )
-    state = step.state(0.8)
+    state = step.snapshot(0.8)
     assert tried[0] == 8 < tried[-1] and (tried.count(8) == 3) == checked_early
     assert worst_error((state.delta, state.velocity), problem.answer(GRID, 0.8)) < 1e-8
     assert state.error_estimate < 1e-8
@@ -169,7 +169,7 @@ def test_short_waves_are_dropped_only_within_the_tolerance_and_counted(noise):
 def test_a_caustic_is_sought_on_the_users_grid():
     steps = pylpt_mpi.steps(Growing(contrast=0.7).start(24), 1.0, tolerance=1e-2)
     step = next(steps)._step
-    assert step.a_caustic is not None and step.record.grid == 24
+    assert step.choices.a_caustic is not None and step.record.grid == 24
 
 
 @pytest.mark.any_ranks

@@ -44,7 +44,7 @@ def test_power_is_shared_among_a_waves_three_frequencies(mesh):
     power = resolution.power_by_frequency(mesh, mesh.forward(np.cos(x - 6 * y + 2 * z)))
     np.testing.assert_allclose(power, np.array([0, 1, 1, 0, 0, 0, 1]) / 6, atol=1e-15)
     assert resolution.of_gradient(mesh, power).sum() == pytest.approx(41 / 2)
-    assert resolution.roughness(power) == pytest.approx(3**-0.5)
+    assert resolution.aliasing_share(power) == pytest.approx(3**-0.5)
 
 
 @pytest.mark.parametrize("grid", [12, 16, 24])

@@ -7,11 +7,14 @@ import pytest
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats import hdf5, particles
-from pylpt_mpi._formats.gadget import gadget_bytes, write_gadget
-from pylpt_mpi._formats.swift import check_swift, swift_bytes, write_swift
-from support.states import BOX, COSMOLOGY, A, random_state, whole_fields
+from pylpt_mpi._formats.format import Contents
+from pylpt_mpi._formats.gadget import write_gadget
+from pylpt_mpi._formats.registry import FORMATS
+from pylpt_mpi._formats.swift import write_swift
+from support.states import BOX, COSMOLOGY, A, random_state, whole_fields, with_equal_masses
 
 H = COSMOLOGY.h
 # The critical density is 2.77536627e11 h² suns / Mpc³ (Particle Data Group).
@@ -30,7 +33,7 @@ def expected_table(equal):
 
 
 def written(write, folder, state, equal=False, **options):
-    state = replace(state, mass=None) if equal else state
+    state = with_equal_masses(state) if equal else state
     (path,) = write(folder / "particles.hdf5", state, configuration="seed = 1", **options)
     return path
 
@@ -118,9 +121,7 @@ def test_rounding_leaves_no_particle_on_the_far_face(world, tmp_path, write, siz
     mesh = Mesh(size, 8, world)
     nudges = np.outer([-1, 1], np.logspace(-20, -5, 256)).reshape(mesh.shape)
     moves = [size * (nudges + n) - q for n, q in enumerate(mesh.coordinates())]
-    state = State(
-        mesh, COSMOLOGY, A, displacement=np.array(moves), particle_velocity=np.array(moves)
-    )
+    state = State(mesh, COSMOLOGY, A, particles=Particles(np.array(moves), np.array(moves)))
     with h5py.File(written(write, tmp_path, state, single_precision=single)) as file:
         positions, box = file["PartType1/Coordinates"][...], np.max(file["Header"].attrs["BoxSize"])
     assert 0 <= positions.min() <= positions.max() < min(box, positions.dtype.type(box))
@@ -141,7 +142,7 @@ def test_counts_beyond_32_bits(world, tmp_path, monkeypatch, write, grid, id_typ
     mesh = Mesh(BOX, 8, world)
     mesh.grid, mesh.block = grid, (slice(grid - 8, grid),) * 3  # the far corner alone
     zeros = np.zeros((3, 8, 8, 8))
-    state = State(mesh, COSMOLOGY, A, displacement=zeros, particle_velocity=zeros)
+    state = State(mesh, COSMOLOGY, A, particles=Particles(zeros, zeros))
     with h5py.File(written(write, tmp_path, state, single_precision=True)) as file:
         header, ids = file["Header"].attrs, file["PartType1/ParticleIDs"]
         assert list(header["NumPart_Total"]) == [0, grid**3, 0, 0, 0, 0]
@@ -162,19 +163,18 @@ def test_extrapolated_particles_are_marked(world, tmp_path, write):
 @both_masses
 @pytest.mark.parametrize("single", [False, True])
 def test_the_sizes_are_foretold(world, tmp_path, equal, single):
-    bounds = {
-        write_gadget: gadget_bytes(32, masses=not equal, single_precision=single),
-        write_swift: swift_bytes(32, single_precision=single),
-    }
-    for write, bound in bounds.items():
-        path = written(write, tmp_path, random_state(world, 32), equal, single_precision=single)
+    for each in (FORMATS["gadget"], FORMATS["swift"]):
+        bound = each.size(Contents(32, each.words, not equal, single))
+        path = written(
+            each.write, tmp_path, random_state(world, 32), equal, single_precision=single
+        )
         assert 0 <= bound - path.stat().st_size < hdf5.HEADER_BYTES
 
 
 def test_only_swift_needs_h(world, tmp_path):
     state = replace(random_state(world), cosmology=Cosmology(1.0))
     with pytest.raises(InputError, match=r"cosmology\.h"):
-        check_swift(state.cosmology)
+        FORMATS["swift"].check(state.cosmology, 10)
     with h5py.File(written(write_gadget, tmp_path, state, equal=True)) as file:
         assert file["Header"].attrs["HubbleParam"] == 1
         assert file["Header"].attrs["MassTable"][1] == pytest.approx(27753.6627)
@@ -184,4 +184,4 @@ def test_only_swift_needs_h(world, tmp_path):
 @both_codes
 def test_a_state_without_particles_is_refused(world, tmp_path, write):
     with pytest.raises(InputError, match="needs particles"):
-        written(write, tmp_path, replace(random_state(world), displacement=None))
+        written(write, tmp_path, replace(random_state(world), particles=None))

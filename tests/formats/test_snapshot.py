@@ -8,8 +8,18 @@ import pytest
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.snapshot import read_header, read_snapshot, snapshot_bytes, write_snapshot
-from support.states import BOX, COSMOLOGY, A, random_state, whole_fields
+from pylpt_mpi._formats.format import Contents
+from pylpt_mpi._formats.snapshot import FORMAT, read_header, read_snapshot, write_snapshot
+from pylpt_mpi._run.outputs import read_provenance
+from support.states import (
+    BOX,
+    COSMOLOGY,
+    A,
+    blocks_of,
+    random_state,
+    whole_fields,
+    with_equal_masses,
+)
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "snapshot_v1.h5"
 PATHS = {
@@ -34,18 +44,19 @@ def test_h5py_and_another_decomposition_read_it(world, shared_path, writer, read
             expected = whole.astype(np.float32 if single else np.float64)
             np.testing.assert_array_equal(file[PATHS[name]][...], expected, strict=True)
             block = expected[..., *back.mesh.block].astype(float)
-            np.testing.assert_array_equal(getattr(back, name), block, strict=True)
+            np.testing.assert_array_equal(blocks_of(back)[name], block, strict=True)
         expected = {"a": A, "box_size": BOX, "omega_m": 0.31, "w0": -0.9, "wa": 0.1, "h": 0.68}
         assert {**expected, "format_version": 1}.items() <= dict(file.attrs).items()
         assert "extrapolated" not in file.attrs
+        assert file.attrs["configuration"] == "# σ8"
     assert (back.cosmology, back.a, back.mesh.size) == (COSMOLOGY, A, BOX)
     assert (back.error_estimate, back.grid_error, back.crossed_fraction) == (1e-7, 2e-6, None)
-    assert read_header(path).configuration == "# σ8"
     assert world.stopwatch.seconds()["output"] > 0
 
 
 def test_particles_alone_with_the_mark_of_extrapolation(world, tmp_path):
-    state = replace(random_state(world), delta=None, velocity=None, mass=None, crossed_fraction=0.0)
+    state = with_equal_masses(random_state(world))
+    state = replace(state, delta=None, velocity=None, crossed_fraction=0.0)
     path, _ = write_snapshot(tmp_path / "s.h5", state, configuration="")
     assert read_header(path).fields == ("displacement", "particle_velocity")
     assert read_snapshot(path, world).crossed_fraction == 0.0
@@ -54,10 +65,8 @@ def test_particles_alone_with_the_mark_of_extrapolation(world, tmp_path):
 
 
 def test_only_what_is_asked_for_is_read(world):
-    state = read_snapshot(VERSION_1, world, grid=False)
-    assert state.delta is state.velocity is None and state.mass is not None
     state = read_snapshot(VERSION_1, world, particles=False)
-    assert state.displacement is state.mass is None and state.delta is not None
+    assert state.particles is None and state.delta is not None
 
 
 @pytest.mark.any_ranks
@@ -67,14 +76,17 @@ def test_a_file_of_version_1_opens_whole(world):
     vector = np.array([index, index + 1000, index + 2000])
     np.testing.assert_array_equal(state.delta, index / 1024)
     np.testing.assert_array_equal(state.velocity, vector)
-    np.testing.assert_array_equal(state.displacement, vector / 256)
-    np.testing.assert_array_equal(state.particle_velocity, -vector)
-    np.testing.assert_array_equal(state.mass, 1 + (index - 255.5) / 1024)
+    np.testing.assert_array_equal(state.particles.displacement, vector / 256)
+    np.testing.assert_array_equal(state.particles.velocity, -vector)
+    np.testing.assert_array_equal(state.particles.mass, 1 + (index - 255.5) / 1024)
     assert state.cosmology == Cosmology(0.3, -0.9, 0.1, 1e-4, 0.7, 0.05, 0.96, 0.8)
     assert (state.a, state.mesh.size, state.mesh.grid) == (0.5, 80.0, 8)
     assert (state.error_estimate, state.grid_error, state.crossed_fraction) == (1e-6, 1e-5, 0.125)
-    header = read_header(VERSION_1)
-    assert (header.version, header.configuration) == ("1.0.0", "[box]\nsize = 80.0\ngrid = 8\n")
+    stated = read_provenance(VERSION_1)
+    assert (stated["version"], stated["configuration"]) == (
+        "1.0.0",
+        "[box]\nsize = 80.0\ngrid = 8\n",
+    )
 
 
 def edited(change):
@@ -119,7 +131,7 @@ def test_a_bad_file_is_refused_on_every_rank(world, shared_path, damage, message
 def test_the_size_is_foretold(world, tmp_path, grid, single):
     state = random_state(world, grid)
     path, _ = write_snapshot(tmp_path / "s.h5", state, configuration="", single_precision=single)
-    bound = snapshot_bytes(grid, particles=True, masses=True, single_precision=single)
+    bound = FORMAT.size(Contents(grid, FORMAT.words, True, single))
     assert 0 <= bound - path.stat().st_size < 150_000
 
 

@@ -41,7 +41,7 @@ def stretches(gradients):
 def test_sources(world, terms, dtype):
     rng, nodes, rows, width = np.random.default_rng(len(terms)), 3, 2, 32
     count, first = sum(terms), np.cumsum([0, *terms])
-    gradients, weights, beta, survey, div_mix, curl_mix = (
+    gradients, weights, beta, probe, div_mix, curl_mix = (
         rng.normal(size=shape).astype(dtype)
         for shape in (
             (count, rows, 9, width),
@@ -52,14 +52,14 @@ def test_sources(world, terms, dtype):
             (1, nodes),
         )
     )
-    survey *= 0.05
+    probe *= 0.05
     addresses = np.add.outer(
         np.arange(count) * gradients.strides[0], np.arange(9) * gradients.strides[2]
     )
     out = np.empty((rows, 5, width), dtype)
     *_, least = add_up_sources.load(world)(
         addresses, np.full(count, gradients.strides[1]), gradients.ctypes.data, 0, first,
-        weights, beta, survey, div_mix, curl_mix, out,
+        weights, beta, probe, div_mix, curl_mix, out,
     )  # fmt: skip
 
     matrices = gradients.astype(float).swapaxes(1, 2).reshape(count, 3, 3, rows, width)
@@ -78,7 +78,7 @@ def test_sources(world, terms, dtype):
     expected = np.concatenate([np.tensordot(div_mix, div, 1), np.tensordot(curl_mix, curl, 1)[0]])
     for found, channel in zip(out.swapaxes(0, 1), expected, strict=True):
         assert relative_error(found, channel) < 30 * np.finfo(dtype).eps
-    volumes = np.linalg.det(stretches(np.tensordot(survey, matrices, 1)))
+    volumes = np.linalg.det(stretches(np.tensordot(probe, matrices, 1)))
     assert least == pytest.approx(volumes.min(), abs=30 * float(np.finfo(dtype).eps))
 
 

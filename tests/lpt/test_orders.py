@@ -8,6 +8,7 @@ from evolution.problems import EDS, LCDM, W0_WA, Generic, Growing
 from lpt import plain
 
 import pylpt_mpi
+from pylpt_mpi._control.precision import next_precision
 from pylpt_mpi._lpt.expansion import first_order, next_basis, next_order
 from pylpt_mpi._lpt.gradients import GradientCache
 from support import eulerian
@@ -27,7 +28,8 @@ def series_of(problem, orders, accuracy, rounding=0.0):
         GradientCache(),
     )
     for _ in range(orders - 1):
-        series = next_order(series, next_basis(series, accuracy), accuracy, 1.0, gradients)
+        dtype = next_precision(series, next_basis(series, accuracy), accuracy)
+        series = next_order(series, accuracy, 1.0, dtype, gradients)
     return series
 
 

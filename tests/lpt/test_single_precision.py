@@ -5,6 +5,7 @@ import pytest
 from evolution.problems import EDS, LCDM, SIZE
 
 import pylpt_mpi
+from pylpt_mpi._control.precision import next_precision
 from pylpt_mpi._lpt.expansion import first_order, next_basis, next_order
 from pylpt_mpi._lpt.gradients import GradientCache
 from support.fields import band_limited, relative_error
@@ -24,7 +25,9 @@ def displacement(start, orders, rounding):
         GradientCache(),
     )
     for _ in range(orders - 1):
-        series = next_order(series, next_basis(series, 1e-7), 1e-7, 1.0, gradients)
+        series = next_order(
+            series, 1e-7, 1.0, next_precision(series, next_basis(series, 1e-7), 1e-7), gradients
+        )
     kinds = [{field.dtype.char for field in order.fields} for order in series.orders]
     return series.mesh.gather(series.mesh.inverse(series.modes(1.0))), kinds
 

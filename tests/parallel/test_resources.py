@@ -75,7 +75,7 @@ def test_the_cores_of_a_job(monkeypatch, settings, ranks, cores):
 def test_threads_default_to_the_job_s_cores(monkeypatch):
     monkeypatch.setattr(resources, "allowed_cores", lambda: frozenset(range(64)))
     in_a_job(monkeypatch, "CPUS_ON_NODE=3")
-    assert (World().team.size, World(threads=5).team.size) == (3, 5)
+    assert (World().thread_pool.size, World(threads=5).thread_pool.size) == (3, 5)
 
 
 def test_a_stated_memory_overrides_the_job_s(monkeypatch, tmp_path, world):

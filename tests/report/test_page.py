@@ -19,9 +19,9 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.snapshot import write_snapshot
+from pylpt_mpi._formats.summary import read_summary
 from pylpt_mpi._report.outputs import portray
 from pylpt_mpi._report.page import write_report
-from pylpt_mpi._report.summary import read_summary
 from support.fields import band_limited
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -98,7 +98,7 @@ def test_the_page_holds_all_it_shows_and_text_stays_text(world, shared_path):
 def test_linear_theory_is_the_start_grown_to_the_output(world, tmp_path):
     summary = read_summary(make_run(tmp_path, world, (0.5,)))
     curves = portray(tmp_path, summary.snapshots[0], summary).curves
-    np.testing.assert_allclose(curves.linear, curves.survey.power, rtol=1e-8)
+    np.testing.assert_allclose(curves.linear, curves.scan.power, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

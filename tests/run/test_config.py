@@ -1,20 +1,13 @@
-import inspect
 import tomllib
-from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import get_args, get_type_hints
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pylpt_mpi import Cosmology, InputError
-from pylpt_mpi._initial import setups
+from pylpt_mpi import InputError
 from pylpt_mpi._run.config import (
     KEYS,
-    KINDS,
-    CosmologySection,
-    InitialSection,
     config_from_tables,
     load_config,
 )
@@ -111,19 +104,6 @@ def test_any_override_is_read_or_refused_by_name(key, text):
         assert key.split(".")[0] in str(error)
     else:
         assert config_from_tables(tomllib.loads(config.as_toml())) == config
-
-
-def test_keys_are_those_of_the_code_that_takes_them():
-    assert get_args(get_type_hints(InitialSection)["kind"]) == tuple(KINDS)
-    for kind in list(KINDS)[3:]:
-        assert set(KINDS[kind]) == set(
-            list(inspect.signature(getattr(setups, kind)).parameters)[2:]
-        )
-    ours, theirs = (
-        {key.name: None if key.default is MISSING else key.default for key in fields(kind)}
-        for kind in (CosmologySection, Cosmology)
-    )
-    assert ours == theirs
 
 
 @pytest.mark.parametrize("key", KEYS)

@@ -113,3 +113,30 @@ def test_a_name_that_is_known_in_the_field_gets_its_own_answer(key, answer):
     with pytest.raises(InputError) as refusal:
         run(VOID, f"{key}=1")
     assert answer in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("smoothing", "tolerance", "outcome"),
+    [(50, 1e-2, "runs"), (50, 1e-5, "refused"), (70, 1e-6, "runs"), (70, 1e-9, "warns")],
+)
+def test_a_short_table_is_judged_alike_from_a_file_and_from_python(
+    tmp_path, smoothing, tolerance, outcome
+):
+    (tmp_path / "pk.dat").write_text(table("# k P", K[K < 0.08], P[K < 0.08]))
+    text = LINEAR.replace('"linear_field"', '"spectrum"').replace("linear.h5", "pk.dat")
+    keys = [f"initial.smoothing={smoothing}", f"evolution.tolerance={tolerance}"]
+
+    def configured():
+        return run(text, *keys, "box.size=300", "output.a=0.01")["warnings"]
+
+    def called():
+        cosmology, box = pylpt_mpi.Cosmology(1.0), pylpt_mpi.Box(300, 8)
+        start = pylpt_mpi.from_spectrum(cosmology, box, "pk.dat", seed=42, smoothing=smoothing)
+        return pylpt_mpi.evolve(start, 0.01, tolerance=tolerance).warnings
+
+    for way in (configured, called):
+        if outcome == "refused":
+            with pytest.raises(InputError, match="the box needs"):
+                way()
+        else:
+            assert ("the box needs" in " ".join(way())) == (outcome == "warns")

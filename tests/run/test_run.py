@@ -13,7 +13,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi import InputError
-from pylpt_mpi._evolution import orders
+from pylpt_mpi._evolution import series_stepper
 from pylpt_mpi._run import directory
 from support.fields import relative_error
 from support.runs import SMALL, names_in, summary_in, write_config
@@ -95,12 +95,11 @@ def test_files_in_single_precision_let_the_third_order_be_so_too(monkeypatch):
         "output.write=particles",
         f"initial.path={EXAMPLES / 'camb_matterpower.dat'}",
     ]
-    monkeypatch.setattr(orders, "next_order", spy := Mock(wraps=orders.next_order))
+    monkeypatch.setattr(series_stepper, "next_order", spy := Mock(wraps=series_stepper.next_order))
     kinds, velocities = [], []
     for precision in ("double", "single"):
         run(*keys, f"output.precision={precision}", f"output.directory={precision}", text=text)
-        series, basis, accuracy = spy.call_args.args[:3]
-        kinds.append(orders.next_precision(series, basis, accuracy))
+        kinds.append(spy.call_args.args[3])
         with h5py.File(f"{precision}/snapshot_000.h5") as file:
             velocities.append(file["particles/velocity"][...].astype(float))
     exact, found = velocities
@@ -189,7 +188,7 @@ def test_a_file_system_without_locks_only_warns(monkeypatch):
 
 
 def test_no_earlier_step_stays_in_memory(monkeypatch):
-    first_order, watched, alive = orders.first_order, [], []
+    first_order, watched, alive = series_stepper.first_order, [], []
 
     def watching(start, *arguments, **options):
         alive.append(sum(reference() is not None for reference in watched))
@@ -197,7 +196,7 @@ def test_no_earlier_step_stays_in_memory(monkeypatch):
         watched.extend(map(weakref.ref, (start.delta, series.fields[0])))
         return series
 
-    monkeypatch.setattr(orders, "first_order", watching)
+    monkeypatch.setattr(series_stepper, "first_order", watching)
     gc.disable()
     try:
         run()

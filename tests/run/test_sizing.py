@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from pylpt_mpi._cli.arguments import BUILT_IN
+from pylpt_mpi._control.memory import RANK_BYTES
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._evolution.memory import RANK_BYTES
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES
 from pylpt_mpi._run import sizing
 from pylpt_mpi._run.config import load_config

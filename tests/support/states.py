@@ -1,9 +1,12 @@
 """States of random numbers, for tests of files."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import State
 
 COSMOLOGY = Cosmology(0.31, -0.9, 0.1, 8e-5, h=0.68, omega_b=0.049, n_s=0.96, sigma8=0.8)
@@ -27,4 +30,15 @@ def random_state(world, grid=10, decomposition="auto"):
     """This rank's blocks of `whole_fields`."""
     mesh = Mesh(BOX, grid, world, decomposition)
     blocks = {name: whole[..., *mesh.block] for name, whole in whole_fields(grid).items()}
-    return State(mesh, COSMOLOGY, A, **blocks, error_estimate=1e-7, grid_error=2e-6)
+    delta, velocity, *of_particles = blocks.values()
+    return State(mesh, COSMOLOGY, A, delta, velocity, Particles(*of_particles), 1e-7, 2e-6)
+
+
+def blocks_of(state):
+    """By the names of `whole_fields`."""
+    blocks = state.delta, state.velocity, *vars(state.particles or Particles()).values()
+    return dict(zip(whole_fields(2), blocks, strict=True))
+
+
+def with_equal_masses(state):
+    return replace(state, particles=replace(state.particles, mass=None))

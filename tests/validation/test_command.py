@@ -4,7 +4,7 @@ import pytest
 from matplotlib.image import imread
 
 from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._evolution import step
+from pylpt_mpi._evolution import series_step
 from pylpt_mpi._validation import command
 from pylpt_mpi._validation.command import STUDIES, TABLE_FILE, Study, validate
 
@@ -35,8 +35,8 @@ def test_groups_of_ranks_share_the_tests(world, shared_path, monkeypatch, capsys
 
 
 def test_missing_frame_shift_is_caught(world, shared_path, monkeypatch):
-    shift = step.frame_shift
-    monkeypatch.setattr(step, "frame_shift", lambda series, _, a: shift(series, "off", a))
+    shift = series_step.frame_shift
+    monkeypatch.setattr(series_step, "frame_shift", lambda series, _, a: shift(series, "off", a))
     monkeypatch.setattr(command, "STUDIES", (WAVE,))
     assert not validate(shared_path, quick=True, world=world)
     assert "2 of 7 checks fail." in (shared_path / TABLE_FILE).read_text("utf-8")

@@ -85,10 +85,10 @@ def series_errors(series: Series, amplification: Array) -> Array:
     return np.asarray(errors)
 
 
-def amplification(series: Series, a_survey: float) -> Array:
-    """At each node, the error in 1/J for a unit error in ∇Ψ. It was measured at `a_survey`."""
+def amplification(series: Series, a_probe: float) -> Array:
+    """At each node, the error in 1/J for a unit error in ∇Ψ. It was measured at `a_probe`."""
     strain = np.maximum.accumulate(series.orders[0].size(VALUE, GRADIENT)) + _TINY
-    progress = strain / at(series, strain, a_survey)
+    progress = strain / at(series, strain, a_probe)
     return np.asarray(max(1.0, series.orders[-1].amplification) ** progress.clip(0, 3))
 
 

@@ -11,14 +11,15 @@ from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.calculus import curl, divergence
 from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.gadget import write_gadget
 from pylpt_mpi._formats.snapshot import write_snapshot
+from pylpt_mpi._formats.summary import OutputRecord, Summary
 from pylpt_mpi._formats.swift import write_swift
-from pylpt_mpi._report import survey as survey_module
+from pylpt_mpi._report import scan as survey_module
 from pylpt_mpi._report.planes import Plane, Source, open_source
-from pylpt_mpi._report.summary import Output, Summary
-from pylpt_mpi._report.survey import survey
+from pylpt_mpi._report.scan import scan
 from support.fields import band_limited
 
 COSMOLOGY, A, VELOCITY_UNIT = Cosmology(1.0, h=0.7), 0.25, 200.0
@@ -26,8 +27,8 @@ COSMOLOGY, A, VELOCITY_UNIT = Cosmology(1.0, h=0.7), 0.25, 200.0
 
 def surveyed(path):
     summary = Summary("completed", configuration={"cosmology": {"omega_m": 1.0, "h": 0.7}})
-    with open_source(path.parent, Output(A, [path.name]), summary) as source:
-        return survey(source)
+    with open_source(path.parent, OutputRecord(A, [path.name]), summary) as source:
+        return scan(source)
 
 
 @pytest.mark.parametrize("coarse", [12, 128])
@@ -58,14 +59,8 @@ def sheared_wave(mesh):
     flow = 0.1 * wave
     flow[1] = np.sin(x + z) / mesh.fundamental
     bulk = np.array([0.5, -1.3, 0.2])[:, None, None, None] * mesh.size
-    state = State(
-        mesh,
-        COSMOLOGY,
-        A,
-        displacement=0.2 * wave + bulk,
-        particle_velocity=VELOCITY_UNIT * flow,
-        mass=1 + 0.1 * np.cos(2 * y),
-    )
+    moved = Particles(0.2 * wave + bulk, VELOCITY_UNIT * flow, 1 + 0.1 * np.cos(2 * y))
+    state = State(mesh, COSMOLOGY, A, particles=moved)
     return state, np.cos(x + z)
 
 
@@ -80,12 +75,12 @@ def test_particles_give_the_density_and_flow_of_their_elements(world, tmp_path, 
 
     jacobian = 1 + 0.4 * cosine
     for shown, expected in [
-        (slices.delta, state.mass / jacobian - 1),
+        (slices.delta, state.particles.mass / jacobian - 1),
         (slices.theta, 0.2 * cosine / jacobian),
         (slices.vorticity, np.sqrt(2) * np.abs(cosine) / jacobian),
     ]:
         np.testing.assert_allclose(shown, expected[..., 8], atol=1e-10)
-    k, power, _ = power_spectrum(mesh, mesh.forward(state.mass - 1 - 0.4 * cosine))
+    k, power, _ = power_spectrum(mesh, mesh.forward(state.particles.mass - 1 - 0.4 * cosine))
     np.testing.assert_allclose([found.k, found.power], [k, power], atol=1e-8)
     edges, volumes = found.distribution.edges, found.distribution.count
     mean_density = np.average((edges[1:] + edges[:-1]) / 2, weights=volumes)
@@ -110,7 +105,7 @@ def test_memory_is_a_small_part_of_a_large_output():
         "large", COSMOLOGY, A, 10.0, grid, False, lambda x: Plane(0.1 * wave[x] + flow[0], flow)
     )
     tracemalloc.start()
-    _, found = survey(source)
+    _, found = scan(source)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 0.1 * (4 * 8 * grid**3)

@@ -27,7 +27,7 @@ _CELLS_A_SMOOTHING = 2.6
 _SAMPLE_SIDE = 96
 
 
-def stand_in(config: Config, inputs: Inputs, world: World) -> Start:
+def trial_start(config: Config, inputs: Inputs, world: World) -> Start:
     """The run's own start if its grid is small, and else one with like statistics. Collective."""
     box = config.box
     if box.grid > GRID and inputs.fields is not None:
@@ -71,13 +71,13 @@ def _like_the_file(config: Config, inputs: Inputs, stored: StoredFields, world: 
     delta, smoothed = noise(0, 0), bool(config.initial.smoothing)
     delta *= factor(delta, density)
     if stored.velocity is None:
-        delta /= linear_growth(inputs.cosmology, stored.a or 1)[0]
-        return GrowingMode(mesh, inputs.cosmology, delta, smoothed)
+        delta /= linear_growth(config.cosmology, stored.a or 1)[0]
+        return GrowingMode(mesh, config.cosmology, delta, smoothed)
     potential = gradient(mesh, noise(1, -2))
     eddies = curl(mesh, np.stack([noise(stream, -2) for stream in (2, 3, 4)]))
     velocity = potential * factor(divergence(mesh, potential), expansion)
     velocity += eddies * factor(curl(mesh, eddies), rotation)
-    return Fluid(mesh, inputs.cosmology, inputs.a_start, delta, velocity, smoothed)
+    return Fluid(mesh, config.cosmology, inputs.a_start, delta, velocity, smoothed)
 
 
 def _statistics(config: Config, stored: StoredFields) -> tuple[float, float, float, float]:

@@ -13,7 +13,7 @@ from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._parallel.stopwatch import Stopwatch
-from pylpt_mpi._parallel.team import chunks
+from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._parallel.world import Group
 from pylpt_mpi._report.planes import Plane, Source
 
@@ -33,7 +33,7 @@ class Slices:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Scan:
     """The spectrum is of the modes of a cube of `coarse_grid`, and the PDF of `sheets` sheets."""
 
     k: Array
@@ -43,7 +43,7 @@ class Survey:
     sheets: int
 
 
-def survey(source: Source) -> tuple[Slices, Survey]:
+def scan(source: Source) -> tuple[Slices, Scan]:
     """For particles the slices are Lagrangian, and the spectrum is that of δ0 - ∇·Ψ."""
     cube, sheets = _CoarseCube(source), _Sheets(source)
     for batch in chunks(source.grid, _BATCH_PLANES):
@@ -63,7 +63,7 @@ def survey(source: Source) -> tuple[Slices, Survey]:
     edges = density_edges(delta.min(), delta.max(), _PDF_BINS)
     volumes, _ = np.histogram(delta.clip(edges[0], edges[-1]), edges, weights=volume)
     power = shells.power(cube.modes, cube.modes)
-    return slices, Survey(shells.k, power, Distribution(edges, volumes), cube.grid, sheets.count)
+    return slices, Scan(shells.k, power, Distribution(edges, volumes), cube.grid, sheets.count)
 
 
 class _CoarseCube:

@@ -13,7 +13,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class Team:
+class ThreadPool:
     """The calling thread and `size - 1` others."""
 
     def __init__(self, size: int) -> None:

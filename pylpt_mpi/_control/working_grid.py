@@ -6,19 +6,19 @@ the series then measures decides whether it stands, or is made again on a finer 
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from ducc0.fft import good_size
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._control import accuracy, budget
+from pylpt_mpi._control.accuracy import STRAIN, STRAIN_RATE
+from pylpt_mpi._control.budget import WORKING_GRID_SHARE
+from pylpt_mpi._control.choices import PartialSeries, WorkingGrid
+from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.series_at_time import SeriesAtTime
+from pylpt_mpi._control.series_errors import SeriesErrors
 from pylpt_mpi._cosmology.timeline import VALUE
-from pylpt_mpi._evolution import accuracy
-from pylpt_mpi._evolution.accuracy import STRAIN, STRAIN_RATE
-from pylpt_mpi._evolution.budget import WORKING_GRID_SHARE, Budget, Errors
-from pylpt_mpi._evolution.instant import Instant
-from pylpt_mpi._evolution.origin import Draft
-from pylpt_mpi._fields.coarsen import coarsened, coarsened_start
 from pylpt_mpi._fields.resolution import unresolved
 from pylpt_mpi._lpt.series import GRADIENT, Series
 
@@ -37,17 +37,24 @@ _MAGNIFICATION = 10.0  # of an error in δ at the peaks, for each unit of strain
 _NEGLIGIBLE = 1e-3
 
 
-def needed_grid(budget: Budget, first: Draft) -> float:
+def choose_grid(schedule: Schedule, first: PartialSeries, least: float) -> WorkingGrid:
+    """The coarsest from `least` that seems enough, for a series of first order. Collective."""
+    users = first.series.mesh.grid
+    needed = users if usable_grid(least, users) == users else needed_grid(schedule, first)
+    return WorkingGrid(usable_grid(max(needed, least), users))
+
+
+def needed_grid(schedule: Schedule, first: PartialSeries) -> float:
     """A guess from the first order. It need not be whole, and may be infinite. Collective."""
     # A named order is meant to be that order on the user's grid.
-    if budget.settings.order is not None or first.series.dealias:
+    if schedule.settings.fixed_order or first.series.dealias:
         return math.inf
-    series, a, powers = first.series, budget.survey_time(first), budget.origin.powers
+    series, a, powers = first.series, schedule.probe_time(first), schedule.start.powers
     strain = float(accuracy.at(series, series.orders[0].size(VALUE, GRADIENT), a))
     scale = float(accuracy.at(series, series.density_scale, a))
     if not (powers.any() and scale > 0):
         return 0.0
-    allowed = WORKING_GRID_SHARE * budget.allowed(a)
+    allowed = WORKING_GRID_SHARE * budget.allowed(schedule, a)
     allowed /= first.validity.densest * (1 + _MAGNIFICATION * strain)
     power = _foreseen_power(powers.sum(axis=0), strain, scale)
     beyond = np.sqrt(3 * np.cumsum(power[::-1])[::-1]) + 1e-300
@@ -67,43 +74,30 @@ def usable_grid(needed: float, users: int) -> int:
     return grid if grid <= _MOST_OF_THE_USERS * users else users
 
 
-def on_grid(first: Series, powers: Array, grid: int) -> Series:
-    """A series of first order, moved to a grid that may be coarser. Collective."""
-    mesh, (order,) = first.mesh, first.orders
-    if grid == mesh.grid:
-        return first
-    start = coarsened_start(first.start, grid)
-    fields = tuple(coarsened(mesh, field, start.mesh) for field in order.fields)
-    return replace(
-        first,
-        start=start,
-        orders=(replace(order, fields=fields),),
-        dropped=np.sqrt(3 * powers[:, grid // 2 :].sum(axis=1)),
-    )
+def is_coarse(schedule: Schedule, series: Series) -> bool:
+    return series.mesh.grid < schedule.start.fields.mesh.grid
 
 
-def is_coarse(budget: Budget, draft: Draft) -> bool:
-    return draft.series.mesh.grid < budget.origin.start.mesh.grid
-
-
-def finer_grid(budget: Budget, errors: Errors, instant: Instant, missed: Array) -> float | None:
-    """The grid to try next, if the series' own has `missed` [measure] too much at this instant."""
-    series, a = instant.series, instant.a
+def finer_grid(
+    schedule: Schedule, errors: SeriesErrors, then: SeriesAtTime, missed: Array
+) -> float | None:
+    """The grid to try next, if the series' own has `missed` [measure] too much by then."""
+    series, a = then.series, then.a
     # Earlier outputs have less beyond the grid, but may have less within it too.
     nonlinear = accuracy.nonlinear_part(series)
     lost = np.hypot(
         (missed / (errors.at(nonlinear, a) + 1e-300))[:, None] * nonlinear, errors.dropped
     )
-    times = [a, *(x for x in budget.outputs if budget.origin.clock.is_before(x, a))]
+    times = [a, *(x for x in schedule.outputs if schedule.clock.is_before(x, a))]
     # A next step would start from δ and ∇u.
-    measures = [*errors.written, *(STRAIN, STRAIN_RATE) * (a != budget.a_last)]
+    measures = [*errors.written, *(STRAIN, STRAIN_RATE) * (a != schedule.a_last)]
     relative = (lost / errors.scales)[measures]
-    worst = max(errors.at(relative, x).max() / budget.allowed(x) for x in times)
+    worst = max(errors.at(relative, x).max() / budget.allowed(schedule, x) for x in times)
     if worst <= WORKING_GRID_SHARE:
         return None
     # The error falls about exponentially with the grid, from 1 on no grid at all.
-    shortfall = math.log(worst / WORKING_GRID_SHARE) / max(-math.log(worst * budget.allowed(a)), 1)
-    return series.mesh.grid * (1.02 + shortfall)
+    e_folds = max(-math.log(worst * budget.allowed(schedule, a)), 1)
+    return series.mesh.grid * (1.02 + math.log(worst / WORKING_GRID_SHARE) / e_folds)
 
 
 def _foreseen_power(linear: Array, strain: float, scale: float) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.accuracy import DISPLACEMENT, STRAIN, VELOCITY
 from pylpt_mpi._cosmology.timeline import RATE, VALUE
-from pylpt_mpi._evolution.accuracy import DISPLACEMENT, STRAIN, VELOCITY
 from pylpt_mpi._fields.resolution import of_gradient, power_by_frequency, unresolved
 from pylpt_mpi._fields.state import Fluid
 from pylpt_mpi._lpt.jacobian import Jacobian, jacobian
@@ -15,14 +15,14 @@ from pylpt_mpi._lpt.series import Series
 _MOTION = {DISPLACEMENT: "displacement", VELOCITY: "rate"}
 
 
-class Instant:
+class SeriesAtTime:
     """Each part is made when it is first used, which is collective, and then kept.
 
     `with_density` says that the modes of J will probably be wanted.
     """
 
     def __init__(self, series: Series, a: float, *, with_density: bool = False) -> None:
-        self.series, self.a, self._with_density = series, a, with_density
+        self.series, self.a, self.with_density = series, a, with_density
         self._motion_powers: dict[int, Array] = {}
 
     @cached_property
@@ -35,18 +35,15 @@ class Instant:
 
     @cached_property
     def jacobian(self) -> Jacobian:
-        return jacobian(self.series.mesh, self.displacement, with_modes=self._with_density)
+        return jacobian(self.series.mesh, self.displacement, with_modes=self.with_density)
 
     @cached_property
     def density_modes(self) -> list[Array]:
         """J - 1, and δ0 if there is one: they are interpolated apart, and only then divided."""
         mesh, start = self.series.mesh, self.series.start
-        volumes = (
-            self.jacobian
-            if self._with_density
-            else jacobian(mesh, self.displacement, with_modes=True)
-        )
-        excess = np.asarray(volumes.excess)
+        again = not self.with_density
+        found = jacobian(mesh, self.displacement, with_modes=True) if again else self.jacobian
+        excess = np.asarray(found.excess)
         return [excess, start.delta] if isinstance(start, Fluid) else [excess]
 
     def powers(self, *, density: bool) -> dict[int, Array]:

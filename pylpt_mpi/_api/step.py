@@ -1,0 +1,96 @@
+"""One step of an evolution, as a user sees it."""
+
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylpt_mpi._api.snapshot import Snapshot
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._checks import is_count, is_number
+from pylpt_mpi._cosmology.background import velocity_unit
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._evolution.series_step import SeriesStep
+from pylpt_mpi._evolution.stepping import TakenStep
+
+
+class Step:
+    """One expansion, which holds from `a_start` to `a_end`. Its methods are collective.
+
+    An element's label X is its position at `a_start`.
+    """
+
+    def __init__(self, _step: TakenStep, _warnings: tuple[str, ...]) -> None:
+        self._step, self._warnings = _step, _warnings
+        record: Any = _step.record  # only a record from a file has gaps
+        self.a_start: float = record.a_start
+        self.a_end: float = record.a_end
+        self.order: int = record.order
+        #: This step's own relative error at its end.
+        self.error_estimate: float = record.error_estimate
+        self.min_jacobian: float = record.min_jacobian
+        #: The time of validity.
+        self.a_valid: float = record.a_valid
+        #: Δx at the step's end, in Mpc/h.
+        self.frame_shift: Array = np.array(record.frame_shift)
+
+    def snapshot(self, a: float) -> Snapshot:
+        """The fields at any time in the step."""
+        state = self._step.state(self._inside(a))
+        return Snapshot(state, (*self._warnings, *self._step.warnings(state)))
+
+    def displacement(self, a: float, order: int) -> Array:
+        """One order's part of Ψ, in Mpc/h, for this rank's block of labels."""
+        if not is_count(order, 1, self.order):
+            raise InputError(f"This step has the orders 1 to {self.order}, not {order!r}.")
+        series = self._expansion.found.series
+        modes = series.modes(self._inside(a), orders=slice(order - 1, order))
+        return series.mesh.inverse(modes, self._expansion.mesh.grid)
+
+    def follow(self, a: float, labels: ArrayLike) -> tuple[Array, Array]:
+        """The position (not wrapped) and velocity (km/s) of the elements with labels [3, ...].
+
+        Each rank passes its own labels, which may be anywhere, or none.
+        """
+        points, shape = self._points(labels)
+        moved, rate = self._expansion.flow(self._inside(a), density=False).at_labels(points)
+        return (points + moved).reshape(shape), self._in_km_per_s(rate, a).reshape(shape)
+
+    def sample(self, a: float, positions: ArrayLike) -> tuple[Array, Array]:
+        """δ and the velocity (km/s) at any positions [3, ...], each rank its own."""
+        points, shape = self._points(positions)
+        caustic, clock = self._expansion.choices.a_caustic, self._expansion.schedule.clock
+        if caustic is not None and not clock.is_before(self._inside(a), caustic):
+            raise InputError(
+                f"After the caustic at a = {caustic:.5g}, a place has several streams."
+            )
+        delta, rate = self._expansion.flow(self._inside(a), density=True).at_positions(points)
+        return delta.reshape(shape[1:]), self._in_km_per_s(rate, a).reshape(shape)
+
+    def __repr__(self) -> str:
+        return f"Step(a_start={self.a_start:.6g}, a_end={self.a_end:.6g}, order={self.order})"
+
+    @property
+    def _expansion(self) -> SeriesStep:
+        return cast(SeriesStep, self._step)
+
+    def _inside(self, a: float) -> float:
+        earlier, later = sorted((self.a_start, self.a_end))
+        if not (is_number(a) and a > 0 and earlier <= a <= later):
+            raise InputError(
+                f"a = {a!r} is outside this step, from {self.a_start} to {self.a_end}."
+            )
+        return float(a)
+
+    def _points(self, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        with self._expansion.mesh.world.together():
+            try:
+                array = np.asarray(points, float)
+            except (TypeError, ValueError):
+                raise InputError("Points must be an array of numbers, of shape (3, ...).") from None
+            if array.shape[:1] != (3,) or not np.isfinite(array).all():
+                raise InputError(f"Points must be finite, of shape (3, ...), not {array.shape}.")
+        return array.reshape(3, -1), array.shape
+
+    def _in_km_per_s(self, rate: Array, a: float) -> Array:
+        return rate * velocity_unit(self._expansion.found.series.start.cosmology, a)

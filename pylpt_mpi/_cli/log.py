@@ -1,0 +1,116 @@
+"""A run's progress as plain lines, and its closing words."""
+
+import shlex
+import sys
+import time
+from collections.abc import Iterator
+
+from pylpt_mpi._cli.console import duration, say
+from pylpt_mpi._evolution.stepping import Progress, StepRecord
+from pylpt_mpi._formats.summary import SUMMARY, OutputRecord, Summary
+from pylpt_mpi._run.config import Config
+from pylpt_mpi._run.listener import Listener, counted
+from pylpt_mpi._run.stopping import Request
+
+NOTHING, WARNINGS, USUAL, DETAILS = range(4)
+
+
+class Log(Listener):
+    """Prints what is at or below its `level`."""
+
+    def __init__(self, request: Request, level: int) -> None:
+        self._request, self._level = request, level
+
+    def note(self, sentence: str) -> None:
+        self._line(USUAL, sentence)
+
+    def detail(self, sentence: str) -> None:
+        self._event(DETAILS, sentence)
+
+    def warning(self, sentence: str) -> None:
+        self._line(WARNINGS, f"Warning: {sentence}", "yellow")
+
+    def progress(self, progress: Progress) -> None:
+        where = f"step {progress.index + 1}, order {progress.order}"
+        self._event(
+            USUAL, f"{where}, towards a = {progress.span[1]:.4g}: error {progress.error:.1e}"
+        )
+
+    def step(self, step: int, record: StepRecord) -> None:
+        self._event(
+            USUAL,
+            f"step {step}: a = {record.a_start:.4g} to {record.a_end:.4g} at order "
+            f"{record.order}, error {record.error_estimate:.1e}, "
+            f"min J {record.min_jacobian:.3g}",
+        )
+        self.detail(
+            f"{counted(record.fields or 0, 'field')} on {record.grid}³, "
+            f"{'' if record.dealiased else 'not '}"
+            f"dealiased, valid until a = {record.a_valid:.4g}"
+        )
+
+    def output(self, record: OutputRecord) -> None:
+        what = "last valid state" if record.last_valid else "output"
+        self._event(USUAL, f"{what} at a = {record.a:.5g}: {', '.join(record.files)}", "green")
+
+    def conclude(self, summary: Summary, config: Config) -> None:
+        """What was written, how accurate it is, and what to do next."""
+        spent = (f"{name} {duration(x)}" for name, x in summary.seconds_by_activity.items())
+        self._line(DETAILS, f"Time: {', '.join(spent)}.")
+        self._line(USUAL, "")
+        is_whole = summary.status == "completed"
+        self._line(USUAL if is_whole else WARNINGS, _verdict(summary), "bold")
+        for line in _account(summary, config):
+            self.note(line)
+
+    @property
+    def _elapsed(self) -> str:
+        return duration(time.monotonic() - self._request.began)
+
+    def _event(self, level: int, text: str, style: str = "") -> None:
+        self._line(level, f"[{self._elapsed:>7}] {text}", style)
+
+    def _line(self, level: int, text: str, style: str = "") -> None:
+        if level <= self._level:
+            self._print(text, style)
+
+    def _print(self, text: str, style: str) -> None:
+        say(text, sys.stderr if self._level == WARNINGS else sys.stdout)
+
+
+def _verdict(summary: Summary) -> str:
+    if summary.status == "interrupted":
+        return "The run is not finished. To go on, give the same command with --restart."
+    if summary.status == "caustic" and summary.caustic:
+        place = ", ".join(f"{x:.4g}" for x in summary.caustic.position)
+        return (
+            f"The first caustic forms at a = {summary.caustic.a:.5g}, at ({place}) Mpc/h, "
+            f"before the last output, so the run ends at a = {summary.a_reached:.5g}. To go "
+            "further, use more smoothing or a smaller amplitude; for particles alone, there is "
+            'at_caustic = "extrapolate".'
+        )
+    return (
+        f"Reached a = {summary.a_reached:.5g} in {counted(len(summary.steps), 'step')}: "
+        f"{duration(summary.seconds)}, {summary.peak_memory_bytes / 1e9:.2f} GB of memory."
+    )
+
+
+def _account(summary: Summary, config: Config) -> Iterator[str]:
+    directory, outputs = config.output.directory, summary.snapshots
+    if not outputs:
+        return
+    yield f"Written:  {counted(len(outputs), 'output')} and {SUMMARY}, in {directory}/"
+    series, grid = (
+        max(x.error_estimate or 0 for x in outputs),
+        max(x.grid_error or 0 for x in outputs),
+    )
+    yield (
+        f"Accuracy: {series:.1e} from the series, {grid:.1e} from the grid "
+        f"(tolerance {config.evolution.tolerance:g})"
+    )
+    if summary.warnings:
+        yield f"Warnings: {len(summary.warnings)}, which {SUMMARY} also lists"
+    if summary.status != "interrupted":
+        yield f"Next:     pylpt report {shlex.quote(str(directory))}"
+        if "grid" in config.output.write:
+            yield f"          pylpt analyse {shlex.quote(str(directory / outputs[-1].files[0]))}"

@@ -1,0 +1,103 @@
+"""The memory that each stage of a step needs, in bytes for each cell of the grid."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pylpt_mpi._control.choices import NextOrder
+from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.step_start import StepStart
+from pylpt_mpi._fields.particles import Particles
+from pylpt_mpi._fields.state import Fluid
+from pylpt_mpi._fields.stencil import OVERSAMPLINGS
+from pylpt_mpi._lpt.series import Series
+from pylpt_mpi._parallel.resources import memory_limit
+
+#: The interpreter, the libraries and the kernels of one rank.
+RANK_BYTES = 140 << 20
+#: The share of a node's memory that a run allows itself.
+USABLE = 0.9
+
+
+@dataclass(frozen=True)
+class Term:
+    """A potential has 1 component and a vector 3; `width` is the bytes of each real number."""
+
+    components: int
+    width: int
+
+
+def series_bytes(terms: Iterable[Term]) -> float:
+    return sum(term.components * term.width for term in terms)
+
+
+def order_bytes(terms: list[Term], channels: int, width: int, *, dealias: bool) -> float:
+    """To add an order with so many channels of sources, in numbers of this width."""
+    # With dealiasing, 3 or 6 sets of planes for a term; without, 6 or 9 entries of its gradient.
+    gradients = sum((3 if term.components == 1 else 6) + 3 * (not dealias) for term in terms)
+    return series_bytes(terms) + width * (gradients + max(2 * channels + 1, 0 if dealias else 8))
+
+
+def regrid_bytes(oversampling: float, halo_factor: float = 1.0, share: float = 1.0) -> float:
+    """Beside the series: the modes of Ψ, u and J, and eight fields as samples.
+
+    Their planes give way to δ and u on the user's grid. The series has a `share` of its cells.
+    """
+    return share * (56 + 64 * oversampling**3 * halo_factor) + max(share * 64 * oversampling, 32)
+
+
+def output_bytes(share: float, *, on_grid: bool) -> float:
+    """The least that an output needs beside the series.
+
+    For particles alone that is the modes and planes of J, or the particles and their modes.
+    """
+    return regrid_bytes(1.0, share=share) if on_grid else 48 + 40 * share
+
+
+def terms_of(series: Series) -> list[Term]:
+    return [Term(len(field), field.itemsize // 2) for field in series.fields]
+
+
+def building_bytes(series: Series, choice: NextOrder) -> float:
+    """To add an order, for each cell of the series' own grid."""
+    return order_bytes(terms_of(series), choice.channels, _width(choice), dealias=series.dealias)
+
+
+def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> float:
+    """To add an order, and then to make the outputs."""
+    share = _share_of_cells(schedule, series)
+    afterwards = share * (series_bytes(terms_of(series)) + _width(choice) * choice.channels)
+    afterwards += output_bytes(share, on_grid=schedule.settings.wants_grid)
+    return max(share * building_bytes(series, choice), afterwards)
+
+
+def spare_bytes(schedule: Schedule) -> float:
+    """What a step may use beside its start. Collective."""
+    mesh, allowed = schedule.start.fields.mesh, schedule.settings.memory
+    per_rank = USABLE * memory_limit() / mesh.world.node.size if allowed is None else allowed
+    per_cell = float(mesh.world.min((per_rank - RANK_BYTES) / np.prod(mesh.shape)))
+    return per_cell - start_bytes(schedule.start)
+
+
+def start_bytes(start: StepStart) -> float:
+    """A re-expansion holds its own start, and the caller that of the run."""
+    starts = (32 if isinstance(start.fields, Fluid) else 8) + 32 * (start.index > 0)
+    particles = start.particles or Particles()
+    return starts + 24 * (particles.displacement is not None) + 8 * (particles.mass is not None)
+
+
+def most_oversampling(schedule: Schedule, series: Series) -> float:
+    """The finest grid for the regrid that fits. Collective."""
+    share = _share_of_cells(schedule, series)
+    room = spare_bytes(schedule) - share * series_bytes(terms_of(series))
+    return max([1.0, *(x for x in OVERSAMPLINGS if regrid_bytes(x, 1.3, share) < room)])
+
+
+def _width(choice: NextOrder) -> int:
+    return np.dtype(choice.precision).itemsize // 2
+
+
+def _share_of_cells(schedule: Schedule, series: Series) -> float:
+    """The cells of the series' grid, over those of the user's."""
+    return (series.mesh.grid / schedule.start.fields.mesh.grid) ** 3

@@ -1,0 +1,34 @@
+"""Where single precision is enough: it halves the memory and the traffic."""
+
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._cosmology.timeline import VALUE
+from pylpt_mpi._lpt.compression import precision
+from pylpt_mpi._lpt.nodes import TimeBasis
+from pylpt_mpi._lpt.series import GRADIENT, Series
+
+#: Below this, a grid is too small for single precision to save anything that matters.
+LEAST_GRID_FOR_SINGLE = 80
+_THIRD_ORDER_ROUNDING = 0.1  # as of a term of this size, times the strain squared
+
+
+def allowed_rounding(settings: Settings, grid: int) -> float:
+    """Rounding differs between decompositions, whose outputs must agree whatever the tolerance.
+
+    That is to 1e-9, or to the last digit of a file in single precision.
+    """
+    if grid < LEAST_GRID_FOR_SINGLE and not settings.mixed_precision:
+        return 0.0
+    return 1e-8 if settings.single_outputs else 1e-10
+
+
+def next_precision(series: Series, basis: TimeBasis, accuracy: float) -> str:
+    """The complex type for the next order's sources. High orders are small."""
+    if len(series.orders) < 2:
+        return "D"
+    before, last = map(series.share_of_envelope, series.orders[-2:])
+    coming = last * min(1.3 * last / before, 2) if last > 0 < before else 1.0
+    if len(series.orders) == 2:
+        # Products of Ψ1 alone may cancel, as in a plane wave, but their rounding does not.
+        strain = float(series.orders[0].size(VALUE, GRADIENT).max())
+        coming = max(coming, _THIRD_ORDER_ROUNDING * strain**2)
+    return precision(coming * basis.rounding_gain, min(accuracy, series.rounding))

@@ -1,0 +1,106 @@
+"""What the user asks of an evolution."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from pylpt_mpi._checks import is_count, is_number, require_switches
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._lpt.frame_shift import FrameShiftKind
+
+_MOST = {"order": 40, "steps": 100_000}
+_SCALE_FACTORS = (1e-5, 1e3)
+
+AtCaustic = Literal["stop", "extrapolate"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keys of a configuration's [evolution], which are also the options of `evolve`."""
+
+    tolerance: float = 1e-6
+    order: int | Literal["auto"] = "auto"
+    steps: int | Literal["auto"] = "auto"
+    frame_shift: FrameShiftKind = "momentum"
+    dealias: bool | Literal["auto"] = "auto"
+    at_caustic: AtCaustic = "stop"
+
+    def __post_init__(self) -> None:
+        rules = {
+            "tolerance": (
+                is_number(self.tolerance) and 1e-15 <= self.tolerance < 1,
+                "from 1e-15 to below 1",
+            ),
+            "dealias": (self.dealias in ("auto", True, False), '"auto", true or false'),
+        }
+        for name, kind in (("frame_shift", FrameShiftKind), ("at_caustic", AtCaustic)):
+            rules[name] = getattr(self, name) in get_args(kind), f"one of {get_args(kind)}"
+        for name, most in _MOST.items():
+            holds = getattr(self, name) in ("auto", None) or is_count(getattr(self, name), 1, most)
+            rules[name] = holds, f'"auto" or a whole number from 1 to {most}'
+        for name, (holds, rule) in rules.items():
+            if not holds:
+                raise InputError(f"evolution.{name} must be {rule}, not {getattr(self, name)!r}.")
+
+    @property
+    def fixed_order(self) -> int | None:
+        return None if self.order == "auto" else self.order
+
+    @property
+    def fixed_steps(self) -> int | None:
+        return None if self.steps == "auto" else self.steps
+
+    @property
+    def extrapolates(self) -> bool:
+        return self.at_caustic == "extrapolate"
+
+
+@dataclass(frozen=True)
+class Settings(Options):
+    """The options, and what a run is to deliver with them.
+
+    `outputs` are scale factors, in the order that they are reached. Each has the Eulerian fields if
+    the run `wants_grid`, and the Lagrangian ones if it `wants_particles`. `single_outputs` says
+    that all will be rounded to single precision. `memory` is the bytes that each rank may use.
+    `mixed_precision` lets a small grid hold small terms in single precision, as a large one does.
+    """
+
+    outputs: tuple[float, ...]
+    wants_grid: bool = True
+    wants_particles: bool = False
+    single_outputs: bool = False
+    memory: int | None = None
+    mixed_precision: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_switches(grid=self.wants_grid, particles=self.wants_particles)
+        if not (self.wants_grid or self.wants_particles):
+            raise InputError("There is nothing to make: ask for the grid, the particles or both.")
+        is_one_step = self.fixed_order and self.fixed_steps in (None, 1)
+        if self.extrapolates and (self.wants_grid or not is_one_step):
+            raise InputError(
+                'at_caustic = "extrapolate" gives particles from one step of fixed order: set '
+                'evolution.order to a number, leave evolution.steps alone, and ask for no "grid".'
+            )
+
+
+def in_order_reached(outputs: list[float], a_start: float) -> tuple[float, ...]:
+    """The distinct outputs of a run from `a_start`, which is 0 for the growing mode."""
+    if not outputs:
+        raise InputError("There is no output time: give output.a or output.z.")
+    for a in outputs:
+        if not (is_number(a) and _SCALE_FACTORS[0] <= a <= _SCALE_FACTORS[1]):
+            raise InputError(
+                "An output's scale factor must be from {:g} to {:g}, not {!r}.".format(
+                    *_SCALE_FACTORS, a
+                )
+            )
+    # A redshift names the start only to rounding.
+    times = {a_start if math.isclose(a, a_start, rel_tol=1e-12) else float(a) for a in outputs}
+    if min(times) < a_start < max(times):
+        raise InputError(
+            f"The outputs lie on both sides of the start, a = {a_start:g}. "
+            "A run goes one way in time: make it two runs."
+        )
+    return tuple(sorted(times, reverse=min(times) < a_start))

@@ -1,0 +1,60 @@
+"""The state of a run at the start of a step."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.clock import Clock, start_time
+from pylpt_mpi._cosmology.background import velocity_unit
+from pylpt_mpi._fields.particles import Particles
+from pylpt_mpi._fields.resolution import aliasing_share, of_gradient, power_by_frequency
+from pylpt_mpi._fields.state import Fluid, Start
+
+# The two kinds of error.
+SERIES, GRID = range(2)
+
+# With more of its rms than this above half the Nyquist frequency, a field counts as unsmoothed.
+_MOST_ALIASING_SHARE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class StepStart:
+    """The `fields` at the start of step `index` of a run that began at `a_first`.
+
+    That is 0 for the growing mode. `reaches_nyquist` says that the run's first field has power near
+    the Nyquist frequency. `particles` are there if the run follows them. `errors` are those of the
+    earlier steps, [series or grid, δ or ∇u], absolute and in rms.
+    """
+
+    fields: Start
+    a_first: float
+    reaches_nyquist: bool
+    index: int = 0
+    particles: Particles | None = None
+    errors: Array = field(default_factory=lambda: np.zeros((2, 2)))
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(start_time(self.fields))
+
+    @cached_property
+    def powers(self) -> Array:
+        """[δ or ∇u, frequency]: the power of the fields. Collective."""
+        fields, mesh = self.fields, self.fields.mesh
+        powers = np.zeros((2, mesh.grid // 2))
+        powers[0] = power_by_frequency(mesh, fields.delta)
+        if isinstance(fields, Fluid):
+            unit = velocity_unit(fields.cosmology, fields.a)
+            powers[1] = of_gradient(mesh, power_by_frequency(mesh, fields.velocity)) / unit**2
+        return powers
+
+
+def first_step_start(start: Start, *, particles: bool) -> StepStart:
+    """Collective."""
+    fields = [start.delta, start.velocity] if isinstance(start, Fluid) else [start.delta]
+    shares = [aliasing_share(power_by_frequency(start.mesh, modes)) for modes in fields]
+    mass = 1 + start.mesh.inverse(start.delta) if particles and isinstance(start, Fluid) else None
+    at_rest = Particles(mass=mass) if particles else None
+    return StepStart(start, start_time(start), max(shares) > _MOST_ALIASING_SHARE, 0, at_rest)

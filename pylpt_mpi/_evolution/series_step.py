@@ -1,0 +1,135 @@
+"""One expansion, from its start to its end, and the states that it gives on the way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from pylpt_mpi._control import advice
+from pylpt_mpi._control.accuracy import DISPLACEMENT, STRAIN, VELOCITY
+from pylpt_mpi._control.assessment import Assessment
+from pylpt_mpi._control.caustic import Caustic, locate
+from pylpt_mpi._control.choices import StepChoices
+from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.step_start import StepStart
+from pylpt_mpi._cosmology.background import velocity_unit
+from pylpt_mpi._cosmology.timeline import VALUE
+from pylpt_mpi._evolution.flow import Flow
+from pylpt_mpi._evolution.stepping import Stepper, StepRecord
+from pylpt_mpi._fields.calculus import remove_mean
+from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.state import Fluid, State
+from pylpt_mpi._lpt.frame_shift import FrameShift, frame_shift
+from pylpt_mpi._parallel.thread_pool import one_blas_thread
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesStep:
+    """A `TakenStep`: a series with what was `found` of its errors, and how it is to be used."""
+
+    found: Assessment
+    choices: StepChoices
+    next_stepper: Callable[[Schedule], Stepper]
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.found.schedule
+
+    @property
+    def mesh(self) -> Mesh:
+        """The user's, which may be finer than the series'."""
+        return self.schedule.start.fields.mesh
+
+    @property
+    def outputs(self) -> dict[int, float]:
+        """Before a caustic, the last valid state is one too."""
+        asked, a_end = self.schedule.outputs_until(self.choices.a_end), self.choices.a_end
+        asked += [a_end] * (self.schedule.ends_with(self.choices) and a_end not in asked)
+        return dict(enumerate(asked, self.schedule.outputs_done))
+
+    @cached_property
+    def shift(self) -> FrameShift:
+        return self._shift_until(self.choices.a_end)
+
+    @cached_property
+    @one_blas_thread()
+    def caustic(self) -> Caustic | None:
+        a = self.choices.a_caustic
+        return None if a is None else locate(self.found, a, self._shift_until(a)(a)[VALUE])
+
+    @cached_property
+    @one_blas_thread()
+    def record(self) -> StepRecord:
+        series, a_end = self.found.series, self.choices.a_end
+        return StepRecord(
+            a_start=self.schedule.clock.a_start,
+            a_end=a_end,
+            order=len(series.orders),
+            fields=len(series.fields),
+            grid=series.mesh.grid,
+            dealiased=series.dealias,
+            error_estimate=self.found.errors.of_output(a_end),
+            min_jacobian=self.found.min_jacobian(a_end),
+            a_valid=self.found.partial.validity.a_valid,
+            frame_shift=self.shift(a_end)[VALUE].tolist(),
+        )
+
+    def warnings(self, state: State | None = None) -> list[str]:
+        """Those about one of its states, or else about the step as a whole."""
+        if state is None:
+            return advice.about_step(self.found, self.choices, self.caustic)
+        return advice.about_state(self.found, self.choices, state)
+
+    def flow(self, a: float, *, density: bool, restart: bool = False) -> Flow:
+        """Accurate enough for an output, with or without the density, or to `restart` from."""
+        errors = self.found.interpolation(a, density=density, restart=restart)
+        return Flow(errors, self.mesh, self.shift(a))
+
+    @one_blas_thread()
+    def state(self, a: float) -> State:
+        """The fields that the settings ask for, at a time inside the step."""
+        start, settings = self.schedule.start, self.schedule.settings
+        mesh, cosmology = self.mesh, start.fields.cosmology
+        crossed = self.found.at(a).jacobian.crossed_fraction if settings.extrapolates else None
+        flow, unit = self.flow(a, density=settings.wants_grid), velocity_unit(cosmology, a)
+        delta = velocity = particles = None
+        # Each written field's measure, and its own rms.
+        written: list[tuple[int, float]] = []
+        if settings.wants_grid:
+            delta, velocity = flow.on_grid()
+            written += [(STRAIN, mesh.rms(delta)), (VELOCITY, mesh.rms(velocity))]
+            velocity *= unit
+        if start.particles:
+            moved, rate = flow.of_particles(start.particles.displacement)
+            written += [(DISPLACEMENT, mesh.rms(moved)), (VELOCITY, mesh.rms(rate))]
+            rate *= unit
+            particles = replace(start.particles, displacement=moved, velocity=rate)
+        errors = self.found.of_output(a, flow.errors.made, written)
+        return State(mesh, cosmology, a, delta, velocity, particles, *errors, crossed)
+
+    def successor(self) -> Stepper | None:
+        if self.schedule.ends_with(self.choices):
+            return None
+        return self.next_stepper(replace(self.schedule, start=self.next_start))
+
+    @cached_property
+    @one_blas_thread()
+    def next_start(self) -> StepStart:
+        """Shift back to the observer's frame and regrid: those fields start the next expansion."""
+        start, a = self.schedule.start, self.choices.a_end
+        before, mesh, particles = start.fields, self.mesh, start.particles
+        flow = self.flow(a, density=True, restart=True)
+        delta, rate = map(mesh.forward, flow.on_grid())
+        remove_mean(mesh, delta)
+        if particles:
+            particles = replace(
+                particles, displacement=flow.of_particles(particles.displacement)[0]
+            )
+        errors = self.found.of_regrid(a, flow.errors.made, delta, rate)
+        rate *= velocity_unit(before.cosmology, a)
+        fields = Fluid(mesh, before.cosmology, a, delta, rate, before.smoothed, before.lost)
+        return replace(
+            start, fields=fields, index=start.index + 1, particles=particles, errors=errors
+        )
+
+    def _shift_until(self, a: float) -> FrameShift:
+        return frame_shift(self.found.series, self.schedule.settings.frame_shift, a)

@@ -1,0 +1,122 @@
+"""LPT re-expansion, as in the conclusion of Nadkarni-Ghosh & Chernoff (2013).
+
+`_control` chooses, and this carries each choice out. All here is collective.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+from pylpt_mpi._control import memory, orders
+from pylpt_mpi._control.assessment import Assessment
+from pylpt_mpi._control.choices import (
+    FirstOrder,
+    NextOrder,
+    PartialSeries,
+    StepChoices,
+    WorkingGrid,
+)
+from pylpt_mpi._control.ending import choose_end
+from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.series_errors import SeriesErrors
+from pylpt_mpi._control.validity import Validity, time_of_validity
+from pylpt_mpi._control.working_grid import choose_grid
+from pylpt_mpi._errors import Error
+from pylpt_mpi._evolution.series_step import SeriesStep
+from pylpt_mpi._evolution.stepping import OnProgress, Progress
+from pylpt_mpi._lpt.expansion import first_order, next_order, on_grid
+from pylpt_mpi._lpt.gradients import GradientCache
+from pylpt_mpi._parallel.thread_pool import one_blas_thread
+
+_MOST_AUTOMATIC_STEPS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesStepper:
+    """The step of this `schedule`, whose series may be built in part `so_far`."""
+
+    schedule: Schedule
+    so_far: PartialSeries | None = None
+
+    @one_blas_thread()
+    def take_step(self, on_progress: OnProgress) -> SeriesStep:
+        schedule, start = self.schedule, self.schedule.start
+        if start.index >= _MOST_AUTOMATIC_STEPS and not schedule.settings.fixed_steps:
+            raise Error(
+                f"{start.index} steps reached only a = {start.clock.a_start:.5g}: the grid does "
+                "not resolve this flow. Use more smoothing, a finer grid or a higher order."
+            )
+        validity = self.so_far.validity if self.so_far else self._validity()
+        built = self.so_far or self._begin(validity, orders.first_choice(schedule, validity))
+        while True:
+            # Expand about the present density and velocity, in the frame of the mean flow.
+            built = self._expand(built, on_progress)
+            # Advance within the time of validity, the tolerance and the first caustic.
+            step = _ended(Assessment(schedule, built))
+            # The series is built on as coarse a grid as seemed enough. Seldom, it was not.
+            if not (grid := step.found.finer_grid(step.choices)):
+                return step
+            built = self._begin(validity, orders.first_choice(schedule, validity, grid))
+            del step
+
+    @one_blas_thread()
+    def replay(self, choices: StepChoices) -> SeriesStep:
+        """The step that has this record, with no choice made anew."""
+        first, *others = choices.series
+        if not isinstance(first, FirstOrder):
+            raise Error("This step's record begins at a checkpoint that had none.")
+        built, gradients = self._first_order(self._validity(), first), GradientCache()
+        for choice in others:
+            match choice:
+                case WorkingGrid():
+                    built = self._on_grid(built, choice)
+                case NextOrder():
+                    built = _with_order(built, choice, gradients)
+                case _:
+                    built = built.until(choice.a_horizon)
+        found = Assessment(self.schedule, replace(built, a_cross=choices.a_cross))
+        return SeriesStep(found, choices, SeriesStepper)
+
+    def _validity(self) -> Validity:
+        return time_of_validity(self.schedule.start.fields, self.schedule.a_last)
+
+    def _expand(self, built: PartialSeries, on_progress: OnProgress) -> PartialSeries:
+        schedule, gradients = self.schedule, GradientCache()
+        spare = memory.spare_bytes(schedule)
+        while True:
+            errors, series = SeriesErrors(schedule, built), built.series
+            span = schedule.clock.a_start, series.timeline.a_end
+            error = errors.of_output(schedule.probe_time(built))
+            progress = Progress(schedule.start.index, len(series.orders), span, error)
+            on_progress(SeriesStepper(schedule, built), progress)
+            match choice := orders.next_choice(schedule, built, errors, spare):
+                case None:
+                    return built
+                case FirstOrder():
+                    built, gradients = self._begin(built.validity, choice), GradientCache()
+                case NextOrder():
+                    built = orders.review(schedule, _with_order(built, choice, gradients))
+
+    def _begin(self, validity: Validity, choice: FirstOrder) -> PartialSeries:
+        first = self._first_order(validity, choice)
+        return self._on_grid(first, choose_grid(self.schedule, first, choice.least_grid))
+
+    def _first_order(self, validity: Validity, choice: FirstOrder) -> PartialSeries:
+        limits = choice.a_horizon, choice.accuracy, choice.dealias, choice.rounding
+        series = first_order(self.schedule.start.fields, *limits)
+        return PartialSeries(series, validity, choices=(choice,))
+
+    def _on_grid(self, first: PartialSeries, choice: WorkingGrid) -> PartialSeries:
+        if choice.grid == first.series.mesh.grid:
+            return first
+        return first.after(choice, on_grid(first.series, self.schedule.start.powers, choice.grid))
+
+
+def _with_order(built: PartialSeries, choice: NextOrder, cache: GradientCache) -> PartialSeries:
+    series = next_order(built.series, choice.accuracy, choice.a_probe, choice.precision, cache)
+    return built.after(choice, series)
+
+
+def _ended(found: Assessment) -> SeriesStep:
+    """A step whose regrid was tried keeps it."""
+    step_with = cache(partial(SeriesStep, found, next_stepper=SeriesStepper))
+    return step_with(choose_end(found, lambda choices: step_with(choices).next_start))

@@ -1,0 +1,19 @@
+"""The fluid's elements as particles, from the start of a run to every file."""
+
+from dataclasses import dataclass
+
+from pylpt_mpi._arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """This rank's block of the elements that began the run at the grid points, which label them.
+
+    `displacement` is x - q in Mpc/h, not wrapped; None before they have moved. `velocity` is in
+    km/s; between outputs it is None, since the fluid carries it. `mass` is in units of the mean;
+    None if all are equal.
+    """
+
+    displacement: Array | None = None
+    velocity: Array | None = None
+    mass: Array | None = None

@@ -1,0 +1,93 @@
+"""Predict a run's orders, terms and memory, by taking its first steps on a small grid.
+
+They depend on the tolerance and on the field's amplitude and smoothness, and hardly on its volume.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from pylpt_mpi._api.evolution import drive, first_stepper
+from pylpt_mpi._api.starts import Start
+from pylpt_mpi._control import memory, precision, working_grid
+from pylpt_mpi._control.choices import NextOrder
+from pylpt_mpi._errors import CausticError
+from pylpt_mpi._evolution.regrid import reach_of
+from pylpt_mpi._evolution.series_step import SeriesStep
+from pylpt_mpi._parallel.halo import window
+from pylpt_mpi._parallel.world import World
+from pylpt_mpi._run.config import BoxSection, Config
+from pylpt_mpi._run.inputs import Inputs
+from pylpt_mpi._run.sizing import Footprint
+from pylpt_mpi._run.trial_start import trial_start
+
+_STEPS = 3
+# The small box lacks the longest waves, which carry the fluid farthest.
+_FARTHER = 1.5
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The costliest step of a run, on its working `grid`. `re_expands` says that it has others."""
+
+    order: int
+    terms: int
+    grid: int
+    re_expands: bool
+    footprint: Footprint
+
+
+def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World) -> Forecast:
+    """For a run on this grid of `ranks`, with all the memory that it wants. Collective."""
+    is_mixed = config.box.grid >= precision.LEAST_GRID_FOR_SINGLE
+    settings = replace(inputs.settings, memory=None, mixed_precision=is_mixed)
+    steps = drive(first_stepper(Start(trial_start(config, inputs, world)), settings))
+    forecasts: list[Forecast] = []
+    with suppress(CausticError):
+        forecasts.extend(_forecast(x._expansion, config.box, ranks) for x in islice(steps, _STEPS))
+    return max(forecasts, key=lambda forecast: forecast.footprint.memory)
+
+
+def _forecast(step: SeriesStep, box: BoxSection, ranks: tuple[int, int]) -> Forecast:
+    """The step's own choices, priced for the run's grid."""
+    schedule, series, grid = step.schedule, step.found.series, _working_grid(step, box)
+    share, held = (grid / box.grid) ** 3, memory.start_bytes(schedule.start)
+    stored = share * memory.series_bytes(memory.terms_of(series))
+    re_expands = schedule.start.index > 0 or not schedule.ends_with(step.choices)
+    writing = memory.output_bytes(share, on_grid=False)
+    if schedule.settings.wants_grid or re_expands:
+        writing = memory.regrid_bytes(*_samples(step, box.size, grid, ranks), share)
+    added = [choice for choice in step.choices.series if isinstance(choice, NextOrder)]
+    building = [
+        share * memory.building_bytes(replace(series, orders=series.orders[:n]), choice)
+        for n, choice in enumerate(added, 1)
+    ]
+    footprint = Footprint(held + max([*building, stored + writing]), held + stored)
+    return Forecast(len(series.orders), len(series.fields), grid, re_expands, footprint)
+
+
+def _working_grid(step: SeriesStep, box: BoxSection) -> int:
+    """The run's series will need cells of the size that the small box's would."""
+    series, partial = step.found.series, step.found.partial
+    first = replace(partial, series=replace(series, orders=series.orders[:1]))
+    needed = math.inf if step.choices.a_caustic else working_grid.needed_grid(step.schedule, first)
+    # The modes of a grid of N reach (N - 1) / 2 fundamentals, halfway to the first that it lacks.
+    return working_grid.usable_grid(1 + (needed - 1) * box.size / series.mesh.size, box.grid)
+
+
+def _samples(
+    step: SeriesStep, length: float, grid: int, ranks: tuple[int, int]
+) -> tuple[float, float]:
+    """The regrid's oversampling of the run's working grid, and what its halos multiply that by."""
+    mesh, a, is_last = (
+        step.found.series.mesh,
+        step.choices.a_end,
+        step.schedule.ends_with(step.choices),
+    )
+    stencil = step.found.interpolation(a, density=True, restart=not is_last).stencil(density=True)
+    size = max(grid, math.ceil(stencil.size * length / mesh.size))
+    reach = _FARTHER * max(reach_of(mesh, step.found.at(a).displacement)) * size / length
+    halo = math.ceil(reach + stencil.width / 2) + 1
+    extents = [window(size, n, 0, halo, stencil.width).extent / -(-size // n) for n in (*ranks, 1)]
+    return size / grid, math.prod(extents)
