@@ -31,8 +31,9 @@ demo: $(VENV)/.has-mpi
 
 test: test-serial test-mpi
 
+# Two processes of one thread each.
 test-serial: $(VENV)/.has-mpi $(VENV)/.has-test
-	$(PYTEST)
+	OMP_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal
 
 # Three ranks make uneven slabs, and four make 2 × 2 pencils.
 test-mpi: $(VENV)/.has-mpi $(VENV)/.has-test

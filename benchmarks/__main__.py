@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import against_euler, interpolation, jobs, scaling, seventh_order
+from benchmarks import against_euler, interpolation, jobs, particle_mesh, scaling, seventh_order
 
 ROWS = (
     jobs.initial_conditions,
     seventh_order.seventh_order,
     jobs.main,
     jobs.growth,
+    particle_mesh.particle_mesh,
     against_euler.against_euler,
     interpolation.interpolation,
     scaling.scaling,
@@ -27,6 +28,7 @@ def main():
     names = [row.__name__ for row in ROWS]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--monofonic", type=existing, help="the monofonIC program, built with MPI")
+    parser.add_argument("--fastpm", type=existing, help="the fastpm program")
     parser.add_argument("--discodj", type=existing, help="a Python that can import discodj")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each job, for their median")
     parser.add_argument("--cold", action="store_true", help="do not touch memory before each run")

@@ -71,6 +71,7 @@ def compile_kernels():
     """And the Python sources, as an installation does."""
     compileall.compile_dir(ROOT / "pylpt_mpi", quiet=1)
     main_job(grid=32, ranks=1)
+    ours(ROOT / "examples" / "cosmic_web.toml", "box.grid=16", "output.write=[grid, particles]")
 
 
 def initial_conditions(options):
@@ -91,10 +92,10 @@ def initial_conditions(options):
         yield "monofonIC is skipped: name its program with --monofonic."
     unit, costs = fft_seconds(IC_GRID), side_by_side(jobs.values(), options)
     for name, cost in zip(jobs, costs, strict=True):
-        yield _line(name, cost, unit, IC_GRID)
+        yield cost_line(name, cost, unit, IC_GRID)
     if options.monofonic:
         yield f"{costs[-1].seconds / costs[0].seconds:.1f} times as fast as monofonIC"
-    yield _split(costs[0])
+    yield time_split(costs[0])
 
 
 def main(options):
@@ -106,9 +107,9 @@ def main(options):
     }
     unit, costs = fft_seconds(MAIN_GRID), side_by_side(jobs.values(), options)
     for name, cost in zip(jobs, costs, strict=True):
-        yield _line(name, cost, unit, MAIN_GRID)
+        yield cost_line(name, cost, unit, MAIN_GRID)
     yield f"2 ranks are {costs[1].seconds / costs[0].seconds:.2f} times as fast as 1 thread"
-    yield f"order {costs[0].result['steps'][0]['order']}; {_split(costs[0])}"
+    yield f"order {costs[0].result['steps'][0]['order']}; {time_split(costs[0])}"
 
 
 def growth(options):
@@ -116,7 +117,7 @@ def growth(options):
     grids = (96, 208)
     costs = side_by_side([lambda n=n: main_job(grid=n) for n in grids], options)
     for grid, cost in zip(grids, costs, strict=True):
-        yield _line(
+        yield cost_line(
             f"{grid}³, order {cost.result['steps'][0]['order']}", cost, fft_seconds(grid), grid
         )
     cells = (grids[1] / grids[0]) ** 3
@@ -126,11 +127,11 @@ def growth(options):
     yield f"for each cell, {time:.2f} times the time and {memory:.2f} times the memory"
 
 
-def _line(name, cost, unit, grid):
+def cost_line(name, cost, unit, grid):
     time = f"{cost.seconds:6.2f} s, {cost.seconds / unit:4.0f} FFTs of {1e3 * unit:.1f} ms"
     return f"{name:22} {time}, {cost.bytes / 1e9:.2f} GB, {cost.bytes / grid**3:.0f} bytes a cell"
 
 
-def _split(cost):
+def time_split(cost):
     activities = cost.result["seconds_by_activity"]
     return ", ".join(f"{name} {seconds:.2f} s" for name, seconds in activities.items())

@@ -20,6 +20,7 @@ from pylpt_mpi._run.config import load_config
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 THIRD_ORDER = ["initial.smoothing=0", "evolution.order=3", "evolution.steps=1", "output.z=[49]"]
+FINE_PARTICLES = ["box.grid=64", "multistream.particles=192", "multistream.steps=4"]
 #: Each is an example, and the keys to change in it.
 CASES = {
     "main_job": ("planck", []),
@@ -28,6 +29,8 @@ CASES = {
     "tight": ("planck", ["evolution.tolerance=1e-9", "initial.smoothing=35"]),
     "two_steps": ("planck", ["evolution.steps=2", "output.write=[grid,particles]", "box.grid=96"]),
     "vortical": ("generic_field", ["box.grid=96"]),
+    "cosmic_web": ("cosmic_web", []),
+    "fine_particles": ("cosmic_web", [*FINE_PARTICLES, "output.write=[gadget]"]),
 }
 LIMIT = 0.25
 
@@ -49,7 +52,7 @@ def compare(case: str, ranks: int) -> float:
     plan = make_plan(load_config(path, keys), ranks, World())
     summary = measured(path, keys, ranks)
     predicted, peak = plan.memory(plan.footprint), summary["peak_memory_bytes"]
-    step = max(summary["steps"], key=lambda step: step["fields"])
+    step = max(summary["steps"], key=lambda step: step["fields"] or 0)
     print(
         f"| {case} | {plan.forecast.order}, {step['order']} "
         f"| {plan.forecast.terms}, {step['fields']} "

@@ -22,6 +22,7 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi._api.snapshot import Snapshot, load
     from pylpt_mpi._api.starts import Start, from_fields, from_linear_field, from_spectrum
     from pylpt_mpi._api.step import Step
+    from pylpt_mpi._control.multistream import Multistream
     from pylpt_mpi._cosmology.background import Cosmology
     from pylpt_mpi._run.runner import run
 
@@ -31,6 +32,7 @@ __all__ = [
     "Cosmology",
     "Error",
     "InputError",
+    "Multistream",
     "Snapshot",
     "Start",
     "Step",
@@ -51,6 +53,7 @@ _MODULES = {
     "_api.step": ("Step",),
     "_api.snapshot": ("Snapshot", "load"),
     "_api.starts": ("Start", "from_fields", "from_linear_field", "from_spectrum"),
+    "_control.multistream": ("Multistream",),
     "_cosmology.background": ("Cosmology",),
     "_run.runner": ("run",),
 }

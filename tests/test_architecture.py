@@ -64,6 +64,7 @@ def test_only_the_api_drives_the_loop_over_steps():
     assert [x.relative_to(ROOT / "pylpt_mpi").as_posix() for x in callers] == [
         "_api/evolution.py",
         "_evolution/stepping.py",
+        "_multistream/approach.py",  # a stepper that wraps another
     ]
 
 
@@ -72,7 +73,7 @@ def test_only_one_package_imports_mpi():
     assert importers == {"_parallel"}
 
 
-@pytest.mark.parametrize("page", ["method.md", "architecture.md"])
+@pytest.mark.parametrize("page", ["method.md", "multistream.md", "architecture.md"])
 def test_the_code_that_a_page_names_exists(page):
     names = re.findall(r"`(_\w+(?:\.\w+)+)`", (ROOT / "docs" / page).read_text())
     assert names

@@ -60,10 +60,10 @@ def density_moments(mesh: Mesh, delta: Array) -> Moments:
 
 
 def density_edges(lowest: float, highest: float, bins: int = BINS) -> Array:
-    """Bins that are equal in ln(1 + δ), or in δ itself if that reaches -1."""
+    """Bins that are equal in ln(1 + δ), or in asinh δ if a band-limited δ reaches -1."""
     highest = max(highest, lowest + _NARROWEST * (1 + abs(lowest)))
     if lowest <= -1:
-        return np.linspace(lowest, highest, bins + 1)
+        return np.sinh(np.linspace(math.asinh(lowest), math.asinh(highest), bins + 1))
     return np.expm1(np.linspace(math.log1p(lowest), math.log1p(highest), bins + 1))
 
 

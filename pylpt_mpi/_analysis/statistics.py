@@ -19,13 +19,14 @@ from pylpt_mpi._fields.state import State
 class Statistics:
     """`spectra` and `multipoles` are in (Mpc/h)³, in shells of `count` modes at `k` (h/Mpc).
 
-    The key of a spectrum names its two fields, as in "delta_theta".
+    The key of a spectrum names its two fields, as in "delta_theta". A multi-stream state has
+    `multipoles` only if it has its density in redshift space: its mean velocity would not give it.
     """
 
     k: Array
     count: Array
     spectra: dict[str, Array]
-    multipoles: Multipoles
+    multipoles: Multipoles | None
     moments: one_point.Moments
     distribution: one_point.Distribution
     relation: one_point.Relation
@@ -40,11 +41,14 @@ def measure(state: State) -> Statistics:
     flow /= velocity_unit(state.cosmology, state.a)
     theta = divergence(mesh, flow)
     distribution = one_point.density_distribution(mesh, density)
+    seen = None if state.redshift_space is None else mesh.forward(state.redshift_space)
+    if seen is None and not state.multistream:
+        seen = redshift_space_density(mesh, delta, flow[2])
     return Statistics(
         k=shells.k,
         count=shells.count,
         spectra=_spectra(shells, delta, theta, curl(mesh, flow)),
-        multipoles=multipoles(shells, delta, redshift_space_density(mesh, delta, flow[2])),
+        multipoles=None if seen is None else multipoles(shells, delta, seen),
         moments=one_point.density_moments(mesh, density),
         distribution=distribution,
         relation=one_point.delta_theta_relation(mesh, density, mesh.inverse(theta), distribution),

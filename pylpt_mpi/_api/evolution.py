@@ -10,7 +10,9 @@ from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._checks import require_type
+from pylpt_mpi._checks import require_switches, require_type
+from pylpt_mpi._control.foresight import about_coming_caustic
+from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.schedule import Schedule
 from pylpt_mpi._control.settings import Options, Settings, in_order_reached
 from pylpt_mpi._control.step_start import first_step_start
@@ -18,6 +20,7 @@ from pylpt_mpi._errors import CausticError, InputError
 from pylpt_mpi._evolution import stepping
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._evolution.stepping import OnProgress, Stepper
+from pylpt_mpi._multistream.approach import Approach
 
 
 def steps(
@@ -26,21 +29,32 @@ def steps(
     *,
     grid: bool = True,
     particles: bool = False,
+    redshift_space: bool = False,
+    multistream: Multistream | None = None,
     **options: Any,
 ) -> Iterator[Step]:
     """Each step on the way to the scale factors `a`, with the options of `evolve`.
 
-    If the first caustic comes before `a`, the step up to it is followed by a `CausticError`.
+    If the run stops at a caustic before `a`, the step up to it is followed by a `CausticError`.
     """
     require_type("start", start, Start)
     known = [option.name for option in fields(Options)]
     if unknown := options.keys() - known:
-        listed = ", ".join([*known, "grid", "particles"])
+        listed = ", ".join([*known, "grid", "particles", "redshift_space", "multistream"])
         raise InputError(f"There is no option {min(unknown)!r}. The options are {listed}.")
     outputs = in_order_reached(np.array(a, object).ravel().tolist(), start.a)
-    settings = Settings(outputs, grid, particles, **options)
+    require_switches(grid=grid, redshift_space=redshift_space)
+    settings = Settings(
+        outputs,
+        grid or redshift_space,
+        particles,
+        wants_redshift_space=redshift_space,
+        multistream=Multistream() if multistream is None else multistream,
+        drawn_from=start._drawn_from,
+        **options,
+    )
     warnings = (*start.warnings, *start._check(settings.tolerance))
-    return drive(first_stepper(start, settings), warnings)
+    return drive(first_stepper(start, settings), (*warnings, *foresee(start, settings)))
 
 
 @overload
@@ -53,8 +67,10 @@ def evolve(
     """The snapshot at scale factor `a`, or those at several, in the order that they are reached.
 
     The options are the keys of a configuration's [evolution] (`tolerance`, `order`, `steps`,
-    `frame_shift`, `dealias`, `at_caustic`), and the fields to make: `grid=True`, `particles=False`.
-    Raises `CausticError` if trajectories cross first; its `snapshots` are those that were valid.
+    `frame_shift`, `dealias`, `at_caustic`), and the fields to make: `grid=True`, `particles=False`,
+    `redshift_space=False`. If trajectories cross first, it raises `CausticError`, whose `snapshots`
+    are those that were valid. With `at_caustic="continue"` a particle mesh goes on instead, to the
+    accuracy that `multistream=Multistream(...)` names.
     """
     snapshots: list[Snapshot] = []
     try:
@@ -67,10 +83,18 @@ def evolve(
     return snapshots[0] if np.ndim(a) == 0 else snapshots
 
 
-def first_stepper(start: Start, settings: Settings) -> SeriesStepper:
+def first_stepper(start: Start, settings: Settings) -> SeriesStepper | Approach:
     """Collective."""
-    at_first = first_step_start(start._start, particles=settings.wants_particles)
+    at_first = first_step_start(start._start, particles=settings.follows_particles)
+    if settings.continues:
+        return Approach.begin(at_first, settings)
     return SeriesStepper(Schedule(at_first, settings))
+
+
+def foresee(start: Start, settings: Settings) -> list[str]:
+    """A warning, if the run will stop at a caustic before its last output. Collective."""
+    stops = settings.at_caustic == "stop"
+    return about_coming_caustic([start._start], settings.outputs[-1]) if stops else []
 
 
 def drive(
@@ -84,6 +108,6 @@ def drive(
     for step in taken:
         warnings += tuple(step.warnings())
         yield Step(step, warnings)
-        if (caustic := step.caustic) and not step.schedule.settings.extrapolates:
+        if (caustic := step.caustic) and step.settings.at_caustic == "stop":
             raise CausticError(caustic.a, caustic.position)
         del step  # a series is large: let it go before the next is built

@@ -20,6 +20,13 @@ from pylpt_mpi._formats.registry import FORMATS, WORDS
 from pylpt_mpi._formats.snapshot import read_snapshot
 from pylpt_mpi._parallel.world import World
 
+# The fields of a state that each word of output.write stands for.
+_PARTS = {
+    "grid": ("delta", "velocity", "momentum"),
+    "particles": ("particles",),
+    "redshift_space": ("redshift_space",),
+}
+
 
 class Snapshot:
     """This rank's blocks of the fields at one time. `box.gather` makes a block whole."""
@@ -29,7 +36,12 @@ class Snapshot:
         self.box: Box = Box._of(_state.mesh)
         self.cosmology: Cosmology = _state.cosmology
         self.a: float = _state.a
-        #: The relative rms error from the series, and that from the grid's resolution.
+        #: Whether this is from the particle mesh, which goes on past the first caustic.
+        self.multistream: bool = _state.multistream
+        #: For that, how far in k (h/Mpc) the power of "delta" and of "redshift_space" is right.
+        self.trusted_k: dict[str, float] | None = _state.trusted_k
+        #: The relative rms error from the series, and that from the grid's resolution. For the
+        #: particle mesh, the power's error up to k_max, and what the grid's missing modes cost.
         self.error_estimate: float = _state.error_estimate
         self.grid_error: float = _state.grid_error
         #: The share of elements that have crossed, with at_caustic="extrapolate".
@@ -48,8 +60,24 @@ class Snapshot:
         return _written(self._state.velocity, "grid")
 
     @property
+    def momentum(self) -> Array:
+        """(1 + δ) v at the grid points, in km/s."""
+        momentum = self._state.momentum
+        return (1 + self.delta) * self.velocity if momentum is None else momentum
+
+    @property
+    def redshift_space_delta(self) -> Array:
+        """The density contrast of x + ẑ v_z / aH, at the grid points."""
+        return _written(self._state.redshift_space, "redshift_space")
+
+    @property
+    def particle_box(self) -> Box:
+        """The box whose grid points the particles began at: `box`, but for a particle mesh."""
+        return Box._of(self._state.lattice)
+
+    @property
     def displacement(self) -> Array:
-        """x - q in Mpc/h, not wrapped, for the element that began the run at grid point q."""
+        """x - q in Mpc/h, not wrapped, for the element from the point q of `particle_box`."""
         return _written(self._particles.displacement, "particles")
 
     @property
@@ -81,7 +109,7 @@ class Snapshot:
         chosen, path, world = FORMATS[format], _as_path(path), self._state.mesh.world
         if not overwrite and world.on_root(path.exists):
             raise InputError(f"{path} exists. Pass overwrite=True to replace it.")
-        found = chosen.check(self.cosmology, self.box.grid)
+        found = chosen.check(self.cosmology, self._state.lattice.grid)
         self._write(chosen, path, single_precision)
         try:
             found += world.on_root(lambda: write_parameters(path, chosen, self._state, overwrite))
@@ -97,13 +125,14 @@ class Snapshot:
         toml: str = "",
         words: Collection[str] = WORDS,
     ) -> None:
-        """A format in which particles are an option has them only if they are among the `words`."""
-        is_unwanted = "particles" in format.words and "particles" not in words
-        state = replace(self._state, particles=None) if is_unwanted else self._state
+        """Of the parts that a format may have, it gets those that are among the `words`."""
+        unwanted: Any = {name: None for x in {*format.words} - {*words} for name in _PARTS[x]}
+        state = replace(self._state, **unwanted)
         format.write(path, state, configuration=toml, single_precision=single)
 
     def __repr__(self) -> str:
         errors = f"error_estimate={self.error_estimate:.1e}, grid_error={self.grid_error:.1e}"
+        errors += f", trusted_k={self.trusted_k}" * self.multistream
         return "\n".join([f"Snapshot(a={self.a}, box={self.box}, {errors})", *self.warnings])
 
 

@@ -27,9 +27,10 @@ class Start:
         _start: state.Start,
         _warnings: tuple[str, ...] = (),
         _check: Callable[[float], list[str]] = lambda tolerance: [],
+        _drawn_from: Callable[[Array], Array] | None = None,
     ) -> None:
         """`_check` refuses a tolerance that the input cannot meet, or warns of it."""
-        self._start, self._check = _start, _check
+        self._start, self._check, self._drawn_from = _start, _check, _drawn_from
         #: What looks amiss in the input. Every snapshot of this start repeats them.
         self.warnings: tuple[str, ...] = (
             *about_setting(_start.cosmology, _start.mesh.size),
@@ -93,7 +94,7 @@ def from_spectrum(
     }
     start = starts.from_spectrum(box._mesh, cosmology, linear, seed, smoothing, a=a, **options)
     check = partial(check_coverage, linear, box.size, box.grid, smoothing)
-    return Start(start, linear.warnings, check)
+    return Start(start, linear.warnings, check, starts.drawn_from(linear, smoothing))
 
 
 def from_linear_field(

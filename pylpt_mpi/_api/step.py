@@ -1,6 +1,6 @@
 """One step of an evolution, as a user sees it."""
 
-from typing import Any, cast
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,27 +12,30 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._evolution.stepping import TakenStep
+from pylpt_mpi._multistream.approach import ApproachStep
 
 
 class Step:
     """One expansion, which holds from `a_start` to `a_end`. Its methods are collective.
 
-    An element's label X is its position at `a_start`.
+    An element's label X is its position at `a_start`. A step of the particle mesh is `multistream`:
+    it has snapshots, but no series, so its order is 0 and the series' figures are NaN.
     """
 
     def __init__(self, _step: TakenStep, _warnings: tuple[str, ...]) -> None:
         self._step, self._warnings = _step, _warnings
-        record: Any = _step.record  # only a record from a file has gaps
+        record = _step.record
         self.a_start: float = record.a_start
         self.a_end: float = record.a_end
-        self.order: int = record.order
+        self.multistream: bool = record.multistream
+        self.order: int = record.order or 0
         #: This step's own relative error at its end.
-        self.error_estimate: float = record.error_estimate
-        self.min_jacobian: float = record.min_jacobian
+        self.error_estimate: float = _number(record.error_estimate)
+        self.min_jacobian: float = _number(record.min_jacobian)
         #: The time of validity.
-        self.a_valid: float = record.a_valid
+        self.a_valid: float = _number(record.a_valid)
         #: Δx at the step's end, in Mpc/h.
-        self.frame_shift: Array = np.array(record.frame_shift)
+        self.frame_shift: Array = np.array(record.frame_shift or [0.0] * 3)
 
     def snapshot(self, a: float) -> Snapshot:
         """The fields at any time in the step."""
@@ -41,9 +44,9 @@ class Step:
 
     def displacement(self, a: float, order: int) -> Array:
         """One order's part of Ψ, in Mpc/h, for this rank's block of labels."""
+        series = self._expansion.found.series
         if not is_count(order, 1, self.order):
             raise InputError(f"This step has the orders 1 to {self.order}, not {order!r}.")
-        series = self._expansion.found.series
         modes = series.modes(self._inside(a), orders=slice(order - 1, order))
         return series.mesh.inverse(modes, self._expansion.mesh.grid)
 
@@ -72,7 +75,13 @@ class Step:
 
     @property
     def _expansion(self) -> SeriesStep:
-        return cast(SeriesStep, self._step)
+        step = self._step.series if isinstance(self._step, ApproachStep) else self._step
+        if not isinstance(step, SeriesStep):
+            raise InputError(
+                "This step is the particle mesh's, and has no series. Use its snapshot(a), with "
+                "particles=True for the particles."
+            )
+        return step
 
     def _inside(self, a: float) -> float:
         earlier, later = sorted((self.a_start, self.a_end))
@@ -94,3 +103,7 @@ class Step:
 
     def _in_km_per_s(self, rate: Array, a: float) -> Array:
         return rate * velocity_unit(self._expansion.found.series.start.cosmology, a)
+
+
+def _number(figure: float | None) -> float:
+    return math.nan if figure is None else figure

@@ -11,6 +11,10 @@ from pylpt_mpi._run.known_names import nearest
 from pylpt_mpi._run.stopping import Request
 
 _STATUSES = {"completed": DONE, "failed": FAILED, "caustic": CAUSTIC, "interrupted": STOPPED}
+_NO_MULTIPOLES = (
+    "There are no multipoles: the mean velocity of several streams does not give redshift space. "
+    'Run again with "redshift_space" in output.write.'
+)
 
 
 def init(name: str) -> int:
@@ -48,6 +52,8 @@ def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> 
             source = arguments.snapshot
             state = read_snapshot(source, World(comm), particles=False)
             paths = write_statistics(state, arguments.output or source.parent, source.stem)
+            if state.multistream and state.redshift_space is None and state.mesh.world.is_root:
+                say(_NO_MULTIPOLES)
         case _:
             from pylpt_mpi._report.page import write_report
 

@@ -20,10 +20,13 @@ class Display(Log):
         )
 
     def progress(self, progress: Progress) -> None:
-        self._doing = Text.from_markup(
-            f"step [b]{progress.index + 1}[/]   order [b]{progress.order}[/]   a [b]"
-            f"{progress.span[0]:.4g} → {progress.span[1]:.4g}[/]   error [b]{progress.error:.1e}[/]"
-        )
+        step = f"step [b]{progress.index + 1}[/]"
+        span = f"a [b]{progress.span[0]:.4g} → {progress.span[1]:.4g}[/]"
+        if progress.steps_left is None:
+            parts = step, f"order [b]{progress.order}[/]", span, f"error [b]{progress.error:.1e}[/]"
+        else:
+            parts = step, f"of {progress.index + progress.steps_left}", "particle mesh", span
+        self._doing = Text.from_markup("   ".join(parts))
         if self._level >= DETAILS:
             super().progress(progress)
 

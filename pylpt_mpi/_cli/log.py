@@ -31,12 +31,18 @@ class Log(Listener):
         self._line(WARNINGS, f"Warning: {sentence}", "yellow")
 
     def progress(self, progress: Progress) -> None:
+        if progress.steps_left is not None:
+            return  # such a step is one piece of work, and has its line at its end
         where = f"step {progress.index + 1}, order {progress.order}"
         self._event(
             USUAL, f"{where}, towards a = {progress.span[1]:.4g}: error {progress.error:.1e}"
         )
 
     def step(self, step: int, record: StepRecord) -> None:
+        if record.multistream:
+            span = f"a = {record.a_start:.4g} to {record.a_end:.4g}"
+            self._event(USUAL, f"step {step}: {span} on the particle mesh")
+            return
         self._event(
             USUAL,
             f"step {step}: a = {record.a_start:.4g} to {record.a_end:.4g} at order "
@@ -86,12 +92,22 @@ def _verdict(summary: Summary) -> str:
         return (
             f"The first caustic forms at a = {summary.caustic.a:.5g}, at ({place}) Mpc/h, "
             f"before the last output, so the run ends at a = {summary.a_reached:.5g}. To go "
-            "further, use more smoothing or a smaller amplitude; for particles alone, there is "
-            'at_caustic = "extrapolate".'
+            'further, set evolution.at_caustic = "continue", or use more smoothing or a smaller '
+            'amplitude; for particles alone, there is at_caustic = "extrapolate".'
         )
     return (
         f"Reached a = {summary.a_reached:.5g} in {counted(len(summary.steps), 'step')}: "
         f"{duration(summary.seconds)}, {summary.peak_memory_bytes / 1e9:.2f} GB of memory."
+    )
+
+
+def _trust(output: OutputRecord, tolerance: float) -> str:
+    if output.trusted_k is None:
+        return "not estimated (multistream.estimate_error is false)"
+    return (
+        f"at a = {output.a:.5g}, the power to {100 * tolerance:g}% up to k = "
+        f"{output.trusted_k['delta']:.2g} h/Mpc, and in redshift space up to "
+        f"{output.trusted_k['redshift_space']:.2g}"
     )
 
 
@@ -100,14 +116,17 @@ def _account(summary: Summary, config: Config) -> Iterator[str]:
     if not outputs:
         return
     yield f"Written:  {counted(len(outputs), 'output')} and {SUMMARY}, in {directory}/"
-    series, grid = (
-        max(x.error_estimate or 0 for x in outputs),
-        max(x.grid_error or 0 for x in outputs),
-    )
-    yield (
-        f"Accuracy: {series:.1e} from the series, {grid:.1e} from the grid "
-        f"(tolerance {config.evolution.tolerance:g})"
-    )
+    if single := [x for x in outputs if not x.multistream]:
+        series, grid = (
+            max(x.error_estimate or 0 for x in single),
+            max(x.grid_error or 0 for x in single),
+        )
+        yield (
+            f"Accuracy: {series:.1e} from the series, {grid:.1e} from the grid "
+            f"(tolerance {config.evolution.tolerance:g})"
+        )
+    if outputs[-1].multistream:
+        yield f"Trusted:  {_trust(outputs[-1], config.multistream.tolerance)}"
     if summary.warnings:
         yield f"Warnings: {len(summary.warnings)}, which {SUMMARY} also lists"
     if summary.status != "interrupted":

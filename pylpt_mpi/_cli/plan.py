@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pylpt_mpi._cli.console import say
+from pylpt_mpi._control.hand_over import HandOver
 from pylpt_mpi._control.memory import RANK_BYTES, USABLE
 from pylpt_mpi._errors import Error
 from pylpt_mpi._parallel.layout import length, rank_grid, share
@@ -35,6 +36,10 @@ class Plan:
         return tuple(length(share(self.config.box.grid, n, 0)) for n in (*self.ranks, 1))
 
     @property
+    def hand_over(self) -> HandOver | None:
+        return self.forecast.hand_over if self.forecast else None
+
+    @property
     def footprint(self) -> Footprint:
         return self.forecast.footprint if self.forecast else sizing.leanest_footprint(self.config)
 
@@ -48,7 +53,7 @@ def plan(config: Config, ranks: int) -> int:
     world = World()
     made = make_plan(config, ranks, world)
     if world.is_root:
-        rows = [_decomposition(made), _series(made), *_memory(made), *_disk(made)]
+        rows = [_decomposition(made), _series(made), *_mesh(made), *_memory(made), *_disk(made)]
         rows += [("warning", warning) for warning in made.warnings]
         say("\n".join(f"{name:<15}{text}" for name, text in rows))
     return 0
@@ -59,7 +64,8 @@ def make_plan(config: Config, ranks: int, world: World) -> Plan:
     inputs = check_inputs(config, world)
     shape = rank_grid(config.box.grid, ranks, config.parallel.decomposition)
     try:
-        return Plan(config, shape, dry_run(config, inputs, shape, world), inputs.warnings)
+        forecast = dry_run(config, inputs, shape, world)
+        return Plan(config, shape, forecast, (*inputs.warnings, *forecast.warnings))
     except Error as error:
         if config.box.grid <= trial_start.GRID:
             raise
@@ -84,6 +90,17 @@ def _series(plan: Plan) -> tuple[str, str]:
     return "series", f"about order {forecast.order}, with {terms}, {steps}"
 
 
+def _mesh(plan: Plan) -> list[tuple[str, str]]:
+    if plan.hand_over is None:
+        return []
+    if plan.hand_over.served == len({*plan.config.output.scale_factors}):
+        return [("particle mesh", "probably not needed: the series should reach the last output")]
+    chosen = plan.hand_over.choices
+    sizes = f"{chosen.particles}³ particles on a mesh of {chosen.mesh}³"
+    steps = f"{chosen.steps} steps from about a = {plan.hand_over.a:.2g}"
+    return [("particle mesh", f"{sizes}, in {steps}, for k up to {chosen.k_max:g} h/Mpc")]
+
+
 def _memory(plan: Plan) -> list[tuple[str, str]]:
     config, footprint, (x, y, z) = plan.config, plan.footprint, plan.largest_block
     total, least = plan.memory(footprint), plan.memory(sizing.leanest_footprint(config))
@@ -104,7 +121,7 @@ def _memory(plan: Plan) -> list[tuple[str, str]]:
 
 def _disk(plan: Plan) -> list[tuple[str, str]]:
     config, folder = plan.config, plan.config.output.directory
-    outputs = sizing.output_bytes(config)
+    outputs = sizing.output_bytes(config, plan.hand_over)
     checkpoint = plan.footprint.checkpoint * config.box.grid**3
     # The last good checkpoint stays until the next is whole.
     total, free = outputs + 2 * checkpoint, sizing.free_disk(folder)

@@ -89,6 +89,46 @@ def _emit_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _shuffle(builder: Any, first: Any, second: Any, start: int, count: int) -> Any:
+    """So many consecutive lanes of two vectors that stand end to end."""
+    picked = ir.VectorType(_INDEX, count)([*range(start, start + count)])
+    return builder.shuffle_vector(first, second, picked)
+
+
+def _patch_pointers(context: Any, builder: Any, array_type: Any, values: Any) -> list[Any]:
+    array, index, stride = values[:3]
+    whole = context.get_value_type(_LanesType(array_type.dtype))
+    run = ir.VectorType(whole.element, whole.count // 4).as_pointer()
+    starts = (builder.add(index, builder.mul(stride, stride.type(n))) for n in range(4))
+    return [builder.bitcast(_pointer(context, builder, array_type, array, i), run) for i in starts]
+
+
+@_defines(lanes.load_patch, lambda array, index, stride: _LanesType(array.dtype))
+def _emit_load_patch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def join(first: Any, second: Any) -> Any:
+        return _shuffle(builder, first, second, 0, 2 * first.type.count)
+
+    pointers = _patch_pointers(context, builder, signature.args[0], values)
+    a, b, c, d = (builder.load(pointer, align=4) for pointer in pointers)
+    return join(join(a, b), join(c, d))
+
+
+@_defines(lanes.store_patch, lambda array, index, stride, lanes: types.void)
+def _emit_store_patch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    whole, count = values[3], values[3].type.count // 4
+    for n, pointer in enumerate(_patch_pointers(context, builder, signature.args[0], values)):
+        builder.store(_shuffle(builder, whole, whole, n * count, count), pointer, align=4)
+    return context.get_dummy_value()
+
+
+@_defines(lanes.total, lambda lanes: lanes.dtype)
+def _emit_total(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    sums = values[0]
+    while half := sums.type.count // 2:
+        sums = builder.fadd(*(_shuffle(builder, sums, sums, start, half) for start in (0, half)))
+    return builder.extract_element(sums, _INDEX(0))
+
+
 @_defines(lanes.load_address, lambda like, address: _LanesType(like.dtype))
 def _emit_load_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     vector = context.get_value_type(signature.return_type)

@@ -28,6 +28,14 @@ def store(array: Array, index: int, lanes: Lanes) -> None:
     """To a flat index of a contiguous array."""
 
 
+def load_patch(array: Array, index: int, stride: int) -> Lanes:
+    """Four runs of an array, each a quarter of the lanes long and `stride` after the last."""
+
+
+def store_patch(array: Array, index: int, stride: int, lanes: Lanes) -> None:
+    """To where `load_patch` takes them from."""
+
+
 def load_address(like: Array, address: int) -> Lanes:
     """Lanes of the array's precision, from anywhere in memory."""
 
@@ -42,6 +50,10 @@ def prefetch(address: int) -> None:
 
 def lane(lanes: Lanes, index: int) -> Any:
     """One of them."""
+
+
+def total(lanes: Lanes) -> Any:
+    """Their sum."""
 
 
 def lesser(a: Lanes, b: Lanes) -> Lanes:

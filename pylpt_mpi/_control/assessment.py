@@ -6,14 +6,17 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control import accuracy, budget, memory, working_grid
-from pylpt_mpi._control.accuracy import STRAIN, STRAIN_RATE
+from pylpt_mpi._control.accuracy import DISPLACEMENT, STRAIN, STRAIN_RATE, VELOCITY
 from pylpt_mpi._control.choices import PartialSeries, StepChoices
 from pylpt_mpi._control.interpolation import InterpolationErrors
+from pylpt_mpi._control.mesh_errors import band_error
 from pylpt_mpi._control.min_jacobian import MinJacobian
 from pylpt_mpi._control.schedule import Schedule
 from pylpt_mpi._control.series_errors import SeriesErrors
 from pylpt_mpi._control.step_start import GRID, SERIES
+from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._fields.resolution import of_gradient, power_by_frequency, unresolved
+from pylpt_mpi._lpt.series import GRADIENT
 
 
 class Assessment:
@@ -26,6 +29,7 @@ class Assessment:
             self.series,
             with_modes=schedule.settings.wants_grid,
             is_coarse=working_grid.is_coarse(schedule, self.series),
+            points_only=schedule.settings.feeds_mesh,
         )
         self.at = self.min_jacobian.at
 
@@ -68,6 +72,19 @@ class Assessment:
         series, grid = np.max([errors[:, m] / max(rms, floors[m]) for m, rms in written], axis=0)
         lost = self.schedule.start.fields.lost if density or not self._is_band_limited else 0.0
         return float(series), float(np.hypot(grid, lost))
+
+    def of_hand_over(self, a: float) -> tuple[float, float]:
+        """The relative error in the displacement or the velocity, earlier steps' included.
+
+        Then the error that the series' grid leaves in the power at the Nyquist frequency.
+        """
+        errors, series = self.errors, self.series
+        total = errors.own + errors.dropped + errors.carried[SERIES] + errors.carried[GRID]
+        strain = float(errors.at(series.orders[0].size(VALUE, GRADIENT), a))
+        return (
+            float(errors.at(total / errors.scales, a)[[DISPLACEMENT, VELOCITY]].max()),
+            band_error(strain, dealias=series.dealias) * self.schedule.start.reaches_nyquist,
+        )
 
     def of_regrid(self, a: float, interpolation: Array, delta: Array, rate: Array) -> Array:
         """[series or grid, δ or ∇u]: the errors of these modes, from which a next step starts."""

@@ -7,12 +7,14 @@ import numpy as np
 
 from pylpt_mpi._control.choices import NextOrder
 from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import Fluid
 from pylpt_mpi._fields.stencil import OVERSAMPLINGS
 from pylpt_mpi._lpt.series import Series
 from pylpt_mpi._parallel.resources import memory_limit
+from pylpt_mpi._parallel.world import World
 
 #: The interpreter, the libraries and the kernels of one rank.
 RANK_BYTES = 140 << 20
@@ -74,10 +76,15 @@ def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> f
 
 def spare_bytes(schedule: Schedule) -> float:
     """What a step may use beside its start. Collective."""
-    mesh, allowed = schedule.start.fields.mesh, schedule.settings.memory
-    per_rank = USABLE * memory_limit() / mesh.world.node.size if allowed is None else allowed
-    per_cell = float(mesh.world.min((per_rank - RANK_BYTES) / np.prod(mesh.shape)))
-    return per_cell - start_bytes(schedule.start)
+    mesh = schedule.start.fields.mesh
+    per_cell = free_bytes(schedule.settings, mesh.world) / np.prod(mesh.shape)
+    return float(mesh.world.min(per_cell)) - start_bytes(schedule.start)
+
+
+def free_bytes(settings: Settings, world: World) -> float:
+    """What this rank may fill with fields."""
+    allowed = settings.memory
+    return (USABLE * memory_limit() / world.node.size if allowed is None else allowed) - RANK_BYTES
 
 
 def start_bytes(start: StepStart) -> float:

@@ -25,12 +25,18 @@ class MinJacobian:
     """It remembers, since each time costs transforms. Its methods are collective.
 
     A series that `is_coarse` lacks the user's points, so its least J is sought between its own.
+    One that is looked at `points_only` may have crossed between them.
     """
 
     def __init__(
-        self, series: Series, *, with_modes: bool = False, is_coarse: bool = False
+        self,
+        series: Series,
+        *,
+        with_modes: bool = False,
+        is_coarse: bool = False,
+        points_only: bool = False,
     ) -> None:
-        self.series, self._is_coarse = series, is_coarse
+        self.series, self._is_coarse, self._points_only = series, is_coarse, points_only
         self.clock = Clock(start_time(series.start))
         self._least = {self.clock.a_start: 1.0}
         self._latest = SeriesAtTime(series, self.clock.a_start, with_density=with_modes)
@@ -46,7 +52,7 @@ class MinJacobian:
         if a not in self._least:
             least = self.at(a).jacobian.least
             could_cross = least < 2 * LAST_VALID_JACOBIAN + self._deepest_dip(a)
-            looks = least > -0.3 and (could_cross or self._is_coarse)
+            looks = least > -0.3 and (could_cross or self._is_coarse) and not self._points_only
             self._least[a] = self.dip(a).jacobian if looks else least
         return self._least[a]
 

@@ -14,10 +14,12 @@ _THIRD_ORDER_ROUNDING = 0.1  # as of a term of this size, times the strain squar
 def allowed_rounding(settings: Settings, grid: int) -> float:
     """Rounding differs between decompositions, whose outputs must agree whatever the tolerance.
 
-    That is to 1e-9, or to the last digit of a file in single precision.
+    That is to 1e-9, or to the last digit of a file in single precision, or of a particle mesh.
     """
     if grid < LEAST_GRID_FOR_SINGLE and not settings.mixed_precision:
         return 0.0
+    if settings.feeds_mesh:
+        return 1e-6
     return 1e-8 if settings.single_outputs else 1e-10
 
 

@@ -51,7 +51,7 @@ class SeriesAtTime:
         motion = {measure: self._motion_power(measure) for measure in _MOTION}
         return motion | ({STRAIN: self._density_power} if density else {})
 
-    def hand_over(self, measure: int) -> Array:
+    def give_up(self, measure: int) -> Array:
         """The modes of Ψ or u, for a last use: only their power is kept."""
         self._motion_power(measure)
         modes: Array = getattr(self, _MOTION[measure])

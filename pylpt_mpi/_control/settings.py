@@ -1,17 +1,20 @@
 """What the user asks of an evolution."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from pylpt_mpi._checks import is_count, is_number, require_switches
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._checks import is_count, is_number, require_switches, require_type
+from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 
 _MOST = {"order": 40, "steps": 100_000}
 _SCALE_FACTORS = (1e-5, 1e3)
 
-AtCaustic = Literal["stop", "extrapolate"]
+AtCaustic = Literal["stop", "extrapolate", "continue"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,15 +57,22 @@ class Options:
     def extrapolates(self) -> bool:
         return self.at_caustic == "extrapolate"
 
+    @property
+    def continues(self) -> bool:
+        return self.at_caustic == "continue"
+
 
 @dataclass(frozen=True)
 class Settings(Options):
     """The options, and what a run is to deliver with them.
 
     `outputs` are scale factors, in the order that they are reached. Each has the Eulerian fields if
-    the run `wants_grid`, and the Lagrangian ones if it `wants_particles`. `single_outputs` says
+    the run `wants_grid`, and the Lagrangian ones if it `wants_particles`. Redshift space
+    comes from the former. `single_outputs` says
     that all will be rounded to single precision. `memory` is the bytes that each rank may use.
     `mixed_precision` lets a small grid hold small terms in single precision, as a large one does.
+    `drawn_from` is the linear P(k) at a = 1 of a random start, smoothing included. A series that
+    only `feeds_mesh` is rounded to single precision, and need not find a caustic's exact time.
     """
 
     outputs: tuple[float, ...]
@@ -71,17 +81,33 @@ class Settings(Options):
     single_outputs: bool = False
     memory: int | None = None
     mixed_precision: bool = False
+    wants_redshift_space: bool = False
+    multistream: Multistream = field(default_factory=Multistream)
+    drawn_from: Callable[[Array], Array] | None = None
+    feeds_mesh: bool = False
+
+    @property
+    def follows_particles(self) -> bool:
+        """A particle mesh is handed the elements that began the run."""
+        return self.wants_particles or self.continues
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_switches(grid=self.wants_grid, particles=self.wants_particles)
+        require_type("multistream", self.multistream, Multistream)
+        if self.multistream != Multistream() and not self.continues:
+            raise InputError(
+                'The settings of multistream are for evolution.at_caustic = "continue", but that '
+                f'is "{self.at_caustic}". Set it, or leave them out.'
+            )
         if not (self.wants_grid or self.wants_particles):
             raise InputError("There is nothing to make: ask for the grid, the particles or both.")
         is_one_step = self.fixed_order and self.fixed_steps in (None, 1)
         if self.extrapolates and (self.wants_grid or not is_one_step):
             raise InputError(
                 'at_caustic = "extrapolate" gives particles from one step of fixed order: set '
-                'evolution.order to a number, leave evolution.steps alone, and ask for no "grid".'
+                'evolution.order to a number, leave evolution.steps alone, and ask for no "grid"'
+                ' or "redshift_space".'
             )
 
 

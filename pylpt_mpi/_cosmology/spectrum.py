@@ -218,6 +218,15 @@ def whole_sigma8(spectrum: Spectrum) -> float:
     return math.sqrt(spectrum.sigma8**2 + _variance_beyond(spectrum.power, low, high))
 
 
+def continued_power(spectrum: Spectrum, k: Array) -> Array:
+    """P(k), as a power law above its range. It only judges what a grid lacks."""
+    low, high = spectrum.k_range
+    power = spectrum.power(k)
+    if (beyond := k > high).any():
+        power[beyond] = _power_law(spectrum.power, high, max(high / 2, low))(k[beyond])
+    return power
+
+
 def _variance(
     power: Callable[[Array], Array], window: Callable[[Array], Array], knots: Array
 ) -> float:

@@ -5,6 +5,7 @@ from pylpt_mpi._control.accuracy import DISPLACEMENT, VELOCITY
 from pylpt_mpi._control.interpolation import InterpolationErrors
 from pylpt_mpi._cosmology.timeline import RATE, VALUE
 from pylpt_mpi._evolution.regrid import reach_of, regrid, resample
+from pylpt_mpi._fields.coarsen import resampled
 from pylpt_mpi._fields.interpolation import Interpolant
 from pylpt_mpi._fields.mesh import Mesh
 
@@ -40,7 +41,7 @@ class Flow:
         mesh = self._served
         if displacement is None:
             moved, rate = (
-                self._mesh.inverse(self._series.hand_over(measure), mesh.grid)
+                resampled(self._mesh, self._series.give_up(measure), mesh)
                 for measure in (DISPLACEMENT, VELOCITY)
             )
             moved += self._shift[VALUE][:, None, None, None]

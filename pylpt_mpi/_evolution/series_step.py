@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from pylpt_mpi._analysis.redshift_space import redshift_space_density
 from pylpt_mpi._control import advice
 from pylpt_mpi._control.accuracy import DISPLACEMENT, STRAIN, VELOCITY
 from pylpt_mpi._control.assessment import Assessment
 from pylpt_mpi._control.caustic import Caustic, locate
 from pylpt_mpi._control.choices import StepChoices
 from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._cosmology.timeline import VALUE
@@ -33,6 +35,14 @@ class SeriesStep:
     @property
     def schedule(self) -> Schedule:
         return self.found.schedule
+
+    @property
+    def index(self) -> int:
+        return self.schedule.start.index
+
+    @property
+    def settings(self) -> Settings:
+        return self.schedule.settings
 
     @property
     def mesh(self) -> Mesh:
@@ -79,32 +89,39 @@ class SeriesStep:
             return advice.about_step(self.found, self.choices, self.caustic)
         return advice.about_state(self.found, self.choices, state)
 
-    def flow(self, a: float, *, density: bool, restart: bool = False) -> Flow:
+    def flow(
+        self, a: float, *, density: bool, restart: bool = False, served: Mesh | None = None
+    ) -> Flow:
         """Accurate enough for an output, with or without the density, or to `restart` from."""
         errors = self.found.interpolation(a, density=density, restart=restart)
-        return Flow(errors, self.mesh, self.shift(a))
+        return Flow(errors, served or self.mesh, self.shift(a))
 
     @one_blas_thread()
-    def state(self, a: float) -> State:
-        """The fields that the settings ask for, at a time inside the step."""
-        start, settings = self.schedule.start, self.schedule.settings
+    def state(self, a: float, wanted: Settings | None = None) -> State:
+        """The fields that the step's settings ask for, or those `wanted`, at a time inside it."""
+        start, settings = self.schedule.start, wanted or self.settings
         mesh, cosmology = self.mesh, start.fields.cosmology
         crossed = self.found.at(a).jacobian.crossed_fraction if settings.extrapolates else None
         flow, unit = self.flow(a, density=settings.wants_grid), velocity_unit(cosmology, a)
-        delta = velocity = particles = None
+        delta = velocity = particles = seen = None
         # Each written field's measure, and its own rms.
         written: list[tuple[int, float]] = []
         if settings.wants_grid:
             delta, velocity = flow.on_grid()
             written += [(STRAIN, mesh.rms(delta)), (VELOCITY, mesh.rms(velocity))]
+            if settings.wants_redshift_space:
+                modes = redshift_space_density(mesh, mesh.forward(delta), mesh.forward(velocity[2]))
+                seen = mesh.inverse(modes)
             velocity *= unit
-        if start.particles:
+        if start.particles and settings.wants_particles:
             moved, rate = flow.of_particles(start.particles.displacement)
             written += [(DISPLACEMENT, mesh.rms(moved)), (VELOCITY, mesh.rms(rate))]
             rate *= unit
             particles = replace(start.particles, displacement=moved, velocity=rate)
         errors = self.found.of_output(a, flow.errors.made, written)
-        return State(mesh, cosmology, a, delta, velocity, particles, *errors, crossed)
+        return State(
+            mesh, cosmology, a, delta, velocity, particles, *errors, crossed, redshift_space=seen
+        )
 
     def successor(self) -> Stepper | None:
         if self.schedule.ends_with(self.choices):

@@ -37,6 +37,10 @@ class SeriesStepper:
     schedule: Schedule
     so_far: PartialSeries | None = None
 
+    @property
+    def outputs_done(self) -> int:
+        return self.schedule.outputs_done
+
     @one_blas_thread()
     def take_step(self, on_progress: OnProgress) -> SeriesStep:
         schedule, start = self.schedule, self.schedule.start
@@ -86,7 +90,7 @@ class SeriesStepper:
             errors, series = SeriesErrors(schedule, built), built.series
             span = schedule.clock.a_start, series.timeline.a_end
             error = errors.of_output(schedule.probe_time(built))
-            progress = Progress(schedule.start.index, len(series.orders), span, error)
+            progress = Progress(schedule.start.index, span, len(series.orders), error)
             on_progress(SeriesStepper(schedule, built), progress)
             match choice := orders.next_choice(schedule, built, errors, spare):
                 case None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from pylpt_mpi._control.caustic import Caustic
-from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import State
 
 
@@ -13,12 +14,13 @@ from pylpt_mpi._fields.state import State
 class StepRecord:
     """What the summary says of a step. `grid` is its series', and `frame_shift` Δx at its end.
 
-    A number that was not finite is read back as None.
+    A number that was not finite is read back as None. A particle mesh's step is `multistream`: it
+    has no order, and its `grid` is the force's.
     """
 
     a_start: float
     a_end: float
-    order: int
+    order: int | None
     fields: int | None = None
     grid: int | None = None
     dealiased: bool | None = None
@@ -26,16 +28,21 @@ class StepRecord:
     min_jacobian: float | None = None
     a_valid: float | None = None
     frame_shift: list[float | None] = field(default_factory=list)
+    multistream: bool = False
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Step `index`, from 0, has reached this order, and this error over that `span` of a."""
+    """Step `index`, from 0, is at work on that `span` of a.
+
+    A series has reached this `order` and `error`. A particle mesh has `steps_left`, this included.
+    """
 
     index: int
-    order: int
     span: tuple[float, float]
-    error: float
+    order: int = 0
+    error: float = 0.0
+    steps_left: int | None = None
 
 
 #: Is given a stepper that would take the run up from this very point, and how far that is.
@@ -45,6 +52,8 @@ OnProgress = Callable[["Stepper", Progress], None]
 class Stepper(Protocol):
     """A run at the start of a step, or partway through one. It is all that a checkpoint holds."""
 
+    @property
+    def outputs_done(self) -> int: ...
     def take_step(self, on_progress: OnProgress) -> "TakenStep": ...
 
 
@@ -56,7 +65,11 @@ class TakenStep(Protocol):
     """
 
     @property
-    def schedule(self) -> Schedule: ...
+    def index(self) -> int: ...
+    @property
+    def mesh(self) -> Mesh: ...
+    @property
+    def settings(self) -> Settings: ...
     @property
     def record(self) -> StepRecord: ...
     @property

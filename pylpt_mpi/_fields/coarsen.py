@@ -14,7 +14,7 @@ def coarsened_start(start: Start, grid: int) -> Start:
     """Collective."""
     if grid == start.mesh.grid:
         return start
-    mesh, coarse = start.mesh, start.mesh.coarser(grid)
+    mesh, coarse = start.mesh, start.mesh.with_grid(grid)
     delta = coarsened(mesh, start.delta, coarse)
     if isinstance(start, Fluid):
         velocity = coarsened(mesh, start.velocity, coarse)
@@ -22,8 +22,15 @@ def coarsened_start(start: Start, grid: int) -> Start:
     return replace(start, mesh=coarse, delta=delta)
 
 
+def resampled(mesh: Mesh, modes: Array, points: Mesh) -> Array:
+    """A field at the points of another grid, less any modes that it cannot hold. Collective."""
+    if points.grid >= mesh.grid:
+        return mesh.inverse(modes, points.grid)
+    return points.inverse(coarsened(mesh, modes, points))
+
+
 def coarsened(mesh: Mesh, modes: Array, coarse: Mesh) -> Array:
-    """From modes [..., kx, ky, kz] of `mesh` to those of `mesh.coarser(grid)`. Collective."""
+    """From modes [..., kx, ky, kz] of `mesh` to those of `mesh.with_grid(grid)`. Collective."""
     half = coarse.grid // 2
     groups = (None, mesh.transform.column, mesh.transform.row)
     for axis, group, count in zip((-3, -2, -1), groups, (2 * half, 2 * half, half), strict=True):

@@ -58,7 +58,7 @@ class Mesh:
         #: How many modes each kz stands for: itself, and but for kz = 0 its conjugate.
         self.multiplicity: Array = np.where(self.waves[2] == 0, 1.0, 2.0)
 
-    def coarser(self, grid: int) -> "Mesh":
+    def with_grid(self, grid: int) -> "Mesh":
         """The same box on the same grid of ranks, of which some may then have empty blocks."""
         return self if grid == self.grid else Mesh(self.size, grid, self.world, ranks=self.ranks)
 

@@ -50,7 +50,10 @@ class State:
 
     `delta` and `velocity` (km/s) are at the grid points. The errors are relative, in rms: the
     series' and the grid's. `crossed_fraction` is set only for particles that were extrapolated
-    without regard to caustics.
+    without regard to caustics. `redshift_space` is the density contrast of x + ẑ v_z / aH.
+
+    A `multistream` state is a particle mesh's. It also has the `momentum` (1 + δ) v, its errors are
+    those of the power, and `trusted_k` says how far that is within the tolerance.
     """
 
     mesh: Mesh
@@ -62,3 +65,12 @@ class State:
     error_estimate: float = 0.0
     grid_error: float = 0.0
     crossed_fraction: float | None = None
+    multistream: bool = False
+    trusted_k: dict[str, float] | None = None
+    momentum: Array | None = None
+    redshift_space: Array | None = None
+
+    @property
+    def lattice(self) -> Mesh:
+        """The points at which the particles began."""
+        return (self.particles and self.particles.lattice) or self.mesh

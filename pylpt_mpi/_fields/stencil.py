@@ -68,6 +68,21 @@ def choose_stencil(
     return min(starmap(shape, choices), key=lambda stencil: stencil.error(power))
 
 
+def flat_stencil(size: int, width: int, grid: int) -> Stencil:
+    """The best of this size and width for a flat spectrum on a `grid`, as that of points is."""
+    return _best_shape(np.ones(grid // 2), size, width)
+
+
+def cubic_spline(size: int, grid: int) -> Stencil:
+    """The B-spline of four points, for the frequencies of a `grid`. Its slope is smooth too."""
+    polynomials = np.zeros((4, MAX_WIDTH))
+    polynomials[:, :4] = np.array(
+        [(-1, 3, -3, 1), (3, -3, -3, 3), (-3, -15, 15, 3), (1, 23, 23, 1)]
+    )
+    waves = np.arange(grid // 2) / size
+    return Stencil(size, 4, polynomials / 48, np.sinc(waves) ** 4, (waves / (1 - waves)) ** 8)
+
+
 def _cost(oversampling: float, width: int, points: float) -> float:
     """Nanoseconds a cell, roughly: the transforms, fetching their samples, and the gathering."""
     fetched = width * oversampling**2 * min(points ** (1 / 3), oversampling)

@@ -16,7 +16,8 @@ from pylpt_mpi._formats.summary import Summary
 from pylpt_mpi._parallel.world import World
 
 CHECKPOINT = "checkpoint.h5"
-CHECKPOINT_VERSION = 1
+#: Version 2 adds the runs that go past a caustic. It reads version 1 as it is.
+CHECKPOINT_VERSION = 2
 
 Space = Literal["points", "modes"]
 
@@ -69,13 +70,13 @@ def read_checkpoint_summary(path: Path) -> Summary:
 def read_checkpoint(path: Path, mesh: Mesh) -> dict[str, Any]:
     """The values, with this rank's block for each that was `Shared`. Collective.
 
-    An array may be of a coarser grid than the mesh.
+    An array may be of another grid than the mesh.
     """
     values = mesh.world.on_root(lambda: _small_values(path))
     with mesh.world.together(), open_hdf5(path) as file:
         for space in get_args(Space):
             for name, data in file.get(space, {}).items():
-                values[name] = data[..., *_layout(mesh.coarser(data.shape[-3]), space)[1]]
+                values[name] = data[..., *_layout(mesh.with_grid(data.shape[-3]), space)[1]]
     return values
 
 

@@ -186,6 +186,12 @@ def _require_compatible(path: Path, file: h5py.File, box_size: float) -> None:
             f"{path} has format_version {version:g}, and this program reads up to "
             f"{FORMAT_VERSION}. Upgrade pylpt_mpi."
         )
+    if _numbers(file).get("multistream"):
+        raise InputError(
+            f"{path} is a multi-stream snapshot. Its velocity is a mean over streams, so it is not "
+            "a cold fluid, and no run can start from it. Start from where its own run did, and "
+            "add the later times to output.a."
+        )
     size = _attribute(path, file, "box_size")
     if size is not None and not math.isclose(size, box_size, rel_tol=_SAME_NUMBER):
         raise InputError(

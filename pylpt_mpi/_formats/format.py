@@ -10,12 +10,20 @@ from pylpt_mpi._fields.state import State
 
 @dataclass(frozen=True)
 class Contents:
-    """What each output of a run holds. `words` are those of output.write."""
+    """What each output of a run holds. `words` are those of output.write.
+
+    `multistream` is the particles a side of a particle mesh, if the output is one's.
+    """
 
     grid: int
     words: tuple[str, ...] = ()
     has_unequal_masses: bool = False
     single_precision: bool = False
+    multistream: int | None = None
+
+    @property
+    def lattice(self) -> int:
+        return self.multistream or self.grid
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ def write_gadget(
 def gadget_parameters(path: Path, state: State) -> list[str]:
     """The lines of Gadget-4's parameter file that follow from the particles at `path`."""
     cosmology, (name, remark) = state.cosmology, readable_name(path, _SUFFIX)
-    length = softening(state.mesh)
+    length = softening(state.lattice)
     sections: dict[str, dict[str, float | str]] = {
         f"{remark} Gadget adds {_SUFFIX} itself.": {
             "InitCondFile": name.removesuffix(_SUFFIX),
@@ -117,7 +117,7 @@ def gadget_parameters(path: Path, state: State) -> list[str]:
     lines = comment(
         f"For Gadget-4, built with PERIODIC, SELFGRAVITY and NTYPES={_TYPES}, and without NGENIC. "
         "Put these lines in your parameter file, in place of those with the same names.",
-        *(f"WARNING: {warning}" for warning in gadget_warnings(cosmology, state.mesh.grid)),
+        *(f"WARNING: {warning}" for warning in gadget_warnings(cosmology, state.lattice.grid)),
     )
     for heading, values in sections.items():
         lines += ["", *comment(heading), *(f"{k:<27}{spelled(v)}" for k, v in values.items())]
@@ -129,7 +129,7 @@ def _header(state: State, convention: Convention, single_precision: bool) -> dic
     is_listed = state.particles and state.particles.mass is not None
     table_mass = 0.0 if is_listed else particles.mean_mass(state)
     return {
-        **particles.counts_header(state.mesh.grid, table_mass),
+        **particles.counts_header(state.lattice.grid, table_mass),
         **{f"Flag_{name}": np.int32(0) for name in _FLAGS},
         "Flag_DoublePrecision": np.int32(not single_precision),
         "NumFilesPerSnapshot": np.int32(1),

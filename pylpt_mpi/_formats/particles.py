@@ -1,6 +1,6 @@
 """The table of particles that Gadget and SWIFT share, made a piece at a time from a state.
 
-Row (i N + j) N + k is the particle that began at grid point [i, j, k], and its ID is one more.
+Row (i N + j) N + k is the particle that began at lattice point [i, j, k], and its ID is one more.
 """
 
 import math
@@ -44,14 +44,14 @@ class Convention:
 
 def mean_mass(state: State) -> float:
     """A particle's share of all the matter, in 10¹⁰ suns / h."""
-    return state.cosmology.omega_m * _CRITICAL_DENSITY * state.mesh.spacing**3
+    return state.cosmology.omega_m * _CRITICAL_DENSITY * state.lattice.spacing**3
 
 
 def particle_table(
     state: State, convention: Convention, single_precision: bool
 ) -> dict[str, Distributed]:
     """The datasets of dark matter, by their paths in the file."""
-    mesh, real, moved = state.mesh, real_type(single_precision), state.particles
+    mesh, real, moved = state.lattice, real_type(single_precision), state.particles
     if moved is None or moved.displacement is None or moved.velocity is None:
         raise InputError('A file for an N-body code needs particles. Ask the run for "particles".')
     positions = partial(_positions, mesh, moved.displacement, convention.length, real)
@@ -77,8 +77,11 @@ def particle_table(
 def table_bytes(contents: Contents, *, lists_equal_masses: bool = False) -> int:
     """A close upper bound on the size of a file that holds the table."""
     numbers = 6 + (contents.has_unequal_masses or lists_equal_masses)
-    row = numbers * real_type(contents.single_precision).itemsize + _id_type(contents.grid).itemsize
-    return row * contents.grid**3 + HEADER_BYTES
+    row = (
+        numbers * real_type(contents.single_precision).itemsize
+        + _id_type(contents.lattice).itemsize
+    )
+    return row * contents.lattice**3 + HEADER_BYTES
 
 
 def counts_header(grid: int, table_mass: float) -> dict[str, Any]:

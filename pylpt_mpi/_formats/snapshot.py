@@ -1,14 +1,13 @@
 """Snapshots: the project's own HDF5 files, which xarray and ParaView also open."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh, check_box
@@ -22,7 +21,9 @@ from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._parallel.world import World
 
-FORMAT_VERSION = 1
+#: Version 2 adds multi-stream snapshots. The others are still written as version 1, so that an
+#: older program reads them, and refuses only what it would take for a single stream.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -36,23 +37,33 @@ class _Field:
         return (3, grid, grid, grid) if self.is_vector else (grid, grid, grid)
 
 
-# In the order of a `State`, and of its `Particles`.
-_FIELDS = {
+# By their names in a `State`.
+_ON_THE_GRID = {
     "delta": _Field("delta", False, "1", "density contrast"),
     "velocity": _Field("velocity", True, "km/s", "peculiar velocity"),
+    "momentum": _Field("momentum", True, "km/s", "momentum density over the mean density"),
+    "redshift_space": _Field("redshift_space/delta", False, "1", "density contrast seen along z"),
+}
+# In the order of `Particles`.
+_OF_PARTICLES = {
     "displacement": _Field("particles/displacement", True, "Mpc/h", "displacement"),
     "particle_velocity": _Field("particles/velocity", True, "km/s", "peculiar velocity"),
     "mass": _Field("particles/mass", False, "1", "mass over the mean mass"),
 }
+_FIELDS = _ON_THE_GRID | _OF_PARTICLES
 
 
 @dataclass(frozen=True)
 class Header:
-    """What a snapshot says of its data. `fields` has their names in XDMF."""
+    """What a snapshot says of its data. `fields` has their names in XDMF.
+
+    `lattice` is the particles a side. A file of particles alone has that for its `grid` too.
+    """
 
     a: float
     box_size: float
     grid: int
+    lattice: int
     cosmology: Cosmology
     fields: tuple[str, ...]
     accuracy: dict[str, Any]
@@ -67,43 +78,57 @@ def write_snapshot(
     if companion == path:
         raise InputError(f"{path} is the name of a snapshot's XDMF file. End it with .h5 instead.")
     moved = state.particles or Particles()
-    blocks = state.delta, state.velocity, moved.displacement, moved.velocity, moved.mass
+    blocks = [getattr(state, name) for name in _ON_THE_GRID]
+    blocks += [moved.displacement, moved.velocity, moved.mass]
+    meshes = dict.fromkeys(_ON_THE_GRID, mesh) | dict.fromkeys(_OF_PARTICLES, state.lattice)
+    real = real_type(single_precision)
     with mesh.world.together():
         arrays = {
-            name: distributed(values, (mesh.grid,) * 3, mesh.block, real_type(single_precision))
+            name: distributed(values, (meshes[name].grid,) * 3, meshes[name].block, real)
             for name, values in zip(_FIELDS, blocks, strict=True)
             if values is not None
         }
     if not arrays:
         raise InputError(f"The state has no field to write to {path}.")
+    # ParaView is shown one grid: the fields', with the particles if they began on it.
+    viewed = meshes[next(iter(arrays))]
+    shown = [name for name in arrays if meshes[name].grid == viewed.grid]
 
     def describe(file: h5py.File) -> None:
+        version = FORMAT_VERSION if state.multistream else 1
         cosmology = {k: float(v) for k, v in asdict(state.cosmology).items() if v is not None}
-        file.attrs.update(format_version=FORMAT_VERSION, a=float(state.a), box_size=mesh.size)
+        file.attrs.update(format_version=version, a=float(state.a), box_size=mesh.size)
         file.attrs.update(cosmology | provenance(state, configuration))
-        _add_coordinates(file, mesh)
-        if "particles" in file:
-            _add_coordinates(file["particles"], mesh)
+        for group, points in (
+            ("/", viewed),
+            ("particles", state.lattice),
+            ("redshift_space", mesh),
+        ):
+            if group in file:
+                _add_coordinates(file[group], points)
         for name in arrays:
             _label(file[_FIELDS[name].path], _FIELDS[name])
-        xdmf.add_views(file, {name: _FIELDS[name].path for name in arrays})
+        xdmf.add_views(file, {name: _FIELDS[name].path for name in shown})
 
     stored = {name: (_FIELDS[name].path, array) for name, array in arrays.items()}
     with mesh.world.stopwatch.timing("output"):
         write_hdf5(path, mesh.world, dict(stored.values()), describe)
-        text = xdmf.xdmf_text(path.name, mesh.grid, state.a, stored)
+        text = xdmf.xdmf_text(path.name, viewed.grid, state.a, {x: stored[x] for x in shown})
         mesh.world.on_root(lambda: write_atomically(companion, text))
     return [path, companion]
 
 
 def _size(contents: Contents) -> int:
     of_particles = (6 + contents.has_unequal_masses) * ("particles" in contents.words)
-    numbers = 4 * ("grid" in contents.words) + of_particles
-    data = numbers * real_type(contents.single_precision).itemsize * contents.grid**3
-    return data + xdmf.views_bytes(contents.grid) + HEADER_BYTES
+    on_grid = (7 if contents.multistream else 4) * ("grid" in contents.words)
+    on_grid += "redshift_space" in contents.words
+    numbers = on_grid * contents.grid**3 + of_particles * contents.lattice**3
+    views = xdmf.views_bytes(contents.grid if on_grid else contents.lattice)
+    return numbers * real_type(contents.single_precision).itemsize + views + HEADER_BYTES
 
 
-FORMAT = Format("snapshot", ("grid", "particles"), (".h5", ".xdmf"), write_snapshot, _size)
+_WORDS = ("grid", "particles", "redshift_space")
+FORMAT = Format("snapshot", _WORDS, (".h5", ".xdmf"), write_snapshot, _size)
 
 
 def read_header(path: Path) -> Header:
@@ -111,7 +136,14 @@ def read_header(path: Path) -> Header:
     with open_hdf5(path) as file:
         _check_format(file, path)
         present = {name: field for name, field in _FIELDS.items() if field.path in file}
-        grid, attributes = _common_grid(file, list(present.values()), path), dict(file.attrs)
+        attributes, every = dict(file.attrs), [*present.values()]
+        # Only a particle mesh has a lattice of its own.
+        on_grid = [
+            x for x in every if not (x in _OF_PARTICLES.values() and "multistream" in attributes)
+        ]
+        others = [field for field in every if field not in on_grid]
+        grid = _common_grid(file, on_grid or others, path)
+        lattice = _common_grid(file, others, path) if others else grid
         names = ("a", "box_size", *(field.name for field in fields(Cosmology)))
         numbers = {name: float(attributes[name]) for name in names if name in attributes}
         a, box_size = numbers.pop("a"), numbers.pop("box_size")
@@ -119,10 +151,13 @@ def read_header(path: Path) -> Header:
             if not 0 < a < math.inf:
                 raise InputError(f"a must be positive, not {a}.")
             check_box(box_size, grid)
+            check_box(box_size, lattice)
             cosmology = Cosmology(**numbers)
         except InputError as error:
             raise InputError(f"In {path}, {error}") from error
-        return Header(a, box_size, grid, cosmology, tuple(present), accuracy_in(attributes))
+        return Header(
+            a, box_size, grid, lattice, cosmology, tuple(present), accuracy_in(attributes)
+        )
 
 
 def read_snapshot(
@@ -131,15 +166,20 @@ def read_snapshot(
     """This rank's blocks, in float64, of the fields that the file has. Collective."""
     header = world.on_root(lambda: read_header(path))
     mesh = Mesh(header.box_size, header.grid, world, decomposition)
-    with world.together(), open_hdf5(path) as file:
-        blocks: dict[str, Array] = {
-            name: file[_FIELDS[name].path].astype(np.float64)[..., *mesh.block]
-            for name in header.fields
-            if particles or not _FIELDS[name].path.startswith("particles/")
+    lattice = mesh.with_grid(header.lattice)
+
+    def read(wanted: dict[str, _Field], points: Mesh) -> dict[str, Any]:
+        return {
+            name: file[field.path].astype(np.float64)[..., *points.block]
+            for name, field in wanted.items()
+            if name in header.fields
         }
-    fluid = blocks.pop("delta", None), blocks.pop("velocity", None)
-    moved = Particles(*map(blocks.get, list(_FIELDS)[2:])) if blocks else None
-    return State(mesh, header.cosmology, header.a, *fluid, moved, **header.accuracy)
+
+    with world.together(), open_hdf5(path) as file:
+        on_grid, moved = read(_ON_THE_GRID, mesh), read(_OF_PARTICLES if particles else {}, lattice)
+    if moved:
+        on_grid["particles"] = replace(Particles(*map(moved.get, _OF_PARTICLES)), lattice=lattice)
+    return State(mesh, header.cosmology, header.a, **on_grid, **header.accuracy)
 
 
 def _add_coordinates(group: h5py.Group, mesh: Mesh) -> None:

@@ -64,20 +64,24 @@ def _tables(found: Statistics) -> Iterator[_Table]:
         | {f"P_{name}": power for name, power in found.spectra.items()}
         | {"modes": found.count},
     )
-    yield _Table(
-        "multipoles",
-        (
-            "Multipoles of the density's spectrum in redshift space, seen along z.",
-            _SHELLS,
-            "plain_P_l = (2l + 1) <P_s L_l(mu)> mixes the orders where a shell has few modes.",
-            "P_l is free of that: it is P_delta_delta times a fit of P_s / P in the shell.",
-            "Where the shell's power lies in too few directions for the fit, P_l = plain_P_l.",
-        ),
-        {"k": found.k}
-        | {f"P_{n}": power for n, power in zip(ORDERS, found.multipoles.fitted, strict=True)}
-        | {f"plain_P_{n}": power for n, power in zip(ORDERS, found.multipoles.plain, strict=True)}
-        | {"modes": found.count},
-    )
+    if found.multipoles is not None:
+        yield _Table(
+            "multipoles",
+            (
+                "Multipoles of the density's spectrum in redshift space, seen along z.",
+                _SHELLS,
+                "plain_P_l = (2l + 1) <P_s L_l(mu)> mixes the orders where a shell has few modes.",
+                "P_l is free of that: it is P_delta_delta times a fit of P_s / P in the shell.",
+                "Where the shell's power lies in too few directions for the fit, P_l = plain_P_l.",
+            ),
+            {"k": found.k}
+            | {f"P_{n}": power for n, power in zip(ORDERS, found.multipoles.fitted, strict=True)}
+            | {
+                f"plain_P_{n}": power
+                for n, power in zip(ORDERS, found.multipoles.plain, strict=True)
+            }
+            | {"modes": found.count},
+        )
     edges, moments, relation = found.distribution.edges, found.moments, found.relation
     yield _Table(
         "pdf",
@@ -123,7 +127,17 @@ def _origin(state: State) -> str:
         f"{PROGRAM} {__version__}: a = {state.a:.9g}, box_size = {mesh.size:.9g} Mpc/h, "
         f"grid = {mesh.grid}, omega_m = {cosmology.omega_m:g}, w0 = {cosmology.w0:g}, "
         f"wa = {cosmology.wa:g}\nThe fields' relative errors: error_estimate = "
-        f"{state.error_estimate:.2g}, grid_error = {state.grid_error:.2g}"
+        f"{state.error_estimate:.2g}, grid_error = {state.grid_error:.2g}{_streams(state)}"
+    )
+
+
+def _streams(state: State) -> str:
+    if not state.multistream:
+        return ""
+    trusted = ", ".join(f"{name} {k:.3g}" for name, k in (state.trusted_k or {}).items())
+    return (
+        "\nThe flow has several streams, so those errors are of the power, and v is a mean over "
+        f"the streams.\ntrusted_k [h/Mpc]: {trusted or 'not estimated'}"
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 import msgspec
 
 from pylpt_mpi._control.caustic import Caustic
+from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.stepping import StepRecord
 from pylpt_mpi._formats.text import read_text
@@ -28,6 +29,8 @@ class OutputRecord:
     grid_error: float | None = None
     crossed_fraction: float | None = None
     last_valid: bool = False
+    multistream: bool = False
+    trusted_k: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Summary:
     error: str | None = None
     a_reached: float = 0.0
     caustic: Caustic | None = None
+    multistream: MeshChoices | None = None
     sigma8: float | None = None
     warnings: list[str] = field(default_factory=list)
     steps: list[StepRecord] = field(default_factory=list)

@@ -81,7 +81,7 @@ def swift_parameters(path: Path, state: State) -> list[str]:
     """The lines of SWIFT's parameter file that follow from the particles at `path`."""
     cosmology, (name, remark) = state.cosmology, readable_name(path)
     h = cosmology.h or 1.0
-    length = softening(state.mesh) / h
+    length = softening(state.lattice) / h
     sections: dict[str, dict[str, float | str]] = {
         "InternalUnitSystem": {
             "UnitMass_in_cgs": MASS_UNIT,
@@ -122,7 +122,7 @@ def _epoch(a: float) -> dict[str, float]:
 
 def _header(state: State, box: float) -> dict[str, ArrayLike]:
     return {
-        **particles.counts_header(state.mesh.grid, table_mass=0.0),
+        **particles.counts_header(state.lattice.grid, table_mass=0.0),
         **_epoch(state.a),
         "Time": float(state.a),
         "BoxSize": np.full(3, box),

@@ -1,13 +1,14 @@
 """The start of a run: from a spectrum, from a linear field, or from a density and a velocity."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
-from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
+from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage, continued_power
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.sampled import Field
 from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
@@ -58,6 +59,11 @@ def from_spectrum(
         smooth(mesh, delta, smoothing)
     lost = share_beyond_grid(mesh, smoothed_power) if smoothing > 0 else 0.0
     return _started(GrowingMode(mesh, cosmology, delta, smoothing > 0, lost), a)
+
+
+def drawn_from(spectrum: Spectrum, smoothing: float) -> Callable[[Array], Array]:
+    """The P(k) that `from_spectrum` draws from. It goes on past the spectrum's end."""
+    return lambda k: np.asarray(continued_power(spectrum, k) * gaussian_window(k, smoothing) ** 2)
 
 
 def from_linear_field(

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib import colormaps, style, ticker
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._evolution.stepping import StepRecord
 from pylpt_mpi._report.scan import Scan, Slices
+from pylpt_mpi._report.web import Web
 
 _WIDTH, _DPI = 11.0, 150
 _INK, _ACCENT = "#39424e", "#31688e"
@@ -34,6 +36,7 @@ _STYLE = {
 _MOST_PIXELS = 512
 _MOST_LABELS = 6
 _DECADES = 9
+_WEB_DENSITIES = (0.15, 12.0)
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Curves:
     a: float
     scan: Scan
     linear: Array | None
+    trusted_k: float | None = None
 
 
 @contextmanager
@@ -86,6 +90,28 @@ def slices_picture(slices: Slices, size: float, lagrangian: bool) -> str:
     return _data_uri(figure, "webp")
 
 
+def web_picture(web: Web, size: float) -> str:
+    figure = Figure(figsize=(_WIDTH, 5.0))
+    panels = figure.subplots(1, len(web.densities), squeeze=False)[0]
+    scale = LogNorm(*_WEB_DENSITIES, clip=True)
+    for axes, (title, density) in zip(panels, web.densities.items(), strict=True):
+        stride = -(-len(density) // (2 * _MOST_PIXELS))
+        image = axes.imshow(
+            np.maximum(density[::stride, ::stride].T, _WEB_DENSITIES[0]),
+            "magma",
+            scale,
+            origin="lower",
+            extent=(0, size, 0, size),
+            interpolation="bicubic",
+            interpolation_stage="rgba",
+        )
+        axes.set(title=title, xlabel="y [Mpc/h]", ylabel="z [Mpc/h]")
+        axes.spines[:].set_visible(False)
+    bar = figure.colorbar(image, cax=panels[-1].inset_axes((1.03, 0, 0.035, 1)), label="1 + δ")
+    bar.ax.spines[:].set_visible(False)
+    return _data_uri(figure, "webp")
+
+
 def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
     """The spectra, their ratios to the linear ones, and the PDFs."""
     figure = Figure(figsize=(_WIDTH, 4.4))
@@ -101,11 +127,15 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
         axes["D"].stairs(
             _positive(found.distribution.pdf), found.distribution.edges, lw=1.4, **line
         )
+        for panel in {"P", "R"} & axes.keys() if output.trusted_k else ():
+            axes[panel].axvline(output.trusted_k or 0, color=colour, ls=":", lw=1.4)
         if output.linear is not None:
             axes["P"].plot(found.k, _positive(output.linear), "--", color=colour, lw=1)
             # Far down the smoothing's tail, the ratio says nothing of the field.
             strong = np.where(output.linear > 1e-4 * output.linear.max(), output.linear, np.nan)
             axes["R"].plot(found.k, found.power / strong, color=colour, marker=".", markersize=4)
+    if any(output.trusted_k for output in outputs):
+        axes["P"].plot([], [], ":", color=_INK, lw=1.4, label="trusted_k")
     if compared:
         axes["P"].plot([], [], "--", color=_INK, lw=1, label=linear_label)
         axes["P"].tick_params(labelbottom=False, which="both")

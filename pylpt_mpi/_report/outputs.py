@@ -14,9 +14,13 @@ from pylpt_mpi._formats.summary import LinearPower, OutputRecord, Summary
 from pylpt_mpi._report import figures
 from pylpt_mpi._report.markup import figure, number, section, tag
 from pylpt_mpi._report.planes import Source, open_source
-from pylpt_mpi._report.scan import Scan, scan
+from pylpt_mpi._report.scan import Scan, Slices, scan
+from pylpt_mpi._report.web import Web, web_of
 
 _GROWING_KINDS = ("spectrum", "linear_field")
+_TRUSTED = (
+    "A dotted line marks trusted_k: beyond it the power may be off by more than the tolerance."
+)
 
 
 @dataclass(frozen=True)
@@ -26,16 +30,29 @@ class Portrait:
     markup: Markup
     curves: figures.Curves | None = None
     method: tuple[str, ...] = ()
+    has_slices: bool = False
 
 
 def portray(directory: Path, output: OutputRecord, summary: Summary) -> Portrait:
     """A file that is gone or damaged costs the page its own pictures only."""
     try:
         with open_source(directory, output, summary) as source:
-            slices, found = scan(source)
+            scanned = None if source.multistream and source.lagrangian else scan(source)
+            web = web_of(source) if source.multistream else None
     except InputError as error:
         notice = tag("p", f"This output has no pictures. {error}", class_="notice")
         return Portrait(tag("article", _heading(output, output.a), notice))
+    shown = _web_figure(source, web) if web else scanned and _slices_figure(source, scanned[0])
+    markup = tag("article", _heading(output, source.a), shown or "")
+    if scanned is None:
+        return Portrait(markup)
+    found, trusted = scanned[1], (output.trusted_k or {}).get("delta")
+    linear = _linear_power(summary.linear_power, source, found.k)
+    method = _method(source, found) + (_TRUSTED,) * (trusted is not None)
+    return Portrait(markup, figures.Curves(source.a, found, linear, trusted), method, web is None)
+
+
+def _slices_figure(source: Source, slices: Slices) -> Markup:
     picture = figures.slices_picture(slices, source.size, source.lagrangian)
     place = f"{source.size / 2:g} Mpc/h, from {source.name}"
     caption = (
@@ -44,11 +61,15 @@ def portray(directory: Path, output: OutputRecord, summary: Summary) -> Portrait
         if source.lagrangian
         else f"The plane z = {place}."
     )
-    shown = figure(picture, "Slices of density, velocity divergence and vorticity", caption)
-    curves = figures.Curves(source.a, found, _linear_power(summary.linear_power, source, found.k))
-    return Portrait(
-        tag("article", _heading(output, source.a), shown), curves, _method(source, found)
+    return figure(picture, "Slices of density, velocity divergence and vorticity", caption)
+
+
+def _web_figure(source: Source, web: Web) -> Markup:
+    caption = (
+        f"The mean density through a slab {web.thickness:.3g} Mpc/h thick about x = "
+        f"{source.size / 2:g} Mpc/h, from {source.name}."
     )
+    return figure(figures.web_picture(web, source.size), "The cosmic web", caption)
 
 
 def fields_section(portraits: Sequence[Portrait]) -> Markup:
@@ -58,7 +79,8 @@ def fields_section(portraits: Sequence[Portrait]) -> Markup:
         "Each picture has its own colour scale. Gravity makes no vorticity before the first "
         "caustic: where the start has none, its picture shows the numerical error."
     )
-    return section("Fields", tag("p", about, class_="note"), *(each.markup for each in portraits))
+    notes = [tag("p", about, class_="note")] * any(each.has_slices for each in portraits)
+    return section("Fields", *notes, *(each.markup for each in portraits))
 
 
 def statistics_section(portraits: Sequence[Portrait], summary: Summary) -> Markup:
@@ -84,8 +106,17 @@ def _heading(output: OutputRecord, a: float | None) -> Markup:
     marks = ["the last valid state"] if output.last_valid else []
     if output.crossed_fraction is not None:
         marks.append(f"extrapolated: {100 * output.crossed_fraction:.3g}% of elements have crossed")
-    errors = {"error estimate": output.error_estimate, "grid error": output.grid_error}
-    facts = [f"{name} {number(x, '.1e')}" for name, x in errors.items() if x is not None]
+    marks += ["multi-stream"] * output.multistream
+    names = (
+        ("power error", "beyond the grid")
+        if output.multistream
+        else ("error estimate", "grid error")
+    )
+    errors = zip(names, (output.error_estimate, output.grid_error), strict=True)
+    facts = [f"{name} {number(x, '.1e')}" for name, x in errors if x is not None]
+    if output.trusted_k:
+        real, seen = output.trusted_k["delta"], output.trusted_k["redshift_space"]
+        facts.append(f"trusted_k {real:.2g} h/Mpc, and {seen:.2g} in redshift space")
     return tag(
         "header",
         tag("h3", title),

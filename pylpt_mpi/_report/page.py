@@ -18,7 +18,8 @@ from pylpt_mpi._report.outputs import Portrait, fields_section, portray, statist
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VERDICTS = {
     "completed": "The run reached its last output.",
-    "caustic": "The first caustic came before the last output. What was valid is written.",
+    "caustic": "The first caustic came before the last output. What was valid is written. "
+    'To go past it, set evolution.at_caustic = "continue".',
     "interrupted": "The run was stopped before its end. Go on with --restart.",
     "failed": "The run failed.",
     "unknown": "There is no summary.json, so this page shows the snapshots alone.",
@@ -87,12 +88,14 @@ def _overview(name: str, summary: Summary) -> Markup:
         place = ", ".join(map(number, caustic.position))
         sentences.append(f"Trajectories first cross at a = {caustic.a:.5g}, at ({place}) Mpc/h.")
     errors = [one.error_estimate for one in summary.snapshots if one.error_estimate is not None]
+    trusted = [one.trusted_k["delta"] for one in summary.snapshots if one.trusted_k]
     memory = summary.peak_memory_bytes
     facts = {
         "a reached": summary.a_reached and f"{summary.a_reached:.5g}",
         "steps": len(summary.steps),
-        "highest order": max((step.order for step in summary.steps), default=None),
+        "highest order": max((step.order or 0 for step in summary.steps), default=None),
         "error estimate": errors and f"{max(errors):.1e}",
+        "trusted_k": trusted and f"{min(trusted):.2g} h/Mpc",
         "σ₈": summary.sigma8 and f"{summary.sigma8:.4f}",
         "time": summary.seconds and _duration(summary.seconds),
         "ranks × threads": summary.ranks and f"{summary.ranks} × {summary.threads}",
@@ -115,7 +118,7 @@ def _warnings(summary: Summary) -> Markup:
 
 
 def _steps(summary: Summary) -> Markup:
-    steps = summary.steps
+    steps = [step for step in summary.steps if not step.multistream]
     if not steps:
         return Markup()
     rows = (
@@ -134,11 +137,24 @@ def _steps(summary: Summary) -> Markup:
     listing = table(headings, rows, class_="numbers")
     if len(steps) > _MOST_OPEN_STEPS:
         listing = tag("details", tag("summary", f"All {len(steps)} steps"), listing)
+    listing += _mesh_steps(summary)
     if len(steps) == 1:
         return section("Steps", listing)
     caption = "J is an element's volume over that at its step's start. It is 0 at a caustic."
     picture = figure(figures.steps_picture(steps), "Each step's order, error and min J", caption)
     return section("Steps", picture, listing)
+
+
+def _mesh_steps(summary: Summary) -> Markup:
+    steps, chosen = [step for step in summary.steps if step.multistream], summary.multistream
+    if not (steps and chosen):
+        return Markup()
+    return tag(
+        "p",
+        f"From a = {steps[0].a_start:.4g}, a particle mesh took {len(steps)} steps to a = "
+        f"{steps[-1].a_end:.4g}: {chosen.particles}³ particles on a mesh of {chosen.mesh}³, for "
+        f"k up to {chosen.k_max:g} h/Mpc.",
+    )
 
 
 def _time(summary: Summary) -> Markup:

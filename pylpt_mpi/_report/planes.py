@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -15,6 +16,7 @@ from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats import particles
 from pylpt_mpi._formats.hdf5 import open_hdf5
+from pylpt_mpi._formats.provenance import PROGRAM
 from pylpt_mpi._formats.snapshot import read_header
 from pylpt_mpi._formats.summary import OutputRecord, Summary
 
@@ -33,7 +35,7 @@ class Plane:
 
 @dataclass(frozen=True)
 class Source:
-    """An open file. `plane` takes the index of x."""
+    """An open file. `plane` takes the index of x, as does `redshift_space` for its δ."""
 
     name: str
     cosmology: Cosmology
@@ -42,6 +44,8 @@ class Source:
     grid: int
     lagrangian: bool
     plane: Callable[[int], Plane]
+    multistream: bool = False
+    redshift_space: Callable[[int], Array] | None = None
 
 
 @contextmanager
@@ -60,6 +64,8 @@ def _snapshot(file: h5py.File, path: Path) -> Source:
     header = read_header(path)
     unit = velocity_unit(header.cosmology, header.a)
     lagrangian = not {"delta", "velocity"} <= set(header.fields)
+    if lagrangian and "displacement" not in header.fields:
+        raise InputError('It has neither the "grid" nor the "particles" of output.write.')
 
     def read(name: str, x: int) -> Array:
         return np.asarray(file[name][..., x, :, :], float)
@@ -71,9 +77,10 @@ def _snapshot(file: h5py.File, path: Path) -> Source:
         delta = read("particles/mass", x) - 1 if "mass" in header.fields else 0 * flow[0]
         return Plane(delta, flow, displacement)
 
-    return Source(
-        path.name, header.cosmology, header.a, header.box_size, header.grid, lagrangian, plane
-    )
+    seen = partial(read, "redshift_space/delta") if "redshift_space" in header.fields else None
+    box = header.box_size, header.lattice if lagrangian else header.grid
+    multistream = header.accuracy["multistream"]
+    return Source(path.name, header.cosmology, header.a, *box, lagrangian, plane, multistream, seen)
 
 
 def _particle_list(file: h5py.File, path: Path, summary: Summary) -> Source:
@@ -109,4 +116,6 @@ def _particle_list(file: h5py.File, path: Path, summary: Summary) -> Source:
         delta = read("Masses", x) / mean_mass - 1 if masses else np.zeros((grid, grid))
         return Plane(delta, speed * read("Velocities", x), np.unwrap(place, period=size) - start)
 
-    return Source(path.name, cosmology, a, size, grid, True, plane)
+    return Source(
+        path.name, cosmology, a, size, grid, True, plane, "multistream" in file[PROGRAM].attrs
+    )

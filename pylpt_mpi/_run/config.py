@@ -13,6 +13,7 @@ from inspect import getfullargspec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_type_hints
 
+from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.settings import Options
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
@@ -156,15 +157,17 @@ class Config:
     box: BoxSection
     initial: InitialSection
     evolution: Options
+    multistream: Multistream
     output: OutputSection
     parallel: ParallelSection
     checkpoint: CheckpointSection
 
     def as_tables(self) -> Tables:
-        """Every key that has a value, defaults included."""
+        """Every key that has a value and a use, defaults included."""
         return {
             section: {key: value for key, value in keys.items() if value is not None}
             for section, keys in json.loads(as_written(asdict(self))).items()
+            if section != "multistream" or self.evolution.continues
         }
 
     def as_toml(self) -> str:

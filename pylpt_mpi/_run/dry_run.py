@@ -10,8 +10,14 @@ from itertools import islice
 
 from pylpt_mpi._api.evolution import drive, first_stepper
 from pylpt_mpi._api.starts import Start
-from pylpt_mpi._control import memory, precision, working_grid
+from pylpt_mpi._control import memory, mesh_memory, precision, working_grid
 from pylpt_mpi._control.choices import NextOrder
+from pylpt_mpi._control.foresight import about_coming_caustic
+from pylpt_mpi._control.hand_over import HandOver, leg_settings, plan_hand_over
+from pylpt_mpi._control.mesh_advice import about_missing_power
+from pylpt_mpi._control.multistream import Multistream
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._errors import CausticError
 from pylpt_mpi._evolution.regrid import reach_of
 from pylpt_mpi._evolution.series_step import SeriesStep
@@ -20,28 +26,60 @@ from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import BoxSection, Config
 from pylpt_mpi._run.inputs import Inputs
 from pylpt_mpi._run.sizing import Footprint
-from pylpt_mpi._run.trial_start import trial_start
+from pylpt_mpi._run.trial_start import foresight_starts, trial_start
 
 _STEPS = 3
+_AMPLE_BYTES = 1 << 62
 # The small box lacks the longest waves, which carry the fluid farthest.
 _FARTHER = 1.5
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """The costliest step of a run, on its working `grid`. `re_expands` says that it has others."""
+    """The costliest step of a run, on its working `grid`. `re_expands` says that it has others.
+
+    The `footprint` is the whole run's, with the particle mesh of its `hand_over`.
+    """
 
     order: int
     terms: int
     grid: int
     re_expands: bool
     footprint: Footprint
+    hand_over: HandOver | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World) -> Forecast:
     """For a run on this grid of `ranks`, with all the memory that it wants. Collective."""
     is_mixed = config.box.grid >= precision.LEAST_GRID_FOR_SINGLE
     settings = replace(inputs.settings, memory=None, mixed_precision=is_mixed)
+    starts, box = foresight_starts(config, inputs, world), config.box
+    if not settings.continues:
+        stops = settings.at_caustic == "stop"
+        warnings = about_coming_caustic(starts, settings.outputs[-1]) if stops else []
+        return replace(_of_series(config, inputs, settings, ranks, world), warnings=(*warnings,))
+    sample = first_step_start(starts[0], particles=False)
+    is_whole = starts[0].mesh.grid == box.grid
+    ample = replace(settings, memory=_AMPLE_BYTES)
+    plan = plan_hand_over(sample, ample, None if is_whole else (box.size, box.grid))
+    leg = leg_settings(settings, plan, is_last_leg=not plan.served)
+    leg = replace(leg, at_caustic="stop", multistream=Multistream())
+    forecast = replace(_of_series(config, inputs, leg, ranks, world), hand_over=plan)
+    if plan.served == len(settings.outputs):
+        return forecast
+    footprint, cells = forecast.footprint, box.grid**3
+    peak = mesh_memory.peak_bytes(plan.choices, settings, box.grid) / cells
+    stored = mesh_memory.checkpoint_bytes(plan.choices, settings.multistream) / cells
+    footprint = Footprint(max(footprint.memory, peak), max(footprint.checkpoint, stored))
+    a, k_max = settings.outputs[-1], plan.choices.k_max
+    lacking = about_missing_power(settings, config.cosmology, box.size, box.grid, a, k_max)
+    return replace(forecast, footprint=footprint, warnings=(*lacking,))
+
+
+def _of_series(
+    config: Config, inputs: Inputs, settings: Settings, ranks: tuple[int, int], world: World
+) -> Forecast:
     steps = drive(first_stepper(Start(trial_start(config, inputs, world)), settings))
     forecasts: list[Forecast] = []
     with suppress(CausticError):

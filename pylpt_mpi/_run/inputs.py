@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from pylpt_mpi._api.spectrum import linear_spectrum
+from pylpt_mpi._control.mesh_choices import require_attainable
 from pylpt_mpi._control.settings import Settings, in_order_reached
 from pylpt_mpi._cosmology.growth import require_matter_era
 from pylpt_mpi._cosmology.plausibility import about_setting
@@ -12,7 +13,7 @@ from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
 from pylpt_mpi._fields.mesh import Mesh, check_box
 from pylpt_mpi._fields.state import Start
 from pylpt_mpi._formats.fields import StoredFields, open_fields
-from pylpt_mpi._formats.registry import formats_for
+from pylpt_mpi._formats.registry import ON_THE_GRID, formats_for
 from pylpt_mpi._initial import setups, starts
 from pylpt_mpi._initial.checks import require_not_negative, require_positive
 from pylpt_mpi._parallel.world import World
@@ -73,7 +74,8 @@ def check_inputs(config: Config, world: World) -> Inputs:
                 f"{path.name} says that its δ is at a = {fields.a:g}, so it is scaled to a = 1 by "
                 "linear growth. If it was extrapolated to a = 1 already, set its attribute a to 1."
             )
-    settings = _settings(config, a_start)
+    settings = _settings(config, a_start, spectrum)
+    require_attainable(settings, box.size, box.grid, a_start)
     if initial.kind == "top_hat":
         warnings += setups.about_top_hat(_start_keys(config), settings.outputs[-1])
     if spectrum is not None:
@@ -107,12 +109,16 @@ def _start_keys(config: Config) -> dict[str, Any]:
     }
 
 
-def _settings(config: Config, a_start: float) -> Settings:
+def _settings(config: Config, a_start: float, spectrum: Spectrum | None) -> Settings:
     write, memory = set(config.output.write), config.parallel.memory
+    smoothing = config.initial.smoothing or 0.0
     return Settings(
         in_order_reached(config.output.scale_factors, a_start),
-        wants_grid="grid" in write,
-        wants_particles=bool(write - {"grid"}),
+        wants_grid=bool(write & ON_THE_GRID),
+        wants_particles=bool(write - ON_THE_GRID),
+        wants_redshift_space="redshift_space" in write,
+        multistream=config.multistream,
+        drawn_from=None if spectrum is None else starts.drawn_from(spectrum, smoothing),
         single_outputs=config.output.precision == "single",
         memory=None if memory == "auto" else int(memory * 2**30),
         **asdict(config.evolution),

@@ -42,16 +42,18 @@ class Journal:
 
     def add_step(self, step: TakenStep) -> None:
         """Collective."""
-        index = step.schedule.start.index
-        self.summary.steps[index:] = [step.record]
-        self.listener.step(index + 1, step.record)
+        self.summary.steps[step.index :] = [step.record]
+        self.listener.step(step.index + 1, step.record)
         self.warn(step.warnings())
 
     def add_output(self, number: int, state: State, files: list[str], *, last_valid: bool) -> None:
         errors = state.error_estimate, state.grid_error, state.crossed_fraction
-        self.summary.snapshots[number:] = [OutputRecord(state.a, files, *errors, last_valid)]
+        record = OutputRecord(
+            state.a, files, *errors, last_valid, state.multistream, state.trusted_k
+        )
+        self.summary.snapshots[number:] = [record]
         self.summary.a_reached = state.a
-        self.listener.output(self.summary.snapshots[number])
+        self.listener.output(record)
 
     def measure(self) -> None:
         """Bring the time and the memory up to date. Collective."""

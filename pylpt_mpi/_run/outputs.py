@@ -6,11 +6,13 @@ from typing import Any
 
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.hdf5 import open_hdf5
 from pylpt_mpi._formats.parameter_files import write_parameters
-from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in
+from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in, provenance
 from pylpt_mpi._formats.registry import formats_for
+from pylpt_mpi._multistream.stepper import MeshStep
 from pylpt_mpi._run.config import Config
 
 
@@ -21,7 +23,7 @@ def write_output(
 
     Returns its state without the fields, the names of all its files, and whether any is new.
     """
-    output, mesh = config.output, step._step.schedule.start.fields.mesh
+    output, mesh = config.output, step._step.mesh
     files = {
         each: [output.directory / f"{each.name}_{number:03d}{suffix}" for suffix in each.suffixes]
         for each in formats_for(output.write)
@@ -32,8 +34,9 @@ def write_output(
         snapshot, is_single = step.snapshot(a), output.precision == "single"
         for each in missing:
             snapshot._write(each, files[each][0], is_single, config.as_toml(), output.write)
-        accuracy = accuracy_in(vars(snapshot))
-    bare = State(mesh, config.cosmology, a, **accuracy)
+        accuracy = accuracy_in(provenance(snapshot._state, ""))
+    lattice = step._step.run.levels[0].lattice if isinstance(step._step, MeshStep) else None
+    bare = State(mesh, config.cosmology, a, particles=Particles(lattice=lattice), **accuracy)
     mesh.world.on_root(
         lambda: [write_parameters(paths[0], each, bare) for each, paths in files.items()]
     )

@@ -3,12 +3,16 @@
 The names are a format: old files have them. So each is spelt here, and follows no attribute's.
 """
 
+import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 
+from pylpt_mpi._compiled.patches import COLUMNS, DISPLACEMENT
 from pylpt_mpi._control.choices import Choice, PartialSeries
+from pylpt_mpi._control.hand_over import HandOver, leg_settings
+from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.schedule import Schedule
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
@@ -16,12 +20,16 @@ from pylpt_mpi._control.validity import Validity
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.timeline import Timeline
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
+from pylpt_mpi._evolution.stepping import Stepper
 from pylpt_mpi._fields.coarsen import coarsened_start
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.state import Fluid, GrowingMode
+from pylpt_mpi._fields.table import by_label, new_table, set_columns
 from pylpt_mpi._formats.checkpoint import Shared, Space
 from pylpt_mpi._lpt.series import Order, Series
+from pylpt_mpi._multistream.approach import Approach
+from pylpt_mpi._multistream.stepper import MeshRun, MeshStepper
 
 # For each type, its attributes in a checkpoint. One that is stored by another name is a pair.
 _STORED: dict[type, str] = {
@@ -33,6 +41,11 @@ _STORED: dict[type, str] = {
     Validity: "a_valid a_safe densest",
     Series: "dealias moments dropped rounding",
     Order: "histories grams neglected correlation:coherence amplification min_jacobian",
+    Approach: "is_last_leg steps_repeated outputs_before",
+    HandOver: "a served allows_aliases",
+    MeshChoices: "k_max particles mesh steps",
+    MeshRun: "a_start is_growing_mode first_index first_output series_errors",
+    MeshStepper: "done",
 }
 _SPACES: dict[str, Space] = {
     "start.delta": "modes",
@@ -43,7 +56,61 @@ _SPACES: dict[str, Space] = {
 
 
 def pack(stepper: Any) -> dict[str, Any]:
-    """Of a `SeriesStepper` that has at least its first order."""
+    """Of any stepper that a run's progress was told with. Collective."""
+    if isinstance(stepper, MeshStepper):
+        return _pack_mesh(stepper)
+    if isinstance(stepper, Approach):
+        parts = {"approach": stepper, "hand_over": stepper.plan, "mesh": stepper.plan.choices}
+        return _pack_series(stepper.series) | _values(parts)
+    return _pack_series(stepper)
+
+
+def unpack(
+    values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology, settings: Settings
+) -> Stepper:
+    """An attribute that is newer than the file keeps its default. Collective."""
+    if not settings.continues:
+        return _unpack_series(values, mesh, cosmology, settings)
+    choices = _build(values, "mesh", MeshChoices)
+    if "particles.done" in values:
+        given = {"mesh": mesh, "cosmology": cosmology, "settings": settings, "choices": choices}
+        return _unpack_mesh(values, _build(values, "run", MeshRun, **given))
+    plan = _build(values, "hand_over", HandOver, choices=choices)
+    leg = leg_settings(settings, plan, is_last_leg=values["approach.is_last_leg"])
+    series = _unpack_series(values, mesh, cosmology, leg)
+    parts = {"settings": settings, "plan": plan, "series": series}
+    return cast(Stepper, _build(values, "approach", Approach, **parts))
+
+
+def place_of(values: Mapping[str, Any]) -> str:
+    """How far the run of a checkpoint had come."""
+    if "particles.done" in values:
+        return f"step {values['run.first_index'] + values['particles.done'] + 1}"
+    step = values["origin.index"] + values.get("approach.steps_repeated", 0) + 1
+    return f"order {len(values['series.terms'])} of step {step}"
+
+
+def _pack_mesh(stepper: MeshStepper) -> dict[str, Any]:
+    """Particles are stored by their labels, so that any ranks can read them."""
+    values = _values({"particles": stepper, "run": stepper.run, "mesh": stepper.run.choices})
+    for n, (level, table) in enumerate(zip(stepper.run.levels, stepper.tables, strict=True)):
+        values[f"particles.level{n}"] = Shared(
+            by_label(level.lattice, table), level.lattice, "points"
+        )
+    return values
+
+
+def _unpack_mesh(values: Mapping[str, Any], run: MeshRun) -> MeshStepper:
+    tables = []
+    for n, level in enumerate(run.levels):
+        table = new_table(level.lattice)
+        set_columns(table, DISPLACEMENT, values[f"particles.level{n}"])
+        tables.append(table.reshape(-1, COLUMNS))
+    return cast(MeshStepper, _build(values, "particles", MeshStepper, run=run, tables=(*tables,)))
+
+
+def _pack_series(stepper: Any) -> dict[str, Any]:
+    """It has at least its first order."""
     start, partial, series = stepper.schedule.start, stepper.so_far, stepper.so_far.series
     parts = [("start", start.fields), ("origin", start), ("origin", start.particles or Particles())]
     parts += [("draft", partial), ("validity", partial.validity), ("series", series)]
@@ -64,15 +131,10 @@ def pack(stepper: Any) -> dict[str, Any]:
     return values
 
 
-def unpack(
+def _unpack_series(
     values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology, settings: Settings
 ) -> SeriesStepper:
-    """An attribute that is newer than the file keeps its default. Collective."""
-
-    def build(prefix: str, kind: type, **others: Any) -> Any:
-        stored = {name: values[key] for name, key in _keys(prefix, kind).items() if key in values}
-        return kind(**stored, **others)
-
+    build = functools.partial(_build, values)
     kind = Fluid if "start.velocity" in values else GrowingMode
     fields = build("start", kind, mesh=mesh, cosmology=cosmology)
     orders = tuple(
@@ -88,9 +150,22 @@ def unpack(
         validity=build("validity", Validity),
         choices=msgspec.json.decode(values.get("draft.choices", "[]"), type=tuple[Choice, ...]),
     )
-    particles = build("origin", Particles) if settings.wants_particles else None
+    particles = build("origin", Particles) if settings.follows_particles else None
     start = build("origin", StepStart, fields=fields, particles=particles)
     return SeriesStepper(Schedule(start, settings), partial)
+
+
+def _values(parts: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: getattr(part, attribute)
+        for prefix, part in parts.items()
+        for attribute, key in _keys(prefix, type(part)).items()
+    }
+
+
+def _build(values: Mapping[str, Any], prefix: str, kind: type, **others: Any) -> Any:
+    stored = {name: values[key] for name, key in _keys(prefix, kind).items() if key in values}
+    return kind(**stored, **others)
 
 
 def _keys(prefix: str, kind: type) -> dict[str, str]:

@@ -85,8 +85,8 @@ def _physics(config: Config) -> dict[str, Any]:
     """The keys on which the result depends. An input file counts by its content, not its path."""
     tables = config.as_tables()
     tables["initial"] |= dict.fromkeys(config.initial.files, "a file")
-    sections = ("cosmology", "box", "initial", "evolution")
-    return {f"{name}.{key}": value for name in sections for key, value in tables[name].items()} | {
+    sections = ("cosmology", "box", "initial", "evolution", "multistream")
+    return {f"{name}.{key}": x for name in sections for key, x in tables.get(name, {}).items()} | {
         "output.a": sorted(set(config.output.scale_factors)),
         "output.write": sorted(set(config.output.write)),
     }

@@ -7,14 +7,16 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
-from pylpt_mpi._api.evolution import drive, first_stepper
+from pylpt_mpi._api.evolution import drive, first_stepper, foresee
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
+from pylpt_mpi._control.hand_over import in_words
 from pylpt_mpi._errors import CausticError, Error, InputError
 from pylpt_mpi._evolution.stepping import Stepper
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._formats.checkpoint import CHECKPOINT, read_checkpoint
 from pylpt_mpi._formats.summary import Summary
+from pylpt_mpi._multistream.approach import Approach
 from pylpt_mpi._parallel.launcher import default_communicator
 from pylpt_mpi._parallel.stopwatch import Stopwatch
 from pylpt_mpi._parallel.world import Group, World
@@ -26,9 +28,9 @@ from pylpt_mpi._run.inputs import Inputs, build_start, check_inputs
 from pylpt_mpi._run.journal import Journal
 from pylpt_mpi._run.listener import Listener, counted
 from pylpt_mpi._run.outputs import write_output
-from pylpt_mpi._run.packing import unpack
+from pylpt_mpi._run.packing import place_of, unpack
 from pylpt_mpi._run.restart import earlier_run, input_digests
-from pylpt_mpi._run.sizing import require_resources
+from pylpt_mpi._run.sizing import require_resources, require_room_for_mesh
 from pylpt_mpi._run.stopping import Request
 
 
@@ -134,11 +136,8 @@ class Job:
     def _resume(self, inputs: Inputs, journal: Journal, mesh: Mesh) -> Stepper:
         values = read_checkpoint(self._directory / CHECKPOINT, mesh)
         stepper = unpack(values, mesh, self._config.cosmology, inputs.settings)
-        self._listener.note(
-            f"Going on from the checkpoint, at order {len(values['series.terms'])} of step "
-            f"{values['origin.index'] + 1}."
-        )
-        past = journal.summary.snapshots[: stepper.schedule.outputs_done]
+        self._listener.note(f"Going on from the checkpoint, at {place_of(values)}.")
+        past = journal.summary.snapshots[: stepper.outputs_done]
         names = [name for output in past for name in output.files]
         gone = self._world.on_root(lambda: [x for x in names if not (self._directory / x).exists()])
         journal.warn(
@@ -149,9 +148,16 @@ class Job:
         return stepper
 
     def _begin(self, inputs: Inputs, journal: Journal, mesh: Mesh) -> Stepper:
-        start = build_start(self._config, inputs, mesh)
-        journal.add_start(start)
-        return first_stepper(Start(start), inputs.settings)
+        start = Start(build_start(self._config, inputs, mesh))
+        journal.add_start(start._start)
+        journal.warn(foresee(start, inputs.settings))
+        stepper = first_stepper(start, inputs.settings)
+        if isinstance(stepper, Approach):
+            plan = stepper.plan
+            journal.summary.multistream = plan.choices
+            journal.warn(require_room_for_mesh(self._config, plan, self._world))
+            self._listener.note(in_words(plan))
+        return stepper
 
     def _work(self, steps: Iterator[Step], journal: Journal, checkpoints: Checkpoints) -> None:
         try:
@@ -174,7 +180,7 @@ class Job:
 
     def _deliver(self, step: Step, journal: Journal, checkpoints: Checkpoints) -> None:
         """Record a step, and write its outputs."""
-        taken, summary, asked = step._step, journal.summary, step._step.schedule.settings.outputs
+        taken, summary, asked = step._step, journal.summary, step._step.settings.outputs
         journal.add_step(taken)
         for number, a in taken.outputs.items():
             state, files, is_new = write_output(self._config, number, step, a)
@@ -183,8 +189,8 @@ class Job:
             if is_new and a != step.a_end:
                 journal.publish()
                 checkpoints.poll()
-        summary.a_reached, summary.caustic = step.a_end, taken.caustic
-        if step.a_end == asked[-1] or taken.caustic:
+        summary.a_reached, summary.caustic = step.a_end, taken.caustic or summary.caustic
+        if step.a_end == asked[-1] or (taken.caustic and not taken.settings.continues):
             summary.status = "completed" if step.a_end == asked[-1] else "caustic"
         journal.publish()
         if not summary.has_finished:

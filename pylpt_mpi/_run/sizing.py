@@ -2,15 +2,16 @@
 
 import math
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pylpt_mpi._control import memory
+from pylpt_mpi._control import memory, mesh_memory
+from pylpt_mpi._control.hand_over import HandOver
 from pylpt_mpi._control.memory import RANK_BYTES, USABLE, Term
 from pylpt_mpi._control.working_grid import usable_grid
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.format import Contents
-from pylpt_mpi._formats.registry import formats_for
+from pylpt_mpi._formats.registry import ON_THE_GRID, formats_for
 from pylpt_mpi._parallel.layout import rank_grid
 from pylpt_mpi._parallel.resources import enforced_memory_limit, memory_limit
 from pylpt_mpi._parallel.slurm import granted_memory
@@ -37,7 +38,18 @@ def require_resources(config: Config, world: World) -> None:
     with world.together():
         _require_memory(config, leanest, world.size, world.node.size)
     rank_grid(config.box.grid, world.size, config.parallel.decomposition)
-    world.on_root(lambda: _require_disk(config, leanest))
+    checkpoint = leanest.checkpoint * config.box.grid**3
+    world.on_root(lambda: _require_disk(config, output_bytes(config), checkpoint))
+
+
+def require_room_for_mesh(config: Config, plan: HandOver, world: World) -> list[str]:
+    """The same for the disk, once the particles are chosen; and each format's warnings."""
+    if plan.served == len({*config.output.scale_factors}):
+        return []
+    checkpoint = mesh_memory.checkpoint_bytes(plan.choices, config.multistream)
+    world.on_root(lambda: _require_disk(config, output_bytes(config, plan), checkpoint))
+    formats, particles = formats_for(config.output.write), plan.choices.particles
+    return [warning for each in formats for warning in each.check(config.cosmology, particles)]
 
 
 def leanest_footprint(config: Config) -> Footprint:
@@ -56,7 +68,7 @@ def leanest_footprint(config: Config) -> Footprint:
         terms[:-1], terms[-1].components, terms[-1].width, dealias=dealias
     )
     share = (_coarsest_working_grid(config) / config.box.grid) ** 3
-    writing = memory.output_bytes(share, on_grid="grid" in config.output.write)
+    writing = memory.output_bytes(share, on_grid=bool(ON_THE_GRID & {*config.output.write}))
     start, series = 32 if is_fluid else 8, share * memory.series_bytes(terms)
     return Footprint(start + max(share * building, series + writing), start + series)
 
@@ -79,13 +91,15 @@ def starts_as_fluid(config: Config) -> bool:
     return config.initial.kind == "file" or config.initial.a is not None
 
 
-def output_bytes(config: Config) -> int:
-    """All the snapshots and particle files of a run."""
+def output_bytes(config: Config, plan: HandOver | None = None) -> int:
+    """All the snapshots and particle files of a run, with its `plan` for a particle mesh."""
     output, masses = config.output, starts_as_fluid(config)
     contents = Contents(config.box.grid, output.write, masses, output.precision == "single")
-    return sum(each.size(contents) for each in formats_for(output.write)) * len(
-        {*output.scale_factors}
-    )
+    outputs = [contents] * len({*output.scale_factors})
+    if plan is not None:
+        later = replace(contents, multistream=plan.choices.particles)
+        outputs[plan.served :] = [later] * len(outputs[plan.served :])
+    return sum(each.size(held) for each in formats_for(output.write) for held in outputs)
 
 
 def free_disk(folder: Path) -> int:
@@ -131,9 +145,8 @@ def _require_memory(config: Config, leanest: Footprint, ranks: int, ranks_here: 
         )
 
 
-def _require_disk(config: Config, leanest: Footprint) -> None:
+def _require_disk(config: Config, outputs: float, checkpoint: float) -> None:
     folder = config.output.directory
-    outputs, checkpoint = output_bytes(config), leanest.checkpoint * config.box.grid**3
     if outputs + checkpoint > (free := free_disk(folder)):
         raise InputError(
             f"The run needs {in_units(outputs)} of disk for its outputs and at least "

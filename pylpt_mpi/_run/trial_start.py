@@ -25,6 +25,7 @@ GRID = 32
 # More cells than this to a smoothing length change no order, and leave a small box few modes.
 _CELLS_A_SMOOTHING = 2.6
 _SAMPLE_SIDE = 96
+_FORESIGHT_GRID = 128
 
 
 def trial_start(config: Config, inputs: Inputs, world: World) -> Start:
@@ -40,6 +41,19 @@ def trial_start(config: Config, inputs: Inputs, world: World) -> Start:
         spectrum = replace(inputs.spectrum, amplitude=boost * inputs.spectrum.amplitude)
         return build_start(config, replace(inputs, spectrum=spectrum), mesh)
     return build_start(config, inputs, Mesh(box.size, min(box.grid, GRID), world))
+
+
+def foresight_starts(config: Config, inputs: Inputs, world: World) -> list[Start]:
+    """Where to look for a caustic: the run's own start, if that is cheap to make. Collective.
+
+    Otherwise a trial start has its finest scales, and a spectrum's on a coarser grid its largest.
+    """
+    box = config.box
+    mesh = Mesh(box.size, min(box.grid, _FORESIGHT_GRID), world)
+    if box.grid == mesh.grid:
+        return [build_start(config, inputs, mesh)]
+    samples = [trial_start(config, inputs, world)]
+    return samples if inputs.spectrum is None else [*samples, build_start(config, inputs, mesh)]
 
 
 def _patch(config: Config, smoothing: float, world: World) -> Mesh:

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 from support.program import run_program
+from support.runs import assert_same_run, write_config
+from support.web import WEB
 
 
 def finished(folder, *keys, ranks):
@@ -38,3 +40,14 @@ def test_64_ranks_agree_with_one(tmp_path, tolerance):
     with h5py.File(paths[0]) as one, h5py.File(paths[1]) as many:
         for name in ("delta", "velocity", "particles/displacement", "particles/velocity"):
             np.testing.assert_allclose(many[name], one[name], rtol=0, atol=1e-9 * np.std(one[name]))
+
+
+@pytest.mark.parametrize("decomposition", ["slab", "pencil"])
+def test_64_ranks_agree_with_one_past_the_caustic(tmp_path, decomposition):
+    """The box is so small that a few ranks end with most of the particles."""
+    keys = ["box.grid=64", "box.size=100", "multistream.particles=64", "multistream.steps=16"]
+    keys += ["output.a=[0.6, 1.0]", f"parallel.decomposition={decomposition}"]
+    words = write_config(tmp_path, WEB), *(f"--set={key}" for key in keys)
+    for ranks in (1, 64):
+        finished(tmp_path / str(ranks), *words, ranks=ranks)
+    assert_same_run(tmp_path / "64", tmp_path / "1", 1e-4)

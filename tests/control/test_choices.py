@@ -102,8 +102,8 @@ class Freeze:
     caustic = None
 
     def take_step(self, on_progress):
-        self.schedule, self.record = self.before.schedule, StepRecord(0.5, 1.0, order=0)
-        on_progress(self, Progress(1, 0, (0.5, 1.0), 0.0))
+        self.settings, self.record = self.before.settings, StepRecord(0.5, 1.0, order=0)
+        on_progress(self, Progress(1, (0.5, 1.0)))
         return self
 
     def state(self, a):

@@ -85,7 +85,7 @@ def through_a_checkpoint(step, path):
 @pytest.mark.parametrize("grid", [8, 10, 14])
 def test_a_coarser_mesh_gets_the_modes_that_it_can_hold(world, decomposition, grid):
     mesh, field = Mesh(1.0, 18, world, decomposition), band_limited(18, 8, 5, (3,))
-    coarse = mesh.coarser(grid)
+    coarse = mesh.with_grid(grid)
     modes = coarsened(mesh, mesh.forward(field[..., *mesh.block]), coarse)
     x, y, z = np.ix_(*[range(18)] * 3)
     waves = np.abs(np.fft.fftfreq(18, 1 / 18))

@@ -109,7 +109,7 @@ def replaced(name, values):
         (lambda path: path.write_text("k P(k)"), "not an HDF5 file"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated"),
         (lambda path: h5py.File(path, "w").close(), "not a pylpt_mpi snapshot"),
-        (edited(lambda file: file.attrs.update(format_version=2)), "version 2, newer"),
+        (edited(lambda file: file.attrs.update(format_version=3)), "version 3, newer"),
         (edited(lambda file: file.attrs.update(format_version="one")), "format_version is one"),
         (edited(lambda file: file.attrs.update(a=np.nan)), "a must be positive"),
         (edited(lambda file: file.attrs.update(a="today")), "damaged"),
@@ -131,7 +131,7 @@ def test_a_bad_file_is_refused_on_every_rank(world, shared_path, damage, message
 def test_the_size_is_foretold(world, tmp_path, grid, single):
     state = random_state(world, grid)
     path, _ = write_snapshot(tmp_path / "s.h5", state, configuration="", single_precision=single)
-    bound = FORMAT.size(Contents(grid, FORMAT.words, True, single))
+    bound = FORMAT.size(Contents(grid, ("grid", "particles"), True, single))
     assert 0 <= bound - path.stat().st_size < 150_000
 
 

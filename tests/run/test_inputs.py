@@ -72,8 +72,9 @@ def test_a_void_that_its_default_flow_would_crush_warns():
         in run(VOID, stop)["warnings"][0]
     )
     meant = ("initial.longitudinal_rms=0.015", "initial.transverse_rms=0.021")
-    assert run(VOID, stop, *meant)["warnings"] == []
-    assert run(VOID, stop, "initial.contrast=2", "box.grid=64")["warnings"] == []
+    for keys in (meant, ("initial.contrast=2", "box.grid=64")):
+        (warning,) = run(VOID, stop, *keys)["warnings"]
+        assert "foresees a caustic" in warning
 
     summary = run(VOID, "initial.longitudinal_rms=0", "initial.transverse_rms=0")
     assert summary["status"] == "completed"

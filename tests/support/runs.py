@@ -57,12 +57,12 @@ def assert_same_run(directory, expected, limit=1e-9):
     found, wanted = summary_in(directory), summary_in(expected)
     assert found["status"] == wanted["status"]
     for part, key in (("steps", "a_end"), ("steps", "order"), ("snapshots", "a")):
-        np.testing.assert_allclose([x[key] for x in found[part]], [x[key] for x in wanted[part]])
+        np.testing.assert_allclose(*([x[key] or 0 for x in run[part]] for run in (found, wanted)))
     assert [x["files"] for x in found["snapshots"]] == [x["files"] for x in wanted["snapshots"]]
     for output in wanted["snapshots"]:
         name = output["files"][0]
         with h5py.File(Path(directory, name)) as file, h5py.File(Path(expected, name)) as other:
-            for field in (field for field in FIELDS if field in other):
+            for field in (x for x in (*FIELDS, "momentum", "redshift_space/delta") if x in other):
                 values = other[field][...]
                 assert np.linalg.norm(file[field] - values) <= limit * np.linalg.norm(values)
 

@@ -36,7 +36,8 @@ def random_state(world, grid=10, decomposition="auto"):
 
 def blocks_of(state):
     """By the names of `whole_fields`."""
-    blocks = state.delta, state.velocity, *vars(state.particles or Particles()).values()
+    moved = state.particles or Particles()
+    blocks = state.delta, state.velocity, moved.displacement, moved.velocity, moved.mass
     return dict(zip(whole_fields(2), blocks, strict=True))
 
 

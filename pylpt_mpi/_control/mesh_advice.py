@@ -1,0 +1,56 @@
+"""Warnings for a particle mesh's output that is less than was asked for, with what to change."""
+
+import math
+
+from pylpt_mpi._control.mesh_choices import MESH_OVER_CUT, beyond_grid, cut_of
+from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._cosmology.background import Cosmology
+
+# Advice aims at this share of the tolerance, so that it works when it is followed.
+_AIM = 0.6
+_MOST_REFINEMENT = 64
+
+
+def about_trust(
+    a: float, trusted: float, choices: MeshChoices, tolerance: float, errors: dict[str, float]
+) -> str:
+    """For a `trusted` k below k_max. The `errors` are those of `PowerErrors.worst`."""
+    changes = []
+    # The slowest part of the error falls as the spacing, and steps must shrink with that too.
+    finer = min(max(errors["resolution"] / (_AIM * tolerance), 1.0), 2.0)
+    shorter = finer * max(math.sqrt(errors["steps"] / ((1 - _AIM) / 2 * tolerance)), 1.0)
+    if finer > 1:
+        particles = 8 * math.ceil(finer * cut_of(choices.particles, choices.mesh) / 8)
+        mesh = MESH_OVER_CUT * particles
+        changes += [f"multistream.particles = {particles}"] * (particles > choices.particles)
+        changes += [f"multistream.mesh = {mesh}"] * (mesh > choices.mesh)
+    if shorter > 1:
+        changes.append(f"multistream.steps = {2 * math.ceil(shorter * choices.steps / 2)}")
+    if errors["series"] > (1 - _AIM) * tolerance:
+        changes.append('evolution.order and evolution.steps to "auto", or a finer box.grid')
+    remedy = f"Set {', '.join(changes)} or more; or ask" if changes else "Ask"
+    return (
+        f"At a = {a:.5g} the power is within {tolerance:g} only up to k = {trusted:.3g} h/Mpc, "
+        f"short of k_max = {choices.k_max:.3g}, where its error is about "
+        f"{errors['total']:.2g}. {remedy} for a lower multistream.k_max."
+    )
+
+
+def about_missing_power(
+    settings: Settings, cosmology: Cosmology, size: float, grid: int, a: float, k_max: float
+) -> list[str]:
+    def cost_on(grid: int) -> float:
+        return beyond_grid(settings, cosmology, size, grid, a)(k_max)
+
+    tolerance = settings.multistream.tolerance
+    if (cost := cost_on(grid)) <= tolerance:
+        return []
+    finer = grid
+    while cost_on(finer) > _AIM * tolerance and finer < _MOST_REFINEMENT * grid:
+        finer = 8 * math.ceil(1.1 * finer / 8)
+    return [
+        f"At a = {a:.5g} the spectrum's modes beyond the grid would change the power at k_max = "
+        f"{k_max:.3g} h/Mpc by about {cost:.2g}, above the tolerance of {tolerance:g}. trusted_k "
+        f"does not count that. Raise box.grid to {finer}, or lower multistream.k_max."
+    ]

@@ -1,0 +1,186 @@
+"""The particles, the mesh and the steps that give the power to a tolerance, up to a wavenumber."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from ducc0.fft import good_size
+
+from pylpt_mpi._control import mesh_memory
+from pylpt_mpi._control.linear_bands import LinearBands, average_bands, linear_bands
+from pylpt_mpi._control.mesh_errors import foreseen_error, missing_power
+from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._cosmology.background import Cosmology, gravity
+from pylpt_mpi._cosmology.growth import linear_growth
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.state import GrowingMode, Start
+
+#: The force's mesh over the grid whose Nyquist frequency is its cut. On a coarser one, the
+#: lattice's own wavenumber would come back as an alias inside the cut. A finer one gains little.
+MESH_OVER_CUT = 2
+
+# The share of the tolerance that the resolution may have. The rest is the steps' and the series'.
+_RESOLUTION_SHARE = 0.65
+# By default, k_max is at most this, and at most what so many particles for each cell give.
+_USUAL_K_MAX, _USUAL_PARTICLES_A_SIDE = 0.3, 2
+# Fitted (scripts/multistream_study.py): the steps for each spacing in the collapsed length.
+_STEPS_TO_CROSS = 6.0
+# The fewest steps for a tolerance of 1%: in all, and for each e-fold of a general flow.
+_LEAST_STEPS, _STEPS_AN_E_FOLD, _USUAL_TOLERANCE = 8, 8, 0.01
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A run in a box of this `size` and `grid`, whose mesh takes over at `a_start`."""
+
+    settings: Settings
+    cosmology: Cosmology
+    size: float
+    grid: int
+    a_start: float
+    bands: LinearBands
+    is_growing_mode: bool
+
+    @classmethod
+    def of(
+        cls, start: Start, settings: Settings, a_start: float, box: tuple[float, int] | None = None
+    ) -> Self:
+        """For a start, or for a `box` of (size, grid) that it is a small sample of. Collective."""
+        size, grid = box or (start.mesh.size, start.mesh.grid)
+        a, cosmology = settings.outputs[-1], start.cosmology
+        if box and (drawn := settings.drawn_from):
+            growth = linear_growth(cosmology, a)[0]
+            bands = average_bands(lambda k: growth**2 * drawn(k), size, grid)
+        else:
+            bands = linear_bands(start, a)
+        return cls(settings, cosmology, size, grid, a_start, bands, isinstance(start, GrowingMode))
+
+    def choose(self, room: float) -> MeshChoices:
+        """For `room` bytes on all ranks together."""
+        asked = self.settings.multistream.k_max
+        if asked == "auto":
+            most = _even(_USUAL_PARTICLES_A_SIDE * self.grid)
+            usual = (
+                choices
+                for choices in map(self._for, self._wavenumbers(_USUAL_K_MAX))
+                if self._is_modest(choices, most) and self._bytes(choices) <= room
+            )
+            chosen = next(usual, self._for(2 * math.pi / self.size, most))
+        else:
+            chosen = self._for(asked)
+        if self._bytes(chosen) > room:
+            raise InputError(self._refusal(chosen, room))
+        return chosen
+
+    def _for(self, k_max: float, most: float = math.inf) -> MeshChoices:
+        options = self.settings.multistream
+        particles = options.particles
+        if particles == "auto":
+            particles = self.grid
+            while particles < most and not self._is_enough(k_max, particles):
+                particles = _even(particles + 1)
+        mesh = MESH_OVER_CUT * particles if options.mesh == "auto" else options.mesh
+        steps = self._steps(cut_of(particles, mesh)) if options.steps == "auto" else options.steps
+        return MeshChoices(float(k_max), int(particles), int(mesh), int(steps))
+
+    def _is_enough(self, k_max: float, cut: float) -> bool:
+        """For the shell that holds k_max."""
+        k = max(round(k_max * self.size / (2 * math.pi)), 1) * 2 * math.pi / self.size
+        beta = float(gravity(self.cosmology, self.settings.outputs[-1]))
+        error = foreseen_error(k, self.size / cut, self.bands, self._e_folds, beta)
+        return error <= _RESOLUTION_SHARE * self.settings.multistream.tolerance
+
+    def _is_modest(self, choices: MeshChoices, most_particles: int) -> bool:
+        options, a = self.settings.multistream, self.settings.outputs[-1]
+        lacking = beyond_grid(self.settings, self.cosmology, self.size, self.grid, a)
+        return (
+            (choices.particles <= most_particles or options.particles != "auto")
+            and self._is_enough(choices.k_max, cut_of(choices.particles, choices.mesh))
+            and lacking(choices.k_max) <= options.tolerance
+        )
+
+    def _steps(self, cut: float) -> int:
+        least = max(_LEAST_STEPS, _STEPS_AN_E_FOLD * self._e_folds * (not self.is_growing_mode))
+        least *= math.sqrt(_USUAL_TOLERANCE / self.settings.multistream.tolerance)
+        crossing = _STEPS_TO_CROSS * self.bands.collapsed_length * cut / self.size
+        return 2 * math.ceil(max(least, crossing) / 2)
+
+    @property
+    def _e_folds(self) -> float:
+        """Even a short run has the lattice's aliases in its fields."""
+        return max(math.log(self.settings.outputs[-1] / self.a_start), 1.0)
+
+    def _wavenumbers(self, highest: float) -> Iterator[float]:
+        """Round numbers, downwards, as far as the box's longest wave."""
+        k = min(highest, math.pi * self.grid / self.size)
+        while (k := _two_digits(k)) >= 2 * math.pi / self.size:
+            yield k
+            k *= 0.97
+
+    def _bytes(self, choices: MeshChoices) -> float:
+        return mesh_memory.peak_bytes(choices, self.settings, self.grid)
+
+    def _refusal(self, chosen: MeshChoices, room: float) -> str:
+        lower = map(self._for, self._wavenumbers(chosen.k_max))
+        fits = next((choices for choices in lower if self._bytes(choices) <= room), None)
+        remedy = (
+            f"That gives multistream.k_max = {fits.k_max:g}, with {fits.particles}³ particles"
+            if fits
+            else "No lower k_max fits: lower multistream.particles, multistream.mesh or box.grid"
+        )
+        return (
+            f"The power to {self.settings.multistream.tolerance:g} up to k = {chosen.k_max:.3g} "
+            f"h/Mpc takes {chosen.particles}³ particles and a mesh of {chosen.mesh}³. They need "
+            f"{self._bytes(chosen) / 2**30:.3g} GiB of memory, and {max(room, 0) / 2**30:.3g} are "
+            f"free. {remedy}. Or use more nodes, or a looser multistream.tolerance."
+        )
+
+
+def require_attainable(settings: Settings, size: float, grid: int, a_start: float) -> None:
+    """Refuse what no particle mesh can give."""
+    if not settings.continues:
+        return
+    if settings.outputs[-1] < a_start:
+        raise InputError(
+            'A backward run cannot go past a caustic, so it cannot have at_caustic = "continue". '
+            "The particle mesh is made for growth, and backward in time its errors grow faster "
+            'than the flow itself. Use "stop".'
+        )
+    k_max, nyquist = settings.multistream.k_max, math.pi * grid / size
+    if k_max != "auto" and k_max > nyquist * (1 + 1e-9):
+        raise InputError(
+            f"multistream.k_max is {k_max:g} h/Mpc, past the grid's Nyquist frequency, "
+            f"{nyquist:.4g}. Ask for at most {_two_digits(nyquist):g}, or raise box.grid to "
+            f"{2 * math.ceil(k_max * size / (2 * math.pi))} at the least, and better to twice that."
+        )
+
+
+def cut_of(particles: int, mesh: int) -> float:
+    """The grid whose Nyquist frequency is the force's cut: the lattice, if the mesh allows."""
+    return min(particles, mesh / MESH_OVER_CUT)
+
+
+def beyond_grid(
+    settings: Settings, cosmology: Cosmology, size: float, grid: int, a: float
+) -> Callable[[float], float]:
+    """At each k, the relative error in the power from the modes that the grid lacks.
+
+    A start that was not drawn from a spectrum is whole as it is.
+    """
+    if (drawn := settings.drawn_from) is None:
+        return lambda k: 0.0
+    growth = linear_growth(cosmology, a)[0]
+    return lambda k: missing_power(lambda q: growth**2 * drawn(q), size, grid, k)
+
+
+def _even(least: float) -> int:
+    """An even size that transforms quickly."""
+    return 2 * int(good_size(math.ceil(least / 2 - 1e-9), True))
+
+
+def _two_digits(k: float) -> float:
+    """Rounded down."""
+    unit = 10.0 ** (math.floor(math.log10(k)) - 1)
+    return float(f"{math.floor(k / unit + 1e-9) * unit:.2g}")

@@ -1,0 +1,46 @@
+"""The memory that a particle mesh needs, in bytes for all ranks together."""
+
+from pylpt_mpi._control.memory import free_bytes
+from pylpt_mpi._control.mesh_errors import COARSE_SHARE
+from pylpt_mpi._control.multistream import MeshChoices, Multistream
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._parallel.world import World
+
+# A particle in a table, and in a checkpoint, which needs no label.
+_ROW, _STORED = 40, 28
+# The force's mesh has its points, and with its modes cut to a `band`, those modes, their planes,
+# the lines between the two, and half as much of a Green's function.
+_POINT, _BAND_POINT = 4, 14
+# At the hand-over: Ψ and u in double precision. For each cell of the grid, a series of low order.
+_SAMPLED, _SERIES = 48, 110
+# For each cell of the grid: the fields of an output, their modes, and the points to spread on.
+_GRID_FIELDS, _SPECTRA = 140, 45
+#: A rank's block may hold this many times its share of the particles.
+UNEVEN_LOAD = 1.15
+
+
+def peak_bytes(choices: MeshChoices, settings: Settings, grid: int) -> float:
+    """A step holds the table that it began with, and the one that it makes."""
+    particles, cells = choices.particles**3, grid**3
+    band = min(1.5 * choices.particles, choices.mesh) ** 3
+    tables = _ROW * particles * _with_coarse_runs(settings.multistream) * UNEVEN_LOAD
+    stepping = 2 * tables + _POINT * choices.mesh**3 + _BAND_POINT * band
+    fields = _GRID_FIELDS if settings.wants_grid else _SPECTRA * settings.multistream.estimate_error
+    writing = fields * cells + particles * max(
+        _ROW * bool(fields), (_STORED + _SAMPLED) * settings.wants_particles
+    )
+    handing_over = _SERIES * cells + (_SAMPLED + _ROW) * particles
+    return max(stepping, 2 * tables + writing, handing_over)
+
+
+def room(settings: Settings, world: World) -> float:
+    """What the ranks may fill, if each has as little as the poorest. Collective."""
+    return world.size * float(world.min(free_bytes(settings, world)))
+
+
+def checkpoint_bytes(choices: MeshChoices, options: Multistream) -> float:
+    return _STORED * choices.particles**3 * _with_coarse_runs(options)
+
+
+def _with_coarse_runs(options: Multistream) -> float:
+    return 1 + 2 * COARSE_SHARE**3 * options.estimate_error

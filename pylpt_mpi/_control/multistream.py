@@ -1,0 +1,63 @@
+"""What the user asks of a run past its first caustic, and what is chosen to give it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pylpt_mpi._checks import is_count, is_number, require_switches
+from pylpt_mpi._errors import InputError
+
+_MOST_POINTS, _MOST_STEPS = 2**16, 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multistream:
+    """The keys of a configuration's [multistream], for `evolve(..., at_caustic="continue")`.
+
+    The density's power is to be right to `tolerance` in each shell up to `k_max` (h/Mpc), which by
+    default is what the grid can give. `particles` and `mesh` are points a side, and `steps` lead
+    from the hand-over to the last output. Without `estimate_error` there is no `trusted_k`.
+    """
+
+    k_max: float | Literal["auto"] = "auto"
+    tolerance: float = 0.01
+    particles: int | Literal["auto"] = "auto"
+    mesh: int | Literal["auto"] = "auto"
+    steps: int | Literal["auto"] = "auto"
+    estimate_error: bool = True
+
+    def __post_init__(self) -> None:
+        require_switches(**{"multistream.estimate_error": self.estimate_error})
+        rules = {
+            "k_max": (
+                self.k_max == "auto" or (is_number(self.k_max) and self.k_max > 0),
+                '"auto" or a positive wavenumber in h/Mpc',
+            ),
+            # The mesh works in single precision.
+            "tolerance": (
+                is_number(self.tolerance) and 1e-4 <= self.tolerance < 1,
+                "from 1e-4 to below 1",
+            ),
+            "steps": (
+                self.steps == "auto" or is_count(self.steps, 1, _MOST_STEPS),
+                f'"auto" or a whole number from 1 to {_MOST_STEPS}',
+            ),
+        }
+        for name in ("particles", "mesh"):
+            side = getattr(self, name)
+            rules[name] = (
+                side == "auto" or (is_count(side, 8, _MOST_POINTS) and side % 2 == 0),
+                f'"auto" or how many a side: an even number from 8 to {_MOST_POINTS}',
+            )
+        for name, (holds, rule) in rules.items():
+            if not holds:
+                raise InputError(f"multistream.{name} must be {rule}, not {getattr(self, name)!r}.")
+
+
+@dataclass(frozen=True)
+class MeshChoices:
+    """The particle mesh of a run: the values that the keys of `Multistream` came to."""
+
+    k_max: float
+    particles: int
+    mesh: int
+    steps: int

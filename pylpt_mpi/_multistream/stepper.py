@@ -1,0 +1,213 @@
+"""The particle mesh as a `Stepper`. All here is collective.
+
+Beside the run itself go two of half its resolution, the second with half of the steps. Their
+differences from it give its error. An output inside a step is a short step of its own from that
+step's start, so the run does not depend on which outputs are asked for.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pylpt_mpi._analysis.spectra import Shells
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._control import mesh_advice
+from pylpt_mpi._control.mesh_choices import beyond_grid
+from pylpt_mpi._control.mesh_errors import COARSE_SHARE, PowerErrors, measured_errors
+from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._cosmology.background import Cosmology, gravity, velocity_unit
+from pylpt_mpi._evolution.stepping import OnProgress, Progress, StepRecord
+from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.state import State
+from pylpt_mpi._fields.table import lattice_particles
+from pylpt_mpi._multistream.fields import ParticleFields
+from pylpt_mpi._multistream.gravity import Gravity
+from pylpt_mpi._multistream.integrators import Integrator
+from pylpt_mpi._parallel.thread_pool import one_blas_thread
+
+OWN, COARSE, HASTY = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class MeshRun:
+    """What is fixed from the hand-over at `a_start` on.
+
+    The first step and the first output have these numbers in the whole run. `series_errors` are
+    those of the hand-over, as `Assessment.of_hand_over` gives them.
+    """
+
+    mesh: Mesh
+    cosmology: Cosmology
+    settings: Settings
+    choices: MeshChoices
+    a_start: float
+    is_growing_mode: bool
+    first_index: int
+    first_output: int
+    series_errors: tuple[float, float]
+
+    @cached_property
+    def levels(self) -> list[Gravity]:
+        """The run's own, and those of the coarse runs."""
+        sides = self.choices.particles, self.choices.mesh
+        own = Gravity(self.mesh.with_grid(sides[0]), sides[1])
+        if not self.settings.multistream.estimate_error:
+            return [own]
+        particles = max(2 * math.ceil(COARSE_SHARE * sides[0] / 2), 8)
+        points = max(2 * round(particles * sides[1] / sides[0] / 2), 8)
+        coarse = Gravity(self.mesh.with_grid(particles), points)
+        return [own, coarse, coarse]
+
+    @cached_property
+    def integrator(self) -> Integrator:
+        span = self.a_start, self.settings.outputs[-1]
+        return Integrator(self.cosmology, *span, is_growing_mode=self.is_growing_mode)
+
+    @cached_property
+    def times(self) -> list[float]:
+        return self.integrator.times(self.choices.steps)
+
+    def advance(self, level: int, table: Array, a_from: float, a_to: float) -> Array:
+        if a_from == a_to:
+            return table
+        return self.levels[level].advance(table, self.integrator.coefficients(a_from, a_to))
+
+    def outputs_until(self, a: float) -> int:
+        return max(sum(output <= a for output in self.settings.outputs), self.first_output)
+
+
+@dataclass(frozen=True, eq=False)
+class MeshStepper:
+    """After `done` steps, with a table of particles for each of the run's levels."""
+
+    run: MeshRun
+    tables: tuple[Array, ...]
+    done: int = 0
+
+    @property
+    def outputs_done(self) -> int:
+        return self.run.outputs_until(self.run.times[self.done])
+
+    @one_blas_thread()
+    def take_step(self, on_progress: OnProgress) -> "MeshStep":
+        run, done = self.run, self.done
+        span = run.times[done], run.times[done + 1]
+        left = run.choices.steps - done
+        on_progress(self, Progress(run.first_index + done, span, steps_left=left))
+        # The hasty run waits out every other step.
+        ends = span[1], span[1], run.times[done + 1 - (done + 1) % 2]
+        return MeshStep(self, tuple(map(self.table_at, range(len(self.tables)), ends)))
+
+    def table_at(self, level: int, a: float) -> Array:
+        since = self.done - self.done % 2 * (level == HASTY)
+        return self.run.advance(level, self.tables[level], self.run.times[since], a)
+
+
+@dataclass(frozen=True, eq=False)
+class MeshStep:
+    """A `TakenStep`, from the stepper at its `start` to the `tables` at its end."""
+
+    start: MeshStepper
+    tables: tuple[Array, ...]
+    caustic = None
+    _measured: dict[float, PowerErrors] = field(default_factory=dict)
+
+    @property
+    def run(self) -> MeshRun:
+        return self.start.run
+
+    @property
+    def index(self) -> int:
+        return self.run.first_index + self.start.done
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.run.mesh
+
+    @property
+    def settings(self) -> Settings:
+        return self.run.settings
+
+    @property
+    def record(self) -> StepRecord:
+        a_start, a_end = self.run.times[self.start.done : self.start.done + 2]
+        return StepRecord(a_start, a_end, None, grid=self.run.choices.mesh, multistream=True)
+
+    @property
+    def outputs(self) -> dict[int, float]:
+        numbers = range(self.start.outputs_done, self._end.outputs_done)
+        return {number: self.settings.outputs[number] for number in numbers}
+
+    def successor(self) -> MeshStepper | None:
+        return self._end if self._end.done < self.run.choices.steps else None
+
+    @one_blas_thread()
+    def state(self, a: float) -> State:
+        """The fields that the settings ask for, at a time inside the step."""
+        run, settings, table = self.run, self.settings, self._table_at(OWN, a)
+        unit, fields = velocity_unit(run.cosmology, a), self._fields(OWN, table)
+        parts: dict[str, Any] = {"error_estimate": math.nan}
+        if settings.wants_grid:
+            parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
+        if settings.wants_redshift_space:
+            parts["redshift_space"] = run.mesh.inverse(fields.redshift_space)
+        if settings.multistream.estimate_error:
+            errors = self._errors(a, fields)
+            parts["trusted_k"] = errors.trusted_k(settings.multistream.tolerance)
+            parts["error_estimate"] = errors.worst(run.choices.k_max)["total"]
+        if settings.wants_particles:
+            parts["particles"] = lattice_particles(run.levels[OWN].lattice, table, unit)
+        lacking = beyond_grid(settings, run.cosmology, *self._box, a)(run.choices.k_max)
+        return State(run.mesh, run.cosmology, a, grid_error=lacking, multistream=True, **parts)
+
+    def warnings(self, state: State | None = None) -> list[str]:
+        """Those about one of its states, which may have been read from a file."""
+        if state is None:
+            return []
+        a, choices, tolerance = state.a, self.run.choices, self.settings.multistream.tolerance
+        warnings = mesh_advice.about_missing_power(
+            self.settings, self.run.cosmology, *self._box, a, choices.k_max
+        )
+        if state.trusted_k and (trusted := state.trusted_k["delta"]) < choices.k_max:
+            errors = self._errors(a).worst(choices.k_max)
+            warnings.append(mesh_advice.about_trust(a, trusted, choices, tolerance, errors))
+        return warnings
+
+    @property
+    def _box(self) -> tuple[float, int]:
+        return self.mesh.size, self.mesh.grid
+
+    @property
+    def _end(self) -> MeshStepper:
+        return MeshStepper(self.run, self.tables, self.start.done + 1)
+
+    def _table_at(self, level: int, a: float) -> Array:
+        is_at_end = a == self.record.a_end
+        return (self._end if is_at_end else self.start).table_at(level, a)
+
+    def _fields(self, level: int, table: Array) -> ParticleFields:
+        return ParticleFields(self.mesh, self.run.levels[level].lattice.grid, table)
+
+    def _errors(self, a: float, own: ParticleFields | None = None) -> PowerErrors:
+        if a in self._measured:
+            return self._measured[a]
+        run, shells = self.run, Shells.of(self.mesh)
+        coarse = self._table_at(COARSE, a)
+        if self.start.done == 0:  # the coarse runs do not yet differ, so one takes two half steps
+            middle = math.sqrt(run.a_start * a)
+            coarse = run.advance(COARSE, self.start.table_at(COARSE, middle), middle, a)
+        powers = [
+            np.array([shells.power(x, x) for x in (fields.delta, fields.redshift_space)])
+            for fields in (
+                own or self._fields(OWN, self._table_at(OWN, a)),
+                self._fields(COARSE, coarse),
+                self._fields(HASTY, self._table_at(HASTY, a)),
+            )
+        ]
+        ratio, beta = run.levels[OWN].cut / run.levels[COARSE].cut, float(gravity(run.cosmology, a))
+        errors = measured_errors(powers, ratio, beta, run.series_errors, self.mesh.fundamental)
+        return self._measured.setdefault(a, errors)
