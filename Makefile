@@ -29,16 +29,19 @@ demo: $(VENV)/.has-mpi
 	$(MPIEXEC) -n 2 $(BIN)/python -m pylpt_mpi --overwrite
 	$(BIN)/python -m pylpt_mpi report pylpt_output
 
+# The slow tests that MPI will run are not run in one process too.
+test: SERIAL := -k "not (any_ranks and (control or evolution or lpt or report or validation))"
 test: test-serial test-mpi
 
 # Two processes of one thread each.
 test-serial: $(VENV)/.has-mpi $(VENV)/.has-test
-	OMP_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal $(SERIAL)
 
 # Three ranks make uneven slabs, and four make 2 × 2 pencils.
 test-mpi: $(VENV)/.has-mpi $(VENV)/.has-test
 	$(MPI_TEST) -n 3 $(PYTEST) --only-mpi
-	$(MPI_TEST) -n 4 $(PYTEST) --only-mpi tests/parallel tests/evolution/test_decomposition.py
+	$(MPI_TEST) -n 4 $(PYTEST) --only-mpi tests/parallel tests/fields/test_spreading.py \
+		tests/evolution/test_decomposition.py tests/multistream/test_accuracy.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check

@@ -71,7 +71,7 @@ def compile_kernels():
     """And the Python sources, as an installation does."""
     compileall.compile_dir(ROOT / "pylpt_mpi", quiet=1)
     main_job(grid=32, ranks=1)
-    ours(ROOT / "examples" / "cosmic_web.toml", "box.grid=16", "output.write=[grid, particles]")
+    main_job("evolution.at_caustic=continue", "initial.smoothing=0", grid=16, ranks=1)
 
 
 def initial_conditions(options):

@@ -95,7 +95,9 @@ fi
 install_missing
 
 [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
-pip_install --editable ".[$extra]"
+# The tests use little of their large readers, so compiling all of those would only cost time.
+if [ "$extra" = test ]; then bytecode=--no-compile; else bytecode=--compile; fi
+pip_install "$bytecode" --editable ".[$extra]"
 # The wheel of mpi4py suits Open MPI and the MPICH family, where the loader can find them.
 if [ "$extra" = mpi ] && { [ -n "${MPICC:-}" ] || ! mpi4py_loads; }; then
     pip_install --force-reinstall --no-cache-dir --no-deps --no-binary mpi4py mpi4py
