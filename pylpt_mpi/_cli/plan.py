@@ -98,7 +98,7 @@ def _mesh(plan: Plan) -> list[tuple[str, str]]:
     chosen = plan.hand_over.choices
     sizes = f"{chosen.particles}³ particles on a mesh of {chosen.mesh}³"
     steps = f"{chosen.steps} steps from about a = {plan.hand_over.a:.2g}"
-    return [("particle mesh", f"{sizes}, in {steps}, for k up to {chosen.k_max:g} h/Mpc")]
+    return [("particle mesh", f"{sizes}, in {steps}, for k up to {chosen.k_max:.3g} h/Mpc")]
 
 
 def _memory(plan: Plan) -> list[tuple[str, str]]:

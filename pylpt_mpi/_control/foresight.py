@@ -2,7 +2,8 @@
 
 At their true collapse, linear theory leaves a sphere with J = (1 - 1.686/3)³ = 0.084, a cylinder
 with (1 - 1.466/2)² = 0.071, and a plane with 0. So the time at which the first order's least J
-falls to the cylinder's is within a tenth of the caustic's, whatever the shape.
+falls to the cylinder's is within a tenth of the caustic's, whatever the shape. An unsmoothed field
+has peaks between its grid points too, which bring the caustic up to a quarter sooner.
 """
 
 import math
@@ -23,7 +24,7 @@ from pylpt_mpi._lpt.collapse import growth_to_collapse
 from pylpt_mpi._lpt.expansion import first_order
 from pylpt_mpi._lpt.series import GRADIENT
 
-#: The true caustic comes within this factor in growth of the foreseen one, on either side.
+#: A resolved flow's caustic comes within this factor in growth of the foreseen one, on either side.
 UNCERTAINTY = 1.15
 
 _LINEAR_VOLUME_AT_COLLAPSE = 0.071
@@ -131,6 +132,6 @@ def about_coming_caustic(starts: Sequence[Start], a_last: float) -> list[str]:
         ways.append(f"smooth the start on {length:g} Mpc/h{more}")
     remedy = f" To reach a = {a_last:.5g}, {', or '.join(ways)}." if ways else ""
     return [
-        f"The linear field foresees a caustic near a = {a:.2g} (z = {1 / a - 1:.2g}), and the run "
-        f"will stop there.{remedy}"
+        f"The linear field foresees a caustic by about a = {a:.2g} (z = {1 / a - 1:.2g}), and the "
+        f"run will stop there.{remedy}"
     ]

@@ -14,8 +14,8 @@ from pylpt_mpi._control.step_start import StepStart
 # The linear strain, over that at the foreseen caustic. At the hand-over, third order is enough for
 # a percent: later the series needs more orders, and earlier the lattice's errors act for longer.
 _AT_HAND_OVER = 0.5
-# An unsmoothed start has its outputs from the series up to here, at order 20 or less.
-_AT_LAST_UNSMOOTHED_OUTPUT = 0.75
+# An unsmoothed start has its outputs from the series up to here. Its caustic can come at 0.75.
+_AT_LAST_UNSMOOTHED_OUTPUT = 0.6
 # The shares of the power's tolerance that the series' orders may have, and its aliases.
 _SERIES_SHARE, _ALIAS_SHARE = 0.5, 0.35
 # A random field meets its first caustic at about this rms strain.
@@ -81,6 +81,6 @@ def leg_settings(settings: Settings, plan: HandOver, *, is_last_leg: bool) -> Se
 def in_words(plan: HandOver) -> str:
     chosen = plan.choices
     return (
-        f"For k up to {chosen.k_max:g} h/Mpc past a caustic: {chosen.particles}³ particles on a "
-        f"mesh of {chosen.mesh}³, in {chosen.steps} steps."
+        f"Past a caustic, k up to {chosen.k_max:.3g} h/Mpc will take {chosen.particles}³ particles "
+        f"on a mesh of {chosen.mesh}³, in {chosen.steps} steps."
     )

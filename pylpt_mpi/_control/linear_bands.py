@@ -48,7 +48,7 @@ def linear_bands(start: Start, a: float) -> LinearBands:
         series = first_order(start, max(a, 1.001 * start.a), _LINEAR_ACCURACY, dealias=False)
         parts, weight = series.modes(a), shells.k**2
     power = weight * sum(shells.power(modes, modes) for modes in parts)
-    roundness = _roundness(start.mesh, parts)
+    roundness = roundness_of(start.mesh, parts)
     return LinearBands(shells.k, power * shells.count / shells.volume, roundness)
 
 
@@ -59,7 +59,7 @@ def average_bands(power: Callable[[Array], Array], size: float, grid: int) -> Li
     return LinearBands(k, power(k) * 4 * math.pi * waves**2 / size**3)
 
 
-def _roundness(mesh: Mesh, parts: Array) -> float:
+def roundness_of(mesh: Mesh, parts: Array) -> float:
     """The root of the geometric over the arithmetic mean of the eigenvalues of ⟨kᵢ kⱼ⟩."""
     x, y, z = (np.vander(k, 3, increasing=True) for k in mesh.k)
     z = z * mesh.multiplicity[:, None]

@@ -27,9 +27,10 @@ def about_trust(
         changes += [f"multistream.mesh = {mesh}"] * (mesh > choices.mesh)
     if shorter > 1:
         changes.append(f"multistream.steps = {2 * math.ceil(shorter * choices.steps / 2)}")
+    ways = [f"set {', '.join(changes)} or more"] * bool(changes)
     if errors["series"] > (1 - _AIM) * tolerance:
-        changes.append('evolution.order and evolution.steps to "auto", or a finer box.grid')
-    remedy = f"Set {', '.join(changes)} or more; or ask" if changes else "Ask"
+        ways.append('leave evolution.order and evolution.steps on "auto", or else raise box.grid')
+    remedy = f"To get there, {'; and '.join(ways)}. Or ask" if ways else "Ask"
     return (
         f"At a = {a:.5g} the power is within {tolerance:g} only up to k = {trusted:.3g} h/Mpc, "
         f"short of k_max = {choices.k_max:.3g}, where its error is about "

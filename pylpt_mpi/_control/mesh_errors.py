@@ -23,6 +23,9 @@ COARSE_SHARE = 1 / 2
 _GROWTH_RESPONSE = 6 / 5
 # The cut's error falls as h⁴ only where it is small, and the lattice's no faster.
 _LATTICE_ORDER = 3
+# Sheets converge as h², which redshift space does not show if it looks along them. A flow counts as
+# sheets or filaments below this roundness.
+_SHEET_ORDER, _ROUND = 2, 0.8
 # Fitted: the error of the real-space power, times √β, over the excess that cold haloes leave in
 # redshift space. Wide haloes give a deficit, which by the virial theorem goes as that excess over
 # β; and while they form, the lattice gives an error of the other sign, which goes as the excess.
@@ -45,8 +48,7 @@ _EMPTY_SHELL = 1e-8
 # One-loop theory: modes far above k lower its power by this times k² σ², where σ² is the variance
 # of their displacement along one axis.
 _ONE_LOOP_RESPONSE = 61 / 105
-# Modes that have collapsed respond less, by 1 + (q / q0)² with q0 = 0.3 h/Mpc / D² for ΛCDM
-# (Nishimichi, Bernardeau & Taruya 2016). Fitted: that is 1 + this × σ⁴(q) for any spectrum.
+# Fitted: modes that have collapsed respond less, by 1 + this × σ⁴, for the variance σ² up to them.
 _COLLAPSE_DAMPING = 0.2
 # Fitted: the most by which finer grids changed the power more than that says.
 _RESPONSE_MARGIN = 1.7
@@ -100,6 +102,7 @@ def band_error(strain: float, *, dealias: bool) -> float:
 
 def measured_errors(
     powers: list[Array],
+    roundness: float,
     ratio: float,
     gravity: float,
     of_series: tuple[float, float],
@@ -110,14 +113,16 @@ def measured_errors(
     Those have `ratio` times its spacing, and the second has half of the steps. This is Richardson's
     extrapolation, term by term. The haloes' part is taken from redshift space, where it is ten
     times as large, and so cannot hide behind a lattice error of the other sign.
-    `of_series` is the hand-over's relative error, and its `band_error`.
+    `of_series` is the hand-over's relative error, and its `band_error`. `roundness` is the
+    density's, as in `LinearBands`.
     """
     floor = _EMPTY_SHELL * powers[0].max(axis=1, keepdims=True) + np.finfo(float).tiny
     own, coarse, hasty = (np.log(x + floor) for x in powers)
     real, seen = coarse - own
     resolution = np.ones_like(own)  # if there is no coarser run, nothing is known
     if ratio > 1:
-        order = _LATTICE_ORDER if gravity > _LEAST_GRAVITY else 1
+        order = _LATTICE_ORDER if roundness > _ROUND else _SHEET_ORDER
+        order = order if gravity > _LEAST_GRAVITY else 1
         lattice = np.abs([real, seen]) / (ratio**order - 1)
         excess = _steadied(np.abs(seen - real)) / (ratio - 1)
         resolution = np.hypot(

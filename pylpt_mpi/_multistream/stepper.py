@@ -15,6 +15,7 @@ import numpy as np
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control import mesh_advice
+from pylpt_mpi._control.linear_bands import roundness_of
 from pylpt_mpi._control.mesh_choices import beyond_grid
 from pylpt_mpi._control.mesh_errors import COARSE_SHARE, PowerErrors, measured_errors
 from pylpt_mpi._control.multistream import MeshChoices
@@ -200,14 +201,16 @@ class MeshStep:
         if self.start.done == 0:  # the coarse runs do not yet differ, so one takes two half steps
             middle = math.sqrt(run.a_start * a)
             coarse = run.advance(COARSE, self.start.table_at(COARSE, middle), middle, a)
+        own = own or self._fields(OWN, self._table_at(OWN, a))
         powers = [
             np.array([shells.power(x, x) for x in (fields.delta, fields.redshift_space)])
             for fields in (
-                own or self._fields(OWN, self._table_at(OWN, a)),
+                own,
                 self._fields(COARSE, coarse),
                 self._fields(HASTY, self._table_at(HASTY, a)),
             )
         ]
         ratio, beta = run.levels[OWN].cut / run.levels[COARSE].cut, float(gravity(run.cosmology, a))
-        errors = measured_errors(powers, ratio, beta, run.series_errors, self.mesh.fundamental)
+        shape, width = roundness_of(self.mesh, own.delta[None]), self.mesh.fundamental
+        errors = measured_errors(powers, shape, ratio, beta, run.series_errors, width)
         return self._measured.setdefault(a, errors)

@@ -153,7 +153,7 @@ def _mesh_steps(summary: Summary) -> Markup:
         "p",
         f"From a = {steps[0].a_start:.4g}, a particle mesh took {len(steps)} steps to a = "
         f"{steps[-1].a_end:.4g}: {chosen.particles}³ particles on a mesh of {chosen.mesh}³, for "
-        f"k up to {chosen.k_max:g} h/Mpc.",
+        f"k up to {chosen.k_max:.3g} h/Mpc.",
     )
 
 

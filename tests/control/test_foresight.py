@@ -32,7 +32,7 @@ def test_a_random_field_is_warned_and_the_smoothing_that_it_is_told_works():
         pylpt_mpi.evolve(web_start(), 1.0, tolerance=1e-2)
     (warning,) = (x for x in caustic.value.snapshots[-1].warnings if "foresees" in x)
     assert 'at_caustic = "continue"' in warning
-    assert float(re.search(r"near a = ([\d.]+)", warning)[1]) == pytest.approx(
+    assert float(re.search(r"by about a = ([\d.]+)", warning)[1]) == pytest.approx(
         caustic.value.a, rel=0.15
     )
     length = float(re.search(r"on ([\d.]+) Mpc/h", warning)[1])

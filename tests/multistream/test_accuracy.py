@@ -144,7 +144,7 @@ def test_faint_missing_modes_cost_what_one_loop_theory_says_with_its_margin():
 def test_haloes_cannot_hide_behind_a_lattice_error_of_the_other_sign():
     own = np.ones((2, 3))
     coarse = own * [[1.0], [1.2]]  # the two resolutions agree in real space
-    errors = measured_errors([own, coarse, coarse], 2.0, 0.45, (0.0, 0.0), 0.1)
+    errors = measured_errors([own, coarse, coarse], 1.0, 2.0, 0.45, (0.0, 0.0), 0.1)
     assert errors.trusted_k(0.01) == {"delta": 0.05, "redshift_space": 0.05}
 
 

@@ -89,6 +89,20 @@ def test_the_particles_are_the_elements_that_began_the_run():
     )
 
 
+@pytest.mark.parametrize("particles", [24, 40])
+def test_trusted_k_for_sheets_that_lie_along_the_line_of_sight(particles):
+    upright, sheets = general(Box(SIZE, GRID))
+    delta, flow = upright.delta, upright.box._mesh.inverse(upright._start.velocity)
+    start = pylpt_mpi.from_fields(
+        upright.cosmology, upright.box, delta.T, flow[::-1].transpose(0, 3, 2, 1), a=upright.a
+    )
+    snapshot = continued(start, 1.2, particles=particles, steps=20)
+    found = np.fft.rfft(snapshot.delta.mean(axis=(1, 2)), norm="forward")[1 : GRID // 2]
+    errors = np.abs(np.abs(found / sheets.until(1.2).modes(GRID // 2 - 1)[0]) ** 2 - 1)
+    trusted = K * np.arange(1, GRID // 2) <= snapshot.trusted_k["delta"]
+    assert trusted[1] and np.all(errors[trusted] < 0.01)
+
+
 def test_the_caustic_is_given_where_the_series_found_it():
     start, _ = growing_mode(Box(SIZE, GRID))
     z = np.linspace(0, SIZE, 10001)
