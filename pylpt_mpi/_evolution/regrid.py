@@ -17,16 +17,17 @@ def reach_of(mesh: Mesh, displacement: Array) -> tuple[float, float]:
 
     An axis that one rank holds whole needs no limit.
     """
+    x, y = (
+        reach_along(mesh, component) if ranks > 1 else mesh.size * 1e3
+        for component, ranks in zip(displacement, mesh.ranks, strict=False)
+    )
+    return x, y
 
-    def along(axis: int) -> float:
-        if mesh.ranks[axis] == 1:
-            return mesh.size * 1e3
-        farthest = mesh.world.max(
-            np.abs(mesh.inverse(displacement[axis], dtype=np.float32)).max(initial=0)
-        )
-        return 1.1 * float(farthest) + mesh.spacing
 
-    return along(0), along(1)
+def reach_along(mesh: Mesh, component: Array) -> float:
+    """A bound on one component of the displacement, between the grid points too. Collective."""
+    farthest = mesh.world.max(np.abs(mesh.inverse(component, dtype=np.float32)).max(initial=0))
+    return 1.1 * float(farthest) + mesh.spacing
 
 
 def regrid(

@@ -19,7 +19,7 @@ from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._errors import CausticError
-from pylpt_mpi._evolution.regrid import reach_of
+from pylpt_mpi._evolution.regrid import reach_along
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._fields.load import Load
 from pylpt_mpi._parallel.halo import window
@@ -136,7 +136,8 @@ def _samples(
     )
     stencil = step.found.interpolation(a, density=True, restart=not is_last).stencil(density=True)
     size = max(grid, math.ceil(stencil.size * length / mesh.size))
-    reach = _FARTHER * max(reach_of(mesh, step.found.errors.sums.modes(a))) * size / length
+    farthest = max(reach_along(mesh, x) for x in step.found.errors.sums.modes(a))
+    reach = _FARTHER * farthest * size / length
     halo = math.ceil(reach + stencil.width / 2) + 1
     extents = [window(size, n, 0, halo, stencil.width).extent / -(-size // n) for n in (*ranks, 1)]
     return size / grid, math.prod(extents)
