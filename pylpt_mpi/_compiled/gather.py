@@ -7,9 +7,9 @@ from pylpt_mpi._compiled.helpers import inlined
 from pylpt_mpi._compiled.lanes import Lanes, fill, load, store
 
 FIELDS = 8
-_TAPS = 16
+TAPS = 16
 #: The shape of the work space that `gather` needs for its weights.
-WEIGHTS = (6, _TAPS)
+WEIGHTS = (6, TAPS)
 
 #: The type of a `Samples` in a kernel's signature.
 SAMPLES = "Tuple((f8[:, :, :, ::1], f8[:, ::1], i8, i8, i8, i8))"
@@ -35,12 +35,22 @@ def gather(
 @inlined
 def locate(samples: Samples, weights: Array, x: float, y: float, z: float) -> int:
     """Set a point's weights, and return the flat index of its first sample."""
-    values, polynomials, width, period, origin_x, origin_y = samples
+    values = samples[0]
+    i, j, k = first_taps(samples, weights, x, y, z)
+    return ((i * int(values.shape[1]) + j) * int(values.shape[2]) + k) * FIELDS
+
+
+@inlined
+def first_taps(
+    samples: Samples, weights: Array, x: float, y: float, z: float
+) -> tuple[int, int, int]:
+    """The same, with that sample's index along each axis."""
+    _, polynomials, width, period, origin_x, origin_y = samples
     i, u = _first_tap(x, width, origin_x, period)
     j, v = _first_tap(y, width, origin_y, period)
     k, w = _first_tap(z, width, 0, period)
     _set_weights(polynomials, width, u, v, w, weights)
-    return ((i * int(values.shape[1]) + j) * int(values.shape[2]) + k) * FIELDS
+    return i, j, k
 
 
 @inlined
@@ -83,12 +93,12 @@ def _set_weights(polynomials: Array, width: int, u: float, v: float, w: float, o
     for tap in range(0, width, FIELDS):
         px = py = pz = dx = dy = dz = fill(out, 0.0)
         for power in range(len(polynomials)):
-            c = load(polynomials, power * _TAPS + tap)
+            c = load(polynomials, power * TAPS + tap)
             dx, dy, dz = dx * u + px, dy * v + py, dz * w + pz
             px, py, pz = px * u + c, py * v + c, pz * w + c
         rows = (px, py, pz, 2 * dx, 2 * dy, 2 * dz)
         for row in range(6):
-            store(out, row * _TAPS + tap, rows[row])
+            store(out, row * TAPS + tap, rows[row])
 
 
 @inlined

@@ -76,15 +76,17 @@ def output_bytes(share: float, motion: Term, *, on_grid: bool) -> float:
     return motion.width * (6 + share * (motion.components + 1))
 
 
-def load_bytes(load: Load | None, grid: int, share: float, motion: Term) -> float:
-    """The same for the particles of a load."""
+def load_bytes(load: Load | None, grid: int, share: float, motion: Term, ranks: int) -> float:
+    """The same for the particles of a load, on so many `ranks`."""
     if load is None:
         return 0.0
     each, width = load.count / grid**3, motion.width
-    held = each * ((6 + load.has_gas) * width + 24 * bool(load.glass)) * (1 + load.has_gas)
-    # The modes of Ψ and u, and then the samples of a glass, or a lattice's transform of one field.
+    # A rank keeps its rows of a glass's tile, which are few unless there are more ranks than tiles.
+    starts = 24 * min(ranks / load.tiles**3, 1) if load.glass else 0
+    held = each * ((6 + load.has_gas) * width + starts) * (1 + load.has_gas)
+    # The modes of Ψ and u; then one vector's samples for a glass, or one field for a lattice.
     finer = (math.ceil(grid * share ** (1 / 3) / load.grid) * load.grid / grid) ** 3
-    samples = 64 * _GLASS_OVERSAMPLING**3 + 48 * _GLASS_OVERSAMPLING
+    samples = 24 * _GLASS_OVERSAMPLING**3 + 8 * _GLASS_OVERSAMPLING
     work = share * samples if load.glass else width * (2 * finer + share)
     return float(held + 2 * motion.components * width * share + work)
 
@@ -116,7 +118,8 @@ def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> f
     afterwards = share * (series_bytes(terms_of(series)) + _width(choice) * choice.channels)
     motion = motion_of(series)
     motion = replace(motion, components=3) if choice.channels > 1 else motion
-    sampled = load_bytes(schedule.settings.load, schedule.start.fields.mesh.grid, share, motion)
+    mesh = schedule.start.fields.mesh
+    sampled = load_bytes(schedule.settings.load, mesh.grid, share, motion, mesh.world.size)
     afterwards += max(output_bytes(share, motion, on_grid=density), sampled)
     return max(share * building_bytes(series, choice, density=density), afterwards)
 

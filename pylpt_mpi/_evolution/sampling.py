@@ -6,25 +6,28 @@ Uhlemann 2021): 1 + (1 - f_b) δ_bc for the gas, and 1 - f_b δ_bc for the dark 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
+from typing import cast
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array, real_like
 from pylpt_mpi._control.interpolation import stencil_for
 from pylpt_mpi._cosmology.background import Cosmology, clustering_matter
-from pylpt_mpi._fields.interpolation import Interpolant
+from pylpt_mpi._fields.lean_interpolation import interpolate
 from pylpt_mpi._fields.load import Glass, Load
 from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.particles import Batch, Species, SpeciesName, in_list, on_lattice
+from pylpt_mpi._fields.particles import Batch, Species, SpeciesName, on_lattice
 from pylpt_mpi._fields.redistribute import redistributed
 from pylpt_mpi._fields.resolution import power_by_frequency, vector_power
-from pylpt_mpi._fields.vectors import as_vector, components
-from pylpt_mpi._parallel.layout import share
+from pylpt_mpi._fields.vectors import components
+from pylpt_mpi._parallel.layout import length, share
 
 #: A mesh, and fields on it as modes [component, kx, ky, kz].
 Modes = tuple[Mesh, list[Array]]
+#: The positions [axis, point] of a slice of this rank's particles.
+Points = Callable[[slice], Array]
 
 
 class Sampler:
@@ -82,24 +85,28 @@ class Sampler:
     ) -> Iterator[Batch]:
         load, world, size = self._load, motion[0].world, motion[0].size
         rows = share(load.count, world.size, world.rank)
+        shift = np.divide(offset, load.count ** (1 / 3))[:, None]
         with world.together():
-            start = _tiled(load.glass, load.tiles, rows) if load.glass else np.zeros((3, 0))
-        start += np.divide(offset, load.count ** (1 / 3))[:, None]
-        start %= 1
-        start *= size
-        mass = contrast and self._interpolated(*contrast, start, is_vector=False)[0]
-        moved = self._interpolated(*motion, start, is_vector=True)
-        yield in_list(load.count, rows, start, moved[:3], moved[3:], mass)
+            tiled = _tiled(cast(Glass, load.glass), load.tiles, rows)
+
+        def start(part: slice) -> Array:
+            return np.asarray((tiled(part) + shift) % 1 * size)
+
+        mass = contrast and self._interpolated(*contrast, start, length(rows), 1)[0][0]
+        displacement, velocity = self._interpolated(*motion, start, length(rows), 3)
+        yield Batch((load.count,), (rows,), lambda x: [*start(*x)], displacement, velocity, mass)
 
     def _interpolated(
-        self, mesh: Mesh, fields: list[Array], points: Array, *, is_vector: bool
+        self, mesh: Mesh, fields: list[Array], points: Points, count: int, parts: int
     ) -> Array:
-        powers = [(vector_power if is_vector else power_by_frequency)(mesh, x) for x in fields]
+        """[field, component, point], for scalars or vectors at this rank's `count` points."""
+        powers = [(vector_power if parts == 3 else power_by_frequency)(mesh, x) for x in fields]
         stencil, error = stencil_for(mesh, powers, self._accuracy, self._load.count)
-        self.error, dtype = max(self.error, error), fields[0].dtype
-        each = chain.from_iterable(as_vector(mesh, x) if is_vector else x for x in fields)
-        samples = Interpolant(mesh, each, stencil)
-        return np.asarray(samples.at(points, dtype=real_like(dtype))[0])
+        self.error = max(self.error, error)
+        found = np.empty((len(fields), parts, count), real_like(fields[0].dtype))
+        for field, result in zip(fields, found, strict=True):
+            interpolate(mesh, field, stencil, points, result)
+        return found
 
 
 def _at_lattice(
@@ -117,8 +124,9 @@ def _at_lattice(
     block = fine.x, fine.y, slice(0, fine.width)
     x, y, z = (slice(-(-part.start // stride), -(-part.stop // stride)) for part in block)
     taken = tuple(slice(-part.start % stride, None, stride) for part in block)
-    shift = lattice.spacing * offset
-    each = chain(*(components(mesh, fine, field, shift, is_vector=is_vector) for field in fields))
+    phases = [np.exp(1j * mesh.k[0] * by) for by in lattice.spacing * offset]
+    phases[2] = phases[2][: mesh.grid // 2]
+    each = chain(*(components(mesh, fine, field, phases, is_vector=is_vector) for field in fields))
     found = np.empty((len(fields) * (3 if is_vector else 1), *lattice.shape), real)
     for field in found:
         points = field if stride == 1 else np.empty(fine.shape, real)
@@ -128,16 +136,19 @@ def _at_lattice(
     return found
 
 
-def _tiled(glass: Glass, tiles: int, rows: slice) -> Array:
-    """The positions of these rows, which run through one tile after another, in a unit box."""
-    positions = np.empty((3, rows.stop - rows.start))
-    whole = glass.read(slice(0, glass.count)) if rows.stop - rows.start > glass.count else None
-    for tile in range(rows.start // glass.count, -(-rows.stop // glass.count)):
-        first = tile * glass.count
-        own = slice(max(rows.start - first, 0), min(rows.stop - first, glass.count))
-        corner = np.array(np.unravel_index(tile, (tiles,) * 3))[:, None]
-        place = slice(first + own.start - rows.start, first + own.stop - rows.start)
-        positions[:, place] = (
-            (glass.read(own) if whole is None else whole[:, own]) + corner
-        ) / tiles
+def _tiled(glass: Glass, tiles: int, rows: slice) -> Points:
+    """The positions of these rows, which run through one tile after another, in a unit box.
+
+    They are made when asked for, from at most one tile's worth that is read now.
+    """
+    first = rows.start % glass.count
+    last = first + min(length(rows), glass.count)
+    pieces = slice(first, min(last, glass.count)), slice(0, max(last - glass.count, 0))
+    held = np.hstack([np.empty((3, 0)), *(glass.read(x) for x in pieces if length(x))])
+
+    def positions(part: slice) -> Array:
+        own = np.arange(*part.indices(length(rows)))
+        corners = np.unravel_index((own + rows.start) // glass.count, (tiles,) * 3)
+        return np.asarray((held.take(own % glass.count, axis=1) + corners) / tiles)
+
     return positions

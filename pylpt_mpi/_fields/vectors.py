@@ -3,9 +3,10 @@
 A potential is a third of the memory, and its derivatives in y and z share a transform along x.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array, real_like
 from pylpt_mpi._fft.transform import Component, Transform
@@ -45,14 +46,21 @@ def resampled_vector(mesh: Mesh, field: Array, points: Mesh) -> Array:
 
 
 def components(
-    mesh: Mesh, transform: Transform, field: Array, shift: Array | None = None, *, is_vector: bool
+    mesh: Mesh,
+    transform: Transform,
+    field: Array,
+    factors: Sequence[Array] | None = None,
+    *,
+    is_vector: bool,
+    dtype: DTypeLike | None = None,
 ) -> Iterator[Component]:
-    """Those of a vector or of scalars, at X + `shift`, each made when it is due. Collective."""
-    dtype, d_x = field.dtype, 1j * mesh.k[0]
+    """Those of a vector or of scalars, each made when it is due. Collective.
+
+    The modes are multiplied by three `factors`, which are functions of kx, ky and kz.
+    """
+    dtype, d_x = dtype or field.dtype, 1j * mesh.k[0]
     d_y, d_z = d_x, d_x[: mesh.grid // 2]
-    x, y, z = (1 + 0 * d for d in (d_x, d_y, d_z))
-    if shift is not None:
-        x, y, z = (np.exp(d * by) for d, by in zip((d_x, d_y, d_z), shift, strict=True))
+    x, y, z = factors or (1 + 0 * d for d in (d_x, d_y, d_z))
     if not (is_vector and is_potential(field)):
         for modes in field:
             yield Component(transform.to_planes(modes, x, dtype), y, z)

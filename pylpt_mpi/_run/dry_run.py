@@ -103,7 +103,7 @@ def _forecast(
     writing = memory.output_bytes(share, motion, on_grid=False)
     if schedule.settings.wants_grid or re_expands:
         writing = memory.regrid_bytes(*_samples(step, box.size, grid, ranks), share)
-    writing = max(writing, memory.load_bytes(load, box.grid, share, motion))
+    writing = max(writing, memory.load_bytes(load, box.grid, share, motion, math.prod(ranks)))
     added = [choice for choice in step.choices.series if isinstance(choice, NextOrder)]
     density = schedule.settings.wants_grid
     building = [

@@ -76,7 +76,7 @@ def leanest_footprint(config: Config, load: Load | None = None) -> Footprint:
         Term(last.components, width),
     )
     writing = memory.output_bytes(share, motion, on_grid=on_grid)
-    writing = max(writing, memory.load_bytes(load, config.box.grid, share, motion))
+    writing = max(writing, memory.load_bytes(load, config.box.grid, share, motion, ranks=1))
     start, series = 32 if is_fluid else width, share * memory.series_bytes(terms)
     return Footprint(start + max(share * building, series + writing), start + series)
 

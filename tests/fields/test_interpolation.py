@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 
 from pylpt_mpi._evolution.regrid import reach_of, regrid, resample
+from pylpt_mpi._fields.calculus import gradient
 from pylpt_mpi._fields.interpolation import Interpolant
 from pylpt_mpi._fields.kernel_shapes import _b_spline, distances
+from pylpt_mpi._fields.lean_interpolation import interpolate
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.resolution import power_by_frequency
 from pylpt_mpi._fields.stencil import MAX_WIDTH, _best_shape, choose_stencil
@@ -75,6 +77,25 @@ def test_each_width_knows_its_error_and_its_derivatives(world, width):
             relative_error(found, fourier_sum(fields, points, axis))
             < 100 * stencil.error(power) + 1e-13
         )
+
+
+@pytest.mark.parametrize("kind", ["scalar", "vector", "potential"])
+@pytest.mark.parametrize("width", [4, 7, 8, 11, MAX_WIDTH])
+def test_the_lean_way_gives_the_same_values(world, kind, width):
+    mesh = Mesh(SIZE, 12, world, DECOMPOSITIONS[width % 2])
+    fields = band_limited(12, 4, seed=width, components=(3 if kind == "vector" else 1,))
+    modes, power = prepared(mesh, fields)
+    stencil, points = _best_shape(power, 15 + width % 3, width), scattered(world, 99 * world.rank)
+    points = np.c_[points, np.linspace(0, SIZE, 40) * np.ones((3, 1))]
+    found = np.empty((1 if kind == "scalar" else 3, points.shape[1]))
+    interpolate(mesh, modes, stencil, lambda part: points[:, part], found)
+    if kind == "potential":
+        expected = np.concatenate([fourier_sum(fields, points, axis) for axis in range(3)])
+        modes = gradient(mesh, modes[0])
+    else:
+        expected = fourier_sum(fields, points)
+    np.testing.assert_allclose(found, Interpolant(mesh, modes, stencil).at(points)[0], atol=1e-11)
+    assert relative_error(found, expected) < 4 * stencil.error(power) + 1e-13
 
 
 @pytest.mark.parametrize(("width", "derivative"), [(4, 0), (4, 2), (7, 2), (6, 4), (16, 4)])
