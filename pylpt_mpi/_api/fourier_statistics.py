@@ -21,7 +21,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.coarsen import coarsened
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.redistribute import redistributed
-from pylpt_mpi._formats.statistics import MULTIPOLES, SHELLS, edge_columns, multipole_columns
+from pylpt_mpi._formats.statistics import SHELLS, edge_columns, multipole_columns, multipole_table
 from pylpt_mpi._formats.statistics_table import NONE, POWER, WAVENUMBER, Columns, Table
 
 Field = Literal["delta", "redshift_space", "theta", "omega_x", "omega_y", "omega_z"]
@@ -101,17 +101,7 @@ def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool =
     found = redshift_space.multipoles(shells, fields.delta, fields.redshift_space())
     found.fitted[0] -= noise
     found.plain[0] -= noise
-    about = [*MULTIPOLES, SHELLS, said]
-    if fields.trusted_k:
-        about.append("trusted_k is that of P_0. The relative error of P_2 is several times larger.")
-    unfitted = shells.k[found.unfitted]
-    some = ", ".join(f"{k:.3g}" for k in unfitted[:3]) + ", ..." * (len(unfitted) > 3)
-    warning = (
-        f"At k = {some} h/Mpc the power lies in too few directions to tell the multipoles apart. "
-        "There P_l repeats plain_P_l, in which the orders mix. Wider bins have more directions."
-    )
-    columns = _by_shell(shells, multipole_columns(found))
-    return Table(about, columns, fields, _warnings=[warning] * bool(unfitted.size))
+    return multipole_table(fields, found, _by_shell(shells, multipole_columns(found)), said)
 
 
 def bispectrum(

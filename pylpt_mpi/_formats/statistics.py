@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from pylpt_mpi._analysis.fields import Fields, GridFields
 from pylpt_mpi._analysis.one_point import Distribution, Relation
 from pylpt_mpi._analysis.radial import mean_radii
@@ -15,7 +17,7 @@ from pylpt_mpi._formats.statistics_table import LENGTH, NONE, POWER, WAVENUMBER,
 
 THETA = "theta = div v / (aH) has no units, and is -f delta in linear theory."
 SHELLS = "k is the mean over a shell's modes; `modes` counts k and -k apart."
-MULTIPOLES = (
+_MULTIPOLES = (
     "Multipoles of the density's spectrum in redshift space, seen along z.",
     "plain_P_l = (2l + 1) <P_s L_l(mu)> mixes the orders where a shell has few modes.",
     "P_l is free of that: it is P_delta_delta times a fit of P_s / P in the shell.",
@@ -29,10 +31,7 @@ _AS_THEY_ARE = "No shot noise is subtracted, and there is no window of mass assi
 def write_statistics(source: State | Fields, folder: Path, stem: str) -> list[Path]:
     """Measure, and write the tables STEM_NAME.txt, each whole or not at all. Collective."""
     fields, folder = GridFields(source) if isinstance(source, State) else source, Path(folder)
-    tables = {
-        folder / f"{stem}_{name}.txt": Table(about, columns, fields)
-        for name, about, columns in _tables(measure(fields))
-    }
+    tables = {folder / f"{stem}_{name}.txt": x for name, x in _tables(fields, measure(fields))}
 
     def make_folder() -> None:
         try:
@@ -60,6 +59,20 @@ def multipole_columns(found: Multipoles) -> Columns:
     return order_columns("P", found.fitted, POWER) | order_columns("plain_P", found.plain, POWER)
 
 
+def multipole_table(fields: Fields, found: Multipoles, columns: Columns, of_noise: str) -> Table:
+    """With what must be known to read its `columns`, among which is k."""
+    about = [*_MULTIPOLES, SHELLS, of_noise]
+    if fields.trusted_k:
+        about.append("trusted_k is that of P_0. The relative error of P_2 is several times larger.")
+    unfitted = np.asarray(columns["k"][0])[found.unfitted]
+    some = ", ".join(f"{k:.3g}" for k in unfitted[:3]) + ", ..." * (len(unfitted) > 3)
+    warning = (
+        f"At k = {some} h/Mpc the power lies in too few directions to tell the multipoles apart. "
+        "There P_l repeats plain_P_l, in which the orders mix. Wider bins have more directions."
+    )
+    return Table(about, columns, fields, _warnings=[warning] * bool(unfitted.size))
+
+
 def radial_columns(edges: Array, values: Columns) -> Columns:
     return {"r": (mean_radii(edges), LENGTH), **values, **edge_columns("r", edges, LENGTH)}
 
@@ -79,59 +92,51 @@ def relation_columns(found: Relation) -> Columns:
     return {name: (each, NONE) for name, each in zip(names, values, strict=True)}
 
 
-def _tables(found: Statistics) -> Iterator[tuple[str, tuple[str, ...], Columns]]:
+def _tables(fields: Fields, found: Statistics) -> Iterator[tuple[str, Table]]:
     def by_shell(values: Columns) -> Columns:
         return {"k": (found.k, WAVENUMBER), **values, "modes": (found.count, NONE)}
 
-    yield (
-        "power",
-        (
-            "Auto and cross spectra of density, velocity divergence and vorticity.",
-            SHELLS,
-            _AS_THEY_ARE,
-            THETA,
-            "omega = curl v / (aH). P_omega_omega is the sum over its components.",
-            "Its cross spectra vanish on average in an isotropic field.",
-        ),
-        by_shell({f"P_{name}": (power, POWER) for name, power in found.spectra.items()}),
+    about: tuple[str, ...] = (
+        "Auto and cross spectra of density, velocity divergence and vorticity.",
+        SHELLS,
+        _AS_THEY_ARE,
+        THETA,
+        "omega = curl v / (aH). P_omega_omega is the sum over its components.",
+        "Its cross spectra vanish on average in an isotropic field.",
     )
+    columns = by_shell({f"P_{name}": (power, POWER) for name, power in found.spectra.items()})
+    yield "power", Table(about, columns, fields)
+
     if found.multipoles is not None:
-        about = (*MULTIPOLES, SHELLS, _AS_THEY_ARE)
-        yield "multipoles", about, by_shell(multipole_columns(found.multipoles))
-    correlations: Columns = {"xi": (found.correlation, NONE)}
+        columns = by_shell(multipole_columns(found.multipoles))
+        yield "multipoles", multipole_table(fields, found.multipoles, columns, _AS_THEY_ARE)
+
+    about = (
+        "The density's correlation function xi. Any xi_l are in redshift space, seen along z.",
+        RADII,
+        _AS_THEY_ARE,
+    )
+    columns = {"xi": (found.correlation, NONE)}
     if found.correlation_multipoles is not None:
-        correlations |= order_columns("xi", found.correlation_multipoles, NONE)
-    yield (
-        "correlation",
-        (
-            "The density's correlation function xi. Any xi_l are in redshift space, seen along z.",
-            RADII,
-            _AS_THEY_ARE,
-        ),
-        radial_columns(found.radii, correlations),
+        columns |= order_columns("xi", found.correlation_multipoles, NONE)
+    yield "correlation", Table(about, radial_columns(found.radii, columns), fields)
+
+    about = (
+        "The distribution of the density contrast at the grid points, with no added smoothing.",
+        "pdf is the fraction of the volume per unit of delta.",
     )
-    yield (
-        "pdf",
-        (
-            "The distribution of the density contrast at the grid points, with no added smoothing.",
-            "pdf is the fraction of the volume per unit of delta.",
-        ),
-        pdf_columns(found.distribution),
+    yield "pdf", Table(about, pdf_columns(found.distribution), fields)
+
+    about = (
+        "Central moments of the density contrast at the grid points.",
+        "The skewness is S3 = <delta^3> / <delta^2>^2, or 0 for a uniform density.",
     )
-    yield (
-        "moments",
-        (
-            "Central moments of the density contrast at the grid points.",
-            "The skewness is S3 = <delta^3> / <delta^2>^2, or 0 for a uniform density.",
-        ),
-        {
-            "variance": (found.moments.variance, NONE),
-            "third_moment": (found.moments.third, NONE),
-            "S3": (found.moments.skewness, NONE),
-        },
-    )
-    yield (
-        "delta_theta",
-        ("The means of delta and theta in each bin of the PDF that has points.", THETA, SCATTER),
-        relation_columns(found.relation),
-    )
+    columns = {
+        "variance": (found.moments.variance, NONE),
+        "third_moment": (found.moments.third, NONE),
+        "S3": (found.moments.skewness, NONE),
+    }
+    yield "moments", Table(about, columns, fields)
+
+    about = "The means of delta and theta in each bin of the PDF that has points.", THETA, SCATTER
+    yield "delta_theta", Table(about, relation_columns(found.relation), fields)

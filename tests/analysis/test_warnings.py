@@ -7,6 +7,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi import statistics
+from pylpt_mpi._formats.statistics import write_statistics
 from support.states import random_state
 
 pytestmark = pytest.mark.any_ranks
@@ -23,6 +24,15 @@ def test_a_shell_of_the_six_longest_modes_warns_that_its_multipoles_mix():
         assert (ratio != pytest.approx(4 / 3 + 4 / 7)) == is_mixed
         assert any("At k = 1 h/Mpc" in x for x in table.warnings) == is_mixed
         assert sum("too few directions" in x for x in table.warnings) == is_mixed
+
+
+def test_the_table_of_analyse_warns_of_mixed_multipoles_too(shared_path):
+    cosmology, box = pylpt_mpi.Cosmology(omega_m=1.0), pylpt_mpi.Box(2 * np.pi, 8)
+    wave = 0.01 * np.cos(np.arange(8) * np.pi / 4) * np.ones((8, 8, 8))
+    today = pylpt_mpi.evolve(pylpt_mpi.from_linear_field(cosmology, box, wave), 1.0)
+    write_statistics(today._state, shared_path, "wave")
+    assert "too few directions to tell" in (shared_path / "wave_multipoles.txt").read_text()
+    assert "too few directions to tell" not in (shared_path / "wave_power.txt").read_text()
 
 
 def test_multipoles_say_that_trusted_k_is_the_monopoles(world):
