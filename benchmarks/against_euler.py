@@ -1,4 +1,4 @@
-"""A real spectrum to a = 1 at 1e-4, beside the Eulerian spectral solver on the same FFT engine."""
+"""A real spectrum to a = 1 at 1e-4, beside the Eulerian spectral solver."""
 
 import json
 import sys

@@ -68,8 +68,7 @@ class SampleWindow:
             (self.transform.column, values, self._halos[0]),
         )
         for group, points, halo in along:
-            # In rounds, or the messages would be a fifth as much again as the samples.
-            for part in chunks(points.shape[1], _HALO_BYTES // (2 * halo * values[0, 0].nbytes)):
+            for part in halo_rounds(points.shape[1], halo, values[0, 0].nbytes):
                 fill_halo(group, points[:, part], size, halo, width)
         return values, self._stencil.polynomials, width, size, self._x.origin, self._y.origin
 
@@ -110,6 +109,11 @@ class SampleWindow:
         unsorted = np.empty_like(answers)
         unsorted[order] = answers
         return unsorted
+
+
+def halo_rounds(rows: int, halo: int, row_bytes: int) -> list[slice]:
+    """The rows of each round. All at once, the messages would add a fifth to the samples."""
+    return chunks(rows, _HALO_BYTES // (2 * halo * row_bytes))
 
 
 def _tile_by_tile(cells: Array) -> Array:

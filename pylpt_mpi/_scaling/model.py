@@ -18,6 +18,7 @@ from pylpt_mpi._control import clustering
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fft.transform import planes_in_a_batch
+from pylpt_mpi._fields.sample_window import halo_rounds
 from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._parallel.halo import window
 from pylpt_mpi._parallel.layout import length, misalignment
@@ -75,7 +76,7 @@ class Model:
         reach = (farthest + self.job.spacing) * fine / size + self.serial.stencil_width / 2
         halos = [math.ceil(reach) + misalignment(grid, fine, parts) for parts in ranks]
         counts = self._transposes(grid, grid, ranks)
-        counts |= self._halos(fine, ranks, halos, 1, FIELDS * _DOUBLE)
+        counts |= self._halos(fine, ranks, halos, FIELDS * _DOUBLE, in_rounds=True)
         return Prediction(counts, self._work(grid, grid, ranks))
 
     def _particle_mesh(self, grid: int, ranks: Ranks) -> Prediction:
@@ -83,7 +84,7 @@ class Model:
         counts = self._transposes(grid, points, ranks)
         # Each step folds the density's halo, and fills the potential's.
         halo = self.serial.stencil_width // 2
-        counts |= self._halos(points, ranks, [halo, halo], 2 * steps, _SINGLE)
+        counts |= self._halos(points, ranks, [halo, halo], _SINGLE, times=2 * steps)
         count, variance = (
             math.prod(ranks),
             clustering.block_variance(self._power, size, grid, ranks),
@@ -111,16 +112,24 @@ class Model:
         }
 
     def _halos(
-        self, size: int, ranks: Ranks, halos: list[int], times: int, point_bytes: int
+        self,
+        size: int,
+        ranks: Ranks,
+        halos: list[int],
+        point_bytes: int,
+        *,
+        times: int = 1,
+        in_rounds: bool = False,
     ) -> dict[str, float]:
         """First along y, for the block's own planes; then whole planes along x."""
-        width, messages, layers = self.serial.stencil_width, 0, []
-        views = [window(size, p, 0, halo, width) for p, halo in zip(ranks, halos, strict=True)]
-        for parts, halo, view in zip(ranks, halos, views, strict=True):
-            messages += min(2 * math.ceil(halo * parts / size), parts - 1)
-            layers.append(min(2 * halo, size - length(view.own)))
-        rows = layers[0] * views[1].extent + layers[1] * length(views[0].own)
-        sent = rows * (size + width - 1) * point_bytes
+        width, messages, sent = self.serial.stencil_width, 0, 0
+        x, y = (window(size, p, 0, halo, width) for p, halo in zip(ranks, halos, strict=True))
+        row_bytes = (size + width - 1) * point_bytes
+        along = zip(ranks, halos, (x, y), (y.extent, length(x.own)), strict=True)
+        for parts, halo, view, rows in along:
+            rounds = len(halo_rounds(rows, halo, row_bytes)) if in_rounds else 1
+            messages += rounds * min(2 * math.ceil(halo * parts / size), parts - 1)
+            sent += min(2 * halo, size - length(view.own)) * rows * row_bytes
         return {"halo_messages": times * messages, "halo_bytes": times * sent}
 
     def _work(self, grid: int, width: int, ranks: Ranks, load: float = 1.0) -> float:
