@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array, aligned_empty, aligned_zeros
 from pylpt_mpi._compiled.gather import (
@@ -58,13 +57,13 @@ class Interpolant:
         release_free_memory(values.nbytes)
         self.samples = window.completed(values)
 
-    def at(self, points: Array, *, gradients: bool = False, dtype: DTypeLike = float) -> Array:
+    def at(self, points: Array, *, gradients: bool = False) -> Array:
         """The fields at this rank's points [axis, point], which may be anywhere. Collective.
 
         The result is [row, field, point]: the values, then if asked their three derivatives.
         """
         compiled = (_gather_gradients if gradients else _gather_values).load(self.mesh.world)
-        result = np.empty((4 if gradients else 1, self.count, points.shape[1]), dtype)
+        result = np.empty((4 if gradients else 1, self.count, points.shape[1]))
 
         def answer(cells: Array) -> Array:
             values = aligned_empty((len(cells), len(result), FIELDS), float)
