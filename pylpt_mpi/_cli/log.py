@@ -1,10 +1,10 @@
 """A run's progress as plain lines, and its closing words."""
 
-import shlex
 import sys
 import time
 from collections.abc import Iterator
 
+from pylpt_mpi._cli.closing import accuracy, next_commands
 from pylpt_mpi._cli.console import duration, say
 from pylpt_mpi._evolution.stepping import Progress, StepRecord
 from pylpt_mpi._formats.summary import SUMMARY, OutputRecord, Summary
@@ -66,7 +66,7 @@ class Log(Listener):
         self._line(USUAL, "")
         is_whole = summary.status == "completed"
         self._line(USUAL if is_whole else WARNINGS, _verdict(summary), "bold")
-        for line in _account(summary, config):
+        for line in _account(summary, config) if self._level >= USUAL else ():
             self.note(line)
 
     @property
@@ -117,19 +117,11 @@ def _account(summary: Summary, config: Config) -> Iterator[str]:
         return
     yield f"Written:  {counted(len(outputs), 'output')} and {SUMMARY}, in {directory}/"
     if single := [x for x in outputs if not x.multistream]:
-        series, grid = (
-            max(x.error_estimate or 0 for x in single),
-            max(x.grid_error or 0 for x in single),
-        )
-        yield (
-            f"Accuracy: {series:.1e} from the series, {grid:.1e} from the grid "
-            f"(tolerance {config.evolution.tolerance:g})"
-        )
+        yield f"Accuracy: {accuracy(single, config)}"
     if outputs[-1].multistream:
         yield f"Trusted:  {_trust(outputs[-1], config.multistream.tolerance)}"
     if summary.warnings:
         yield f"Warnings: {len(summary.warnings)}, which {SUMMARY} also lists"
     if summary.status != "interrupted":
-        yield f"Next:     pylpt report {shlex.quote(str(directory))}"
-        if "grid" in config.output.write:
-            yield f"          pylpt analyse {shlex.quote(str(directory / outputs[-1].files[0]))}"
+        for index, command in enumerate(next_commands(summary, config)):
+            yield f"{'' if index else 'Next:':10}{command}"

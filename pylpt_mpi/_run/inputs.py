@@ -84,7 +84,7 @@ def check_inputs(config: Config, world: World, *, restart: bool = False) -> Inpu
                 f"{path.name} says that its δ is at a = {fields.a:g}, so it is scaled to a = 1 by "
                 "linear growth. If it was extrapolated to a = 1 already, set its attribute a to 1."
             )
-    settings = _settings(config, a_start, spectrum)
+    settings = settings_of(config, a_start, spectrum)
     require_expansion(cosmology, max(a_start, *settings.outputs))
     settings = with_load(settings, config.particles, world, box.grid, None if a_start else spectrum)
     contents = contents_of(config, settings.load)
@@ -166,7 +166,8 @@ def _start_keys(config: Config) -> dict[str, Any]:
     }
 
 
-def _settings(config: Config, a_start: float, spectrum: Spectrum | None) -> Settings:
+def settings_of(config: Config, a_start: float = 0.0, spectrum: Spectrum | None = None) -> Settings:
+    """What the configuration asks of the evolution. The particles' load is added later."""
     write, memory = set(config.output.write), config.parallel.memory
     field = config.initial.smoothing or 0.0, config.box.size, config.initial.band_limit
     return Settings(
