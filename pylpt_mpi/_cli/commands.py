@@ -27,8 +27,8 @@ def init(word: str, *, is_first: bool = True) -> int:
 
         conversion = convert(Path(word))
         say(conversion.toml.rstrip())
-        for remark in conversion.remarks if is_first else ():
-            say(f"pylpt: note: {remark}", sys.stderr)
+        for message in conversion.messages if is_first else ():
+            say(f"pylpt: {message}", sys.stderr)
     else:
         guess = f" Did you mean {guess}?" if (guess := nearest(name, known)) else ""
         raise InputError(

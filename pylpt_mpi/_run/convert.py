@@ -18,10 +18,19 @@ _WIDTH = 100
 
 @dataclass(frozen=True)
 class Conversion:
-    """`remarks` name each setting that is lost or only approximated. They head the `toml` too."""
+    """A configuration, and what its header says of the settings that it does not repeat.
+
+    Each of the `warnings` names one that changes the result. The `remarks` are of the others.
+    """
 
     toml: str
+    warnings: tuple[str, ...]
     remarks: tuple[str, ...]
+
+    @property
+    def messages(self) -> list[str]:
+        """For a terminal, where the last lines are those that are read."""
+        return [*(f"note: {x}" for x in self.remarks), *(f"WARNING: {x}" for x in self.warnings)]
 
 
 def convert(path: Path) -> Conversion:
@@ -40,10 +49,13 @@ def convert(path: Path) -> Conversion:
         )
     # Both codes sum a fixed order whether or not streams have crossed.
     tables["evolution"]["at_caustic"] = "extrapolate"
-    remarks = (*_refusals(tables), *source.all_remarks())
-    return Conversion(
-        _as_toml(f"Converted from {source.code}'s {path.name}.", remarks, tables), remarks
-    )
+    warnings, remarks = (*_refusals(tables), *source.all_warnings()), (*source.all_remarks(),)
+    header = [
+        *(_comment(warning, "# WARNING: ") for warning in warnings),
+        _comment(f"Converted from {source.code}'s {path.name}.", "# "),
+        *(_comment(remark, "# - ") for remark in remarks),
+    ]
+    return Conversion(_as_toml(header, tables), warnings, remarks)
 
 
 def _refusals(tables: Tables) -> list[str]:
@@ -56,18 +68,16 @@ def _refusals(tables: Tables) -> list[str]:
     return []
 
 
-def _as_toml(title: str, remarks: tuple[str, ...], tables: Tables) -> str:
-    lines = _comment(title, "# ")
-    for remark in remarks:
-        lines += _comment(remark, "# - ")
+def _as_toml(header: list[str], tables: Tables) -> str:
+    lines = list(header)
     for section, keys in tables.items():
         if keys:
             lines += ["", f"[{section}]", *(f"{key} = {as_written(x)}" for key, x in keys.items())]
     return "\n".join(lines) + "\n"
 
 
-def _comment(text: str, start: str) -> list[str]:
-    return textwrap.wrap(
+def _comment(text: str, start: str) -> str:
+    return textwrap.fill(
         "".join(letter if letter.isprintable() else " " for letter in text),
         _WIDTH,
         initial_indent=start,

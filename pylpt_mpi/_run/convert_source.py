@@ -17,10 +17,11 @@ class Source:
         self._values: dict[str, str] = {}
         self._read: set[str] = set()
         self._inert: set[str] = set()
+        self._warnings: list[str] = []
         self._remarks: list[str] = []
         for key, value in settings:
             if self._values.get(key, value) != value:
-                self.remark(f"{_name(key)} is set more than once: {self._values[key]} is dropped.")
+                self.warn(f"{_name(key)} is set more than once: {self._values[key]} is dropped.")
             self._values[key] = value
 
     def __contains__(self, key: str) -> bool:
@@ -63,30 +64,36 @@ class Source:
     def flag(self, key: str) -> bool:
         word = self.text(key, "no").lower()
         if word not in _YES + _NO:
-            self.remark(f"{self.quote(key)} is neither yes nor no. {self.code} takes it as no.")
+            self.warn(f"{self.quote(key)} is neither yes nor no. {self.code} takes it as no.")
         return word in _YES
 
     def file(self, key: str) -> Path:
         """An absolute path, since the new configuration may be saved anywhere.
 
-        Both codes start from the folder in which they were run, which the file does not record.
+        The codes start from the folder in which they were run, which the file does not record.
         That is mostly its own, and for Quijote's ICs/2LPT.param the one above.
         """
         folder, written = self.path.absolute().parent, self.text(key)
         places = [(start / written).resolve() for start in (folder, folder / "..", Path.cwd())]
         found = list(dict.fromkeys(place for place in places if is_file(place)))
         if found[1:]:
-            self.remark(f"{self.quote(key)} is taken to be {found[0]}, and not {found[1]}.")
+            self.warn(f"{self.quote(key)} is taken to be {found[0]}, and not {found[1]}.")
         return (found or places)[0]
 
+    def warn(self, text: str) -> None:
+        """Say that the result differs from the other code's, or rests on a guess."""
+        self._warnings.append(text)
+
     def remark(self, text: str) -> None:
+        """Say what differs only in a file's names or IDs, or in the method's accuracy."""
         self._remarks.append(text)
 
-    def lose(self, keys: Iterable[str], consequence: str) -> None:
+    def lose(self, keys: Iterable[str], consequence: str, *, matters: bool = True) -> None:
         """Name those of the settings that the file has, as not carried over."""
         if given := [key for key in keys if key in self]:
             self._read.update(given)
-            self.remark(f"{self.quote(*given)}: not carried over. {consequence}")
+            say = self.warn if matters else self.remark
+            say(f"{self.quote(*given)}: not carried over. {consequence}")
 
     def ignore(self, *keys: str) -> None:
         """Settings that change nothing in the result, unless they are read after all."""
@@ -95,15 +102,17 @@ class Source:
     def quote(self, *keys: str) -> str:
         return ", ".join(f"{_name(key)} = {self._values[key]}" for key in keys if key in self)
 
+    def all_warnings(self) -> list[str]:
+        """With one for each setting that is not known, since it may change the result."""
+        return self._warnings + [
+            f"{_place(key)} = {value} is not known, and so not carried over. The result may differ."
+            for key, value in self._values.items()
+            if key not in self._read | self._inert
+        ]
+
     def all_remarks(self) -> list[str]:
-        remarks = list(self._remarks)
-        unread = [key for key in self._values if key not in self._read]
-        if unknown := [key for key in unread if key not in self._inert]:
-            listed = ", ".join(f"{_place(key)} = {self._values[key]}" for key in unknown)
-            remarks.append(f"Not known, and so not carried over: {listed}.")
-        if inert := [key for key in unread if key in self._inert]:
-            remarks.append(f"Without effect on the result: {', '.join(map(_name, inert))}.")
-        return remarks
+        inert = ", ".join(_name(key) for key in self._values if key in self._inert - self._read)
+        return self._remarks + [f"Without effect on the result: {inert}."] * bool(inert)
 
     def _wrong(self, key: str, wanted: str) -> InputError:
         return InputError(f"{self.path}: {_place(key)} must be {wanted}, not {self._values[key]}.")

@@ -1,6 +1,7 @@
 """`pylpt init FILE`: what another code's settings become, and what is said of those it loses."""
 
 import math
+import re
 import shutil
 import struct
 import tomllib
@@ -97,7 +98,7 @@ def converted(world):
             config = load_config("new.toml")
             if config.initial.boltzmann is None:  # CAMB takes seconds
                 check_inputs(config, world)
-        return tomllib.loads(conversion.toml), "\n".join(conversion.remarks)
+        return tomllib.loads(conversion.toml), "\n".join(conversion.warnings + conversion.remarks)
 
     return check
 
@@ -185,7 +186,7 @@ def test_the_amplitude_is_the_one_that_monofonic_uses(converted, keys, expected)
         ({"setup": {"ParticleLoad": "fcc"}, "output": {"format": "grafic2"}}, "t: ParticleLoad."),
         ({"setup": {"DoFixing": "y"}}, "DoFixing = y is neither"),
         ({"setup": {"LPTorder": 5}}, "third order"),
-        ({"setup": {"seed": 1}}, "Not known, and so not carried over: [setup] seed = 1."),
+        ({"setup": {"seed": 1}}, "[setup] seed = 1 is not known"),
         ({"cosmology": {"gnl": 1e4}}, "gnl = 10000.0: not"),
         ({"cosmology": {"fnl": 50, "nf": 1}}, "nf = 1: not"),
         ({"cosmology": {"LSS_aniso_lx": 0.1}}, "LSS_aniso_lx = 0.1: not"),
@@ -323,7 +324,8 @@ def test_a_table_of_logarithms_runs_once_it_has_the_line_that_is_asked_for(conve
     rows = np.log10([k, k**3 * power]).T
     np.savetxt(folder / "log.dat", rows)
     path = two_lptic(FileWithInputSpectrum="log.dat")
-    np.savetxt(folder / "log.dat", rows, header=converted(path, runs=False)[1].split("'")[1][2:])
+    line = re.search("'# (.*?)'", converted(path, runs=False)[1])[1]
+    np.savetxt(folder / "log.dat", rows, header=line)
     assert "logarithms" not in converted(path)[1]
 
 
@@ -337,7 +339,7 @@ def test_a_table_of_logarithms_runs_once_it_has_the_line_that_is_asked_for(conve
         ({"OmegaDM_2ndSpecies": 0.01}, "OmegaDM_2ndSpecies = 0.01: not", True),
         ({"GlassTileFacSampleDenom": 2}, "GlassTileFacSampleDenom = 2: not", True),
         ({"GlassTileFac": 3}, "interpolates", True),
-        ({"Fnl": 100}, "not carried over: Fnl = 100.", True),
+        ({"Fnl": 100}, "Fnl = 100 is not known", True),
         ({"InputSpectrum_UnitLength_in_cm": 3.085678e21}, "k by 0.001", False),
         ({"FileWithInputSpectrum": "gone.dat"}, "gone.dat cannot be read", False),
         ({"GlassTileFac": 1}, "will not run as it stands. particles.grid", False),
@@ -366,14 +368,16 @@ def test_one_error_for_a_file_that_will_not_do(make, message):
         convert(make())
 
 
-def test_the_command_says_each_remark_twice(capsys):
-    conversion = convert(path := two_lptic(Fnl=1))
+def test_the_command_warns_at_the_top_of_the_result_and_on_standard_error(capsys):
+    conversion = convert(path := two_lptic(Spin=1))
     assert init(str(path)) == 0
     out, err = capsys.readouterr()
     assert out == conversion.toml
-    assert err.splitlines() == [f"pylpt: note: {remark}" for remark in conversion.remarks]
+    assert out.startswith("# WARNING: ")
+    assert err.splitlines()[-1].startswith("pylpt: WARNING: Spin = 1 is not known")
     head = " ".join(out.split("\n\n")[0].replace("#", "").split())
-    assert all(remark in head for remark in conversion.remarks)
+    assert conversion.remarks
+    assert all(x in head and x in err for x in conversion.warnings + conversion.remarks)
 
 
 def test_an_example_goes_before_a_file_of_its_name(capsys):
