@@ -10,9 +10,12 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.pieces import ParticleSet, Piece, cut_up, weighed
+from pylpt_mpi._formats.nbody_box import settle_box
+from pylpt_mpi._formats.nbody_extent import sample_positions
 from pylpt_mpi._formats.nbody_files import read_parts
+from pylpt_mpi._formats.nbody_parameters import with_parameter_file
 from pylpt_mpi._formats.nbody_part import Column, Part
-from pylpt_mpi._formats.nbody_units import interpret, is_swift, require_periodic_cube
+from pylpt_mpi._formats.nbody_units import require_cosmological_cube
 from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in
 from pylpt_mpi._parallel.layout import length, share
 from pylpt_mpi._parallel.world import World
@@ -21,30 +24,34 @@ _SWIFT_NEUTRINOS = 6
 
 
 def open_nbody(path: Path, world: World, *, with_neutrinos: bool = False) -> ParticleSet:
-    """Each rank gets an even share of each type, and reads only its masses now. Collective.
+    """Each rank gets an even share of each type, and keeps none of it in memory. Collective.
 
+    The masses and a sample of the positions are read now, to check the box and the units.
     SWIFT's neutrinos are no part of the matter, and are left out unless they are asked for.
     """
     parts = read_parts(path, world)
-    first, origin = parts[0], str(path)
-    require_periodic_cube(first)
+    first, origin = world.on_root(lambda: with_parameter_file(parts[0])), str(path)
+    require_cosmological_cube(first)
     types = sorted({n for part in parts for n in part.types})
-    neutrinos = {_SWIFT_NEUTRINOS} & {*types} if is_swift(first) else set()
+    neutrinos = {_SWIFT_NEUTRINOS} & {*types} if first.is_swift else set()
     shares = {
         n: [*_share_of(parts, n, world)] for n in types if with_neutrinos or n not in neutrinos
     }
 
-    def pieces(n: int, size: float, speed: float) -> list[Piece]:
-        return [_piece(part, n, rows, size, speed) for part, rows in shares[n]]
+    def pieces(n: int, size: float, side: float, speed: float) -> list[Piece]:
+        return [_piece(part, n, rows, size, side, speed) for part, rows in shares[n]]
 
     # The units may follow from the masses, so those come first.
-    weights = {n: weighed(world, origin, pieces(n, 1.0, 1.0)) for n in shares}
+    weights = {n: weighed(world, origin, pieces(n, 1.0, 1.0, 1.0)) for n in shares}
     matter = sum(each.mass for n, each in weights.items() if n not in neutrinos)
-    meaning = world.on_root(lambda: interpret(first, matter))
-    size, warnings = meaning.length * first.number("BoxSize"), meaning.warnings
+    sample = sample_positions(world, shares)
+    meaning, side = world.on_root(lambda: settle_box([first, *parts[1:]], matter, sample))
+    size, warnings = meaning.size, meaning.warnings
     if neutrinos and not with_neutrinos:
         warnings += (f"The neutrinos of {path} are left out. They are species {_SWIFT_NEUTRINOS}.",)
-    populations = {n: replace(weights[n], pieces=pieces(n, size, meaning.velocity)) for n in shares}
+    populations = {
+        n: replace(weights[n], pieces=pieces(n, size, side, meaning.velocity)) for n in shares
+    }
     trusted_k = (
         accuracy_in(first.stated)["trusted_k"]
         if PROGRAM in first.stated.get("groups", ())
@@ -53,11 +60,15 @@ def open_nbody(path: Path, world: World, *, with_neutrinos: bool = False) -> Par
     return ParticleSet(origin, size, meaning.cosmology, meaning.a, populations, warnings, trusted_k)
 
 
-def positions_in(part: Part, n: int, size: float, rows: slice) -> Array:
-    """[axis, particle] for some rows of type `n`, where the box's side is `size`."""
+def positions_in(part: Part, n: int, size: float, rows: slice, side: float = 0.0) -> Array:
+    """[axis, particle] for some rows of type `n`, where the box's side is `size`.
+
+    In the file's own unit it is `side`, or by default its BoxSize.
+    """
     values = _require(part, n, part.types[n].positions, "positions")(rows)
     # Gadget-4's integers span the box.
-    side = 2.0 ** (8 * values.itemsize) if values.dtype.kind == "u" else part.number("BoxSize")
+    is_integer = values.dtype.kind == "u"
+    side = 2.0 ** (8 * values.itemsize) if is_integer else side or part.number("BoxSize")
     # Codes wrap positions lazily, but never by a whole box.
     if values.size and not -side < float(values.min()) <= float(values.max()) < 2 * side:
         raise InputError(f"{part.path} has positions far outside its box, or that are NaN.")
@@ -74,7 +85,7 @@ def _share_of(parts: list[Part], n: int, world: World) -> Iterator[tuple[Part, s
         first += count
 
 
-def _piece(part: Part, n: int, rows: slice, size: float, speed: float) -> Piece:
+def _piece(part: Part, n: int, rows: slice, size: float, side: float, speed: float) -> Piece:
     stored, table = part.types[n], part.numbers("MassTable")
 
     def velocities() -> Array:
@@ -85,7 +96,7 @@ def _piece(part: Part, n: int, rows: slice, size: float, speed: float) -> Piece:
             return np.full(length(rows), table[n])
         return _require(part, n, stored.masses, "masses")(rows).astype(float)
 
-    return Piece(partial(positions_in, part, n, size, rows), velocities, masses)
+    return Piece(partial(positions_in, part, n, size, rows, side), velocities, masses)
 
 
 def _by_axis(values: Array, unit: float) -> Array:
@@ -97,5 +108,6 @@ def _by_axis(values: Array, unit: float) -> Array:
 
 def _require(part: Part, n: int, column: Column | None, name: str) -> Column:
     if column is None:
-        raise InputError(f"{part.path} has no {name} for type {n}: it is truncated, or omits them.")
+        cause = "gives them an unknown name" if part.is_hdf5 else "is truncated"
+        raise InputError(f"{part.path} has no {name} for type {n}: it omits them, or {cause}.")
     return column

@@ -9,6 +9,7 @@ import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.nbody_parameters import advice
 from pylpt_mpi._formats.nbody_part import Part
 
 # Less curvature than this is the rounding of Ωm and ΩΛ.
@@ -23,10 +24,11 @@ def gadget_background(part: Part, h: float) -> tuple[Cosmology, tuple[str, ...]]
     """As in Gadget, what matter and Λ leave is curvature. An `h` of 0 or 1 stands for none."""
     if own := _of_own_run(part):
         return own, ()
-    if "Omega0" not in part.stated:
+    if absent := [x for x in ("Omega0", "OmegaLambda") if x not in part.stated]:
+        others = ", ".join(x for x in part.stated if "omega" in x.lower())
+        hint = f" Of Omegas it has only {others}." * bool(others)
         raise InputError(
-            f"{part.path} does not state its Omega0. Put the run's file parameters-usedvalues in "
-            "the same folder."
+            f"{part.path} does not state its {' or '.join(absent)}.{hint} {advice(part)}"
         )
     matter, radiation = part.number("Omega0"), part.number("OmegaRadiation", 0)
     curvature = _curvature(matter + radiation + part.number("OmegaLambda"))
@@ -35,6 +37,8 @@ def gadget_background(part: Part, h: float) -> tuple[Cosmology, tuple[str, ...]]
         omega_m=matter,
         omega_r=radiation,
         omega_k=curvature,
+        w0=part.number("w0", -1),
+        wa=part.number("wa", 0),
         h=None if h in (0, 1) else h,
         omega_b=part.number("OmegaBaryon", 0) or None,
     )

@@ -11,6 +11,8 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.hdf5 import open_hdf5
+from pylpt_mpi._formats.hdf5_filters import filters_of, require_filters
+from pylpt_mpi._formats.nbody_names import with_usual_names
 from pylpt_mpi._formats.nbody_part import Column, Part, Stored
 from pylpt_mpi._formats.provenance import PROGRAM
 
@@ -41,34 +43,45 @@ def hdf5_part(path: Path) -> Part:
         stated["groups"], types = tuple(file), {}
         for name in file:
             if match := re.fullmatch(r"PartType(\d+)", name):
-                if "TracerID" in file[name]:  # AREPO's tracers have neither place nor gravity
+                group = _linked(path, file, name)
+                if "TracerID" in group:  # AREPO's tracers have neither place nor gravity
                     stated["tracers"] = int(match[1])
-                elif stored := _stored(path, file[name], stated):
+                elif stored := _stored(path, name, group, stated):
                     types[int(match[1])] = stored
-        return Part(path, stated, types)
+        return Part(path, with_usual_names(stated), types)
 
 
-def _stored(path: Path, group: h5py.Group, stated: dict[str, Any]) -> Stored | None:
+def _stored(path: Path, place: str, group: h5py.Group, stated: dict[str, Any]) -> Stored | None:
     count = 0
     columns: list[Column | None] = []
     for row, names in _COLUMNS:
         if (name := next((x for x in names if x in group), None)) is None:
             columns.append(None)
             continue
-        dataset = group[name]
+        dataset, is_integer = _linked(path, group, name), name == "IntCoordinates"
         count = count or len(dataset)
-        kinds = "u" if name == "IntCoordinates" else "f"
-        if dataset.shape != (count, *row) or dataset.dtype.kind not in kinds:
-            what = "3 columns" if row else "one number"
-            raise InputError(f"In {path}, {dataset.name} must have {what} for each particle.")
-        _require_sources(path, dataset)
-        stated |= {f"{name}/{key}": value for key, value in dataset.attrs.items()}
-        columns.append(partial(_rows, path, dataset.name))
+        if dataset.shape != (count, *row) or dataset.dtype.kind != ("u" if is_integer else "f"):
+            raise InputError(
+                f"In {path}, {dataset.name} must have {'3 columns' if row else 'one column'} of "
+                f"{'unsigned integers' if is_integer else 'floats'} and a row for each particle, "
+                f"but it has the shape {dataset.shape} and the type {dataset.dtype}."
+            )
+        usual = name if is_integer else names[0]
+        stated |= {f"{usual}/{key}": x for key, x in with_usual_names(dataset.attrs).items()}
+        columns.append(partial(_rows, path, f"{place}/{name}", _filters(path, dataset)))
     return Stored(count, *columns) if count else None
 
 
-def _require_sources(path: Path, dataset: h5py.Dataset) -> None:
-    """HDF5 reads zeros in place of a virtual dataset's source that it cannot open."""
+def _linked(path: Path, group: h5py.Group, name: str) -> Any:
+    link = group.get(name, getlink=True)
+    if isinstance(link, h5py.ExternalLink) and group.get(name) is None:
+        raise InputError(f"{path} points to {link.path} in {link.filename}, which is missing.")
+    return group[name]
+
+
+def _filters(path: Path, dataset: h5py.Dataset) -> dict[int, str]:
+    """With those of a virtual dataset's sources. HDF5 would read zeros for one that is missing."""
+    filters = filters_of(dataset)
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
         other = path if source.file_name == "." else path.parent / source.file_name
         if not other.is_file():
@@ -76,8 +89,11 @@ def _require_sources(path: Path, dataset: h5py.Dataset) -> None:
         with open_hdf5(other) as file:
             if source.dset_name not in file:
                 raise InputError(f"{path} points to {source.dset_name} in {other}, which lacks it.")
+            filters |= filters_of(file[source.dset_name])
+    return filters
 
 
-def _rows(path: Path, name: str, rows: slice) -> Array:
+def _rows(path: Path, name: str, filters: dict[int, str], rows: slice) -> Array:
+    require_filters(path, filters)
     with open_hdf5(path) as file:
         return np.asarray(file[name][rows])

@@ -3,6 +3,7 @@
 All here is plain data, which one rank can find and send to the others.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,15 @@ from pylpt_mpi._errors import InputError
 
 #: Gives some rows of a block or a dataset, as the file has them.
 Column = Callable[[slice], Array]
+#: A part's name: the snapshot's, its number, and a suffix.
+NUMBERED = re.compile(r"(.*)\.(\d+)(\.hdf5|\.h5|)")
+#: The codes' constants, and numbers typed into parameter files, differ by less than this.
+ROUNDING = 1e-3
+#: Most headers count in words of 32 bits.
+WORD = 2**32
+#: The name for the place of the totals' high words in a binary header, which may hold anything.
+SPARE_WORDS = "spare words"
+SWIFT_LENGTH = "Unit length in cgs (U_L)"
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,14 @@ class Part:
     path: Path
     stated: Mapping[str, Any]
     types: Mapping[int, Stored]
+
+    @property
+    def is_hdf5(self) -> bool:
+        return "groups" in self.stated
+
+    @property
+    def is_swift(self) -> bool:
+        return SWIFT_LENGTH in self.stated
 
     @property
     def files(self) -> int:
