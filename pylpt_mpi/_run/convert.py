@@ -1,4 +1,4 @@
-"""A configuration for this program from one for monofonIC or 2LPTic."""
+"""A configuration for this program from one for monofonIC, N-GenIC, 2LPTic or Gadget-4."""
 
 import textwrap
 from dataclasses import dataclass
@@ -7,13 +7,15 @@ from pathlib import Path
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import check_box
 from pylpt_mpi._formats.text import read_text
-from pylpt_mpi._run import convert_2lptic, convert_monofonic
+from pylpt_mpi._run import convert_gadget4, convert_monofonic, convert_ngenic
 from pylpt_mpi._run.config import MAX_BYTES, Tables, config_from_tables
 from pylpt_mpi._run.convert_source import Source
 from pylpt_mpi._run.values import as_written
 
 _SECTIONS = ("cosmology", "box", "initial", "particles", "evolution", "output", "parallel")
 _WIDTH = 100
+#: Codes that share some of N-GenIC's keys, each by one of its own.
+_OTHER_CODES = {"NCDM": "S-GenIC", "Ngrid": "MP-GenIC", "Init_Redshift": "L-PICOLA"}
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,25 @@ def convert(path: Path) -> Conversion:
     """The configuration that gives the same particles, as far as this program can."""
     text = read_text(path, "file", MAX_BYTES)
     tables: Tables = {section: {} for section in _SECTIONS}
-    for code in (convert_monofonic, convert_2lptic):
-        if code.recognises(text):
-            source = Source(path, code.NAME, code.parse(text))
-            code.translate(source, tables)
+    for family in (convert_monofonic, convert_gadget4, convert_ngenic):
+        settings = list(family.parse(text))
+        keys = {key for key, _ in settings}
+        if code := family.code_of(keys):
             break
     else:
         raise InputError(
             f"{path} is neither a monofonIC configuration, which has GridRes under [setup], nor a "
-            "2LPTic parameter file, which has Nmesh and Nsample. `pylpt init` converts only those."
+            "parameter file of N-GenIC, 2LPTic or Gadget-4's initial conditions, which has Nsample "
+            "or NSample. `pylpt init` converts only those."
         )
-    # Both codes sum a fixed order whether or not streams have crossed.
+    for key in sorted(keys & _OTHER_CODES.keys()):
+        raise InputError(
+            f"{path} has {key}, so it is for {_OTHER_CODES[key]}. `pylpt init` converts only the "
+            "files of monofonIC, N-GenIC, 2LPTic and Gadget-4."
+        )
+    source = Source(path, code, settings)
+    family.translate(source, tables)
+    # These codes sum a fixed order whether or not streams have crossed.
     tables["evolution"]["at_caustic"] = "extrapolate"
     warnings, remarks = (*_refusals(tables), *source.all_warnings()), (*source.all_remarks(),)
     header = [

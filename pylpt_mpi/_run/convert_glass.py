@@ -1,4 +1,4 @@
-"""What a glass file holds. 2LPTic has no other load, so its "glass" is most often a lattice."""
+"""What a glass file holds. 2LPTic and N-GenIC need one, so their "glass" is often a lattice."""
 
 import re
 import struct
@@ -18,8 +18,9 @@ from pylpt_mpi._run.convert_source import Source
 _SAMPLE = 4096
 _MARKER = 4  # the bytes before and after each record
 _ON_A_POINT = 1e-3  # in cells; files are in single precision
-# The lattices that come with 2LPTic, and with Quijote's and CAMELS' version of it.
-_LATTICE_NAMES = r"glass(1)_[lb]e|dummy_glass_(?:dmonly|(CDM_B_\d+|2comp))_(\d+)\.dat"
+# The lattices that come with 2LPTic, and with Quijote's and CAMELS' version of it; and N-GenIC's.
+_LATTICE_NAMES = r"glass(1)_[lb]e|dummy_glass_(?:dmonly|(CDM_B_\d+|NU_\d+|2comp))_(\d+)\.dat"
+_NGENIC_LATTICE, _NGENIC_SIDE = "dummy_glass.dat", 16
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,17 @@ class Load:
     tile: int | None = None
 
 
-def glass_load(source: Source, file_key: str, tiles_key: str, likely_grid: int) -> Load:
-    path, tiles = source.file(file_key), source.count(tiles_key)
+def glass_load(source: Source, file_key: str, tiles: int, likely_grid: int) -> Load:
+    """The load of the file that `file_key` names, with so many `tiles` along each axis."""
+    path = source.file(file_key)
     glass, setting = _read(path), source.quote(file_key)
     if glass is None and (glass := _by_name(path.name)):
-        source.remark(f"{setting} cannot be read. By its name it is taken to be a cubic lattice.")
+        say = source.remark if glass.count * tiles**3 == likely_grid**3 else source.warn
+        say(f"{setting} cannot be read. By its name it is taken to be a cubic lattice.")
     if glass is None:
-        source.remark(
-            f"{setting} cannot be read, so particles.grid is a guess. It should be {tiles_key} = "
-            f"{tiles} times the cube root of the file's count. Check particles.glass too."
+        source.warn(
+            f"{setting} cannot be read, so particles.grid is a guess. It should be {tiles} times "
+            "the cube root of the file's count. Check particles.glass too."
         )
         return Load({"grid": likely_grid, "load": "glass", "glass": str(path)})
     side = round(glass.count ** (1 / 3))
@@ -59,11 +62,13 @@ def glass_load(source: Source, file_key: str, tiles_key: str, likely_grid: int) 
     try:
         open_glass(path)
     except InputError as error:
-        source.remark(f"{setting} will not do as it stands. {error}")
+        source.warn(f"{setting} will not do as it stands. {error}")
     return Load({"grid": grid, "load": "glass", "glass": str(path)}, glass.species, side)
 
 
 def _by_name(name: str) -> _Glass | None:
+    if name == _NGENIC_LATTICE:
+        return _Glass(_NGENIC_SIDE**3, 1, True)
     match = re.fullmatch(_LATTICE_NAMES, name)
     return _Glass(int(match[1] or match[3]) ** 3, 2 if match[2] else 1, True) if match else None
 

@@ -11,8 +11,6 @@ from pylpt_mpi._run.convert_glass import glass_load
 from pylpt_mpi._run.convert_monofonic_cosmology import translate_cosmology
 from pylpt_mpi._run.convert_source import Source
 
-NAME = "monofonIC"
-
 _HIGHEST_ORDER = 3
 #: Each format's word in `output.write`, and its precision.
 _FORMATS = {
@@ -31,8 +29,8 @@ _INERT_OUTPUT_KEYS = (
 )
 
 
-def recognises(text: str) -> bool:
-    return any(key in ("setup/GridRes", "setup/BoxLength") for key, _ in parse(text))
+def code_of(keys: set[str]) -> str | None:
+    return "monofonIC" if keys & {"setup/GridRes", "setup/BoxLength"} else None
 
 
 def parse(text: str) -> Iterator[tuple[str, str]]:
@@ -105,7 +103,8 @@ def _output(source: Source, tables: Tables) -> None:
     word, precision = _FORMATS.get(name, ("particles" if name == "generic" else "gadget", "double"))
     if name not in _FORMATS:
         instead = "its own snapshot of the particles" if word == "particles" else "Gadget's HDF5"
-        source.lose(["output/format"], f"The run writes {instead}.")
+        keys = ("format", "generic_out_eulerian", "GenericIO_HACCHydro")
+        source.lose([f"output/{key}" for key in keys], f"The run writes {instead}.")
     if "output/filename" in source:
         written = PurePath(source.text("output/filename"))
         output["directory"] = str(written if word == "grafic" else written.parent / written.stem)
@@ -117,7 +116,7 @@ def _output(source: Source, tables: Tables) -> None:
     if word.startswith("gadget") and (files := source.count("output/NumFiles", 1)) > 1:
         output["files"] = files
     if word != "grafic" and source.flag("output/UseLongids"):
-        source.lose(["output/UseLongids"], "The count of particles sets the width of the IDs.")
+        source.lose(["output/UseLongids"], "The IDs are as wide as they need be.", matters=False)
     if word == "gadget" and source.flag("output/Gadget2Compatibility"):
         source.lose(["output/Gadget2Compatibility"], "Gadget's HDF5 has one form of header here.")
 
@@ -138,7 +137,7 @@ def _load(source: Source, tables: Tables) -> None:
                 "with other IDs."
             )
         case "glass":
-            particles |= glass_load(source, *glass, grid).keys
+            particles |= glass_load(source, glass[0], source.count(glass[1]), grid).keys
             source.remark(
                 "ParticleLoad = glass: monofonIC interpolates the displacement between the grid's "
                 "points. Here it is exact, so the shortest waves differ."

@@ -22,6 +22,8 @@ _PHOTONS = 2.47297e-5  # Ω h² at _T_CMB
 _NEUTRINO_OVER_PHOTONS = 7 / 8 * (4 / 11) ** (4 / 3)
 _STANDARD_HELIUM = 0.2454
 _FILE_PLUGINS = ("CAMB_file", "file_CAMB")  # its name in the code, and in the example
+_SHAPE_PLUGINS = ("eisenstein", "eisenstein_wdm", "eisenstein_cdmbino", *_FILE_PLUGINS)
+_BOLTZMANN_PLUGINS = ("CLASS", "zwindstroom")  # the second is that of FLAMINGO's version
 
 
 class _Parameters:
@@ -40,17 +42,17 @@ class _Parameters:
         self.defaults = _IN_EVERY_SET | dict(zip(_SET_KEYS, values, strict=True))
         if self.has_set:
             if overrides := self.quote(*self.defaults, "H0", "sigma_8"):
-                source.remark(
+                source.warn(
                     f"{overrides}: taken in place of the ParameterSet's values. Older versions of "
                     "monofonIC ignore them."
                 )
             self.defaults["h"] = self["h"]
-            self.ignored("nspec", "With a ParameterSet, monofonIC reads only n_s.")
+            self.lose("nspec", "With a ParameterSet, monofonIC reads only n_s.")
         else:
             self.defaults["N_ur"] = _N_EFF - len(self.masses)
             if "n_s" not in self:
                 self.defaults["n_s"] = source.number("cosmology/nspec", self.defaults["n_s"])
-            self.ignored("h", "Without a ParameterSet, monofonIC reads only H0.")
+            self.lose("h", "Without a ParameterSet, monofonIC reads only H0.")
         self.h = rounded(source.positive("cosmology/H0", 100 * self.defaults["h"]) / 100)
 
     def __contains__(self, name: str) -> bool:
@@ -62,7 +64,7 @@ class _Parameters:
     def quote(self, *names: str) -> str:
         return self.source.quote(*(f"cosmology/{name}" for name in names))
 
-    def ignored(self, names: str, consequence: str) -> None:
+    def lose(self, names: str, consequence: str) -> None:
         self.source.lose([f"cosmology/{name}" for name in names.split()], consequence)
 
     @property
@@ -84,28 +86,41 @@ def translate_cosmology(source: Source, tables: Tables) -> None:
     if (given["w_0"], given["w_a"]) != (-1, 0):
         cosmology |= {"w0": given["w_0"], "wa": given["w_a"]}
     cosmology["n_s"] = given["n_s"]
-    plugin = source.text("cosmology/transfer")
-    if plugin == "CLASS":
-        _boltzmann(given, tables)
-    else:
+    written, known = source.text("cosmology/transfer"), _SHAPE_PLUGINS + _BOLTZMANN_PLUGINS
+    plugin = next((x for x in known if x.lower() == written.lower()), written)
+    if plugin in _BOLTZMANN_PLUGINS:
+        _boltzmann(given, tables, plugin)
+    elif plugin in _SHAPE_PLUGINS:
         _transfer_function(given, tables, plugin)
+    else:
+        raise InputError(
+            f"{source.path}: transfer = {plugin} is not known here, so neither its spectrum nor "
+            "its amplitude can be carried over. Write CLASS in its place for a Boltzmann code's "
+            "spectrum, CAMB_file for a table, or eisenstein for the fit."
+        )
     _non_gaussianity(given, tables)
     tides = [f"LSS_aniso_l{axis}" for axis in "xyz"]
     if {given[name] for name in tides} != {0}:
-        given.ignored(" ".join(tides), "There is no external tidal field.")
+        given.lose(" ".join(tides), "There is no external tidal field.")
     if source.number("cosmology/gamma", 5 / 3) != 5 / 3:
-        given.ignored("gamma", "The gas's energy is for an adiabatic index of 5/3.")
+        given.lose("gamma", "The gas's energy is for an adiabatic index of 5/3.")
 
 
-def _boltzmann(given: _Parameters, tables: Tables) -> None:
+def _boltzmann(given: _Parameters, tables: Tables, plugin: str) -> None:
     source, cosmology = given.source, tables["cosmology"]
     tables["initial"]["boltzmann"] = "camb"
     source.remark(
-        "transfer = CLASS: CAMB takes its place, from the extra pylpt_mpi[camb]. For CLASS's very "
-        "spectrum, give its table as initial.path."
+        "CAMB takes the place of CLASS, from the extra pylpt_mpi[camb]. For CLASS's very spectrum, "
+        "give its table as initial.path."
     )
+    if plugin != "CLASS":
+        given.lose(
+            "transfer",
+            "It scales each species back with a growth that depends on scale. Here today's "
+            "spectrum is scaled back with one growth for all scales.",
+        )
     if given["ztarget"]:
-        given.ignored(
+        given.lose(
             "ztarget",
             "CAMB's spectrum is scaled back from z = 0. For another redshift, give a table of that "
             "time as initial.path, with initial.spectrum_redshift.",
@@ -118,17 +133,17 @@ def _boltzmann(given: _Parameters, tables: Tables) -> None:
     if uses_sigma8:
         cosmology["sigma8"] = given["sigma_8"]
         if to_our_pivot != 1:
-            given.ignored("k_p", "With it, monofonIC misses sigma_8, which is met here.")
+            given.lose("k_p", "With it, monofonIC misses sigma_8, which is met here.")
     else:
         cosmology["A_s"] = rounded(given["A_s"] * to_our_pivot)
-        given.ignored("sigma_8", "monofonIC ignores it too, since it has an A_s.")
+        given.lose("sigma_8", "monofonIC ignores it too, since it has an A_s.")
     if given.masses:
         cosmology["m_nu"] = given.masses
         masses = given.quote(*_MASSES) or "m_nu1 = 0.06, by default"
-        source.remark(
+        source.warn(
             f"{masses}: the neutrinos are smooth here, and the simulation must have them in its "
-            "background. monofonIC adds their mass to the particles, and draws from the total "
-            "matter's spectrum."
+            "background. With CLASS, monofonIC adds their mass to the particles, and draws from "
+            "the total matter's spectrum."
         )
     is_standard = {
         "Tcmb": given["Tcmb"] == _T_CMB,
@@ -137,9 +152,9 @@ def _boltzmann(given: _Parameters, tables: Tables) -> None:
     }
     if unusual := [name for name, standard in is_standard.items() if not standard]:
         values = ", ".join(f"{name} = {given[name]:g}" for name in unusual)
-        source.remark(f"{values}: not carried over to CAMB, which takes the standard values.")
-    if "w0" in cosmology:
-        source.remark(
+        source.warn(f"{values}: not carried over to CAMB, which takes the standard values.")
+    if "w0" in cosmology and plugin == "CLASS":
+        source.warn(
             f"{given.quote('w_0', 'w_a')}: CAMB is given this dark energy, where monofonIC gives "
             "CLASS a cosmological constant. The amplitudes differ, the more the lower ztarget is."
         )
@@ -151,7 +166,7 @@ def _transfer_function(given: _Parameters, tables: Tables, plugin: str) -> None:
     # Where there is no sigma_8 monofonIC takes -1, and squares it.
     tables["cosmology"]["sigma8"] = abs(source.number("cosmology/sigma_8", -1))
     if "sigma_8" not in given:
-        source.remark(
+        source.warn(
             f"transfer = {plugin} without sigma_8: monofonIC ignores A_s and normalises to "
             "sigma8 = 1, and so does this. You may want to change cosmology.sigma8."
         )
@@ -165,32 +180,30 @@ def _transfer_function(given: _Parameters, tables: Tables, plugin: str) -> None:
         path = source.file("cosmology/transfer_file")
         tables["initial"]["path"] = str(path)
         if not is_file(path):
-            source.remark(f"{given.quote('transfer_file')} is not found: check initial.path.")
+            source.warn(f"{given.quote('transfer_file')} is not found: check initial.path.")
         if redshift := given["ztarget"]:
             tables["initial"]["spectrum_redshift"] = redshift
         return
     if plugin != "eisenstein":
-        given.ignored(
+        given.lose(
             "transfer WDMmass WDMtftype WDMnu WDMg_x CDM_mass CDM_Tkd",
             "The spectrum is Eisenstein and Hu's fit for cold dark matter. For another, give a "
             "table as initial.path.",
         )
     if not math.isclose(given["Tcmb"], _T_CMB, rel_tol=1e-4):
-        source.remark(
-            f"{given.quote('Tcmb')}: not carried over to the fit, which takes {_T_CMB} K."
-        )
+        source.warn(f"{given.quote('Tcmb')}: not carried over to the fit, which takes {_T_CMB} K.")
 
 
 def _non_gaussianity(given: _Parameters, tables: Tables) -> None:
     f_nl, g_nl = given["fnl"], given["gnl"]
     if g_nl:
-        given.ignored("gnl", "There is no cubic term.")
+        given.lose("gnl", "There is no cubic term.")
     if (f_nl or g_nl) and (given["nf"] or given.source.number("cosmology/norm", 1) != 1):
-        given.ignored("nf k0 norm", "f_nl does not depend on scale, and nothing is rescaled.")
+        given.lose("nf k0 norm", "f_nl does not depend on scale, and nothing is rescaled.")
     if f_nl:
         tables["initial"]["f_nl"] = f_nl
     if f_nl and "A_s" not in tables["cosmology"]:
-        given.source.remark(
+        given.source.warn(
             f"{given.quote('fnl')}: here the potential's amplitude follows from sigma_8. monofonIC "
             "takes it from A_s, so the two agree only if those do."
         )

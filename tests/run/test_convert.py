@@ -44,6 +44,23 @@ TWO_LPTIC = {
     "Seed": 4713,
     "UnitLength_in_cm": 3.085678e21,
 }
+IN_MPC = {"Box": 160, "UnitLength_in_cm": 3.085678e24}
+GADGET_4 = {
+    "NSample": 16,
+    "GridSize": 16,
+    "SphereMode": 1,
+    "BoxSize": 160,
+    "UnitLength_in_cm": 3.085678e24,
+    "Omega0": 0.31,
+    "Hubble": 100,
+    "TimeBegin": 0.015625,
+    "TimeMax": 1,
+    "PowerSpectrumType": 2,
+    "PowerSpectrumFile": "camb_matterpower.dat",
+    "ReNormalizeInputSpectrum": 1,
+    "NumFilesPerSnapshot": 2,
+    "SofteningComovingClass0": 0.1,
+}
 LATTICE = np.indices((4, 4, 4)).reshape(3, -1).T / 4
 TRANSFER = {"transfer": "CAMB_file", "transfer_file": "camb_transfer_out.dat"}
 
@@ -76,6 +93,12 @@ def monofonic(**sections):
     return saved("\n".join(lines))
 
 
+def gadget_4(**keys):
+    others = dict.fromkeys(["Nmesh", "Nsample", "Box", "Omega", "Redshift", "WhichSpectrum"])
+    others |= dict.fromkeys(["GlassFile", "GlassTileFac", "FileWithInputSpectrum"])
+    return two_lptic(**others | GADGET_4 | keys)
+
+
 def two_lptic(**keys):
     settings = (TWO_LPTIC | keys).items()
     return saved("".join(f"{k}  {x}  % a\n   % note\n" for k, x in settings if x is not None))
@@ -85,6 +108,10 @@ def saved(text):
     path = Path("../run/ICs/settings")
     path.write_text(text)
     return path
+
+
+def warnings_of(path):
+    return "\n".join(convert(path).warnings)
 
 
 @pytest.fixture
@@ -160,8 +187,9 @@ def test_a_parameter_set_and_its_overrides(converted):
     ("keys", "expected"),
     [
         ({"transfer": "CLASS"}, {"sigma8": 0.8}),
-        ({"transfer": "CLASS", "A_s": 2e-9}, {"A_s": 2e-9}),
+        ({"transfer": "class", "A_s": 2e-9}, {"A_s": 2e-9}),
         ({"transfer": "CLASS", "A_s": 2e-9, "k_p": 0.002, "n_s": 0.5}, {"A_s": 4e-10}),
+        ({"transfer": "zwindstroom", "A_s": 2e-9, "sigma_8": None}, {"A_s": 2e-9}),
         ({"A_s": 2e-9}, {"sigma8": 0.8}),
         ({"A_s": 2e-9, "sigma_8": None}, {"sigma8": 1}),
     ],
@@ -183,22 +211,37 @@ def test_the_amplitude_is_the_one_that_monofonic_uses(converted, keys, expected)
             {"setup": {"DoBaryons": 1}, "cosmology": TRANSFER, "output": {"format": "grafic2"}},
             "DoBaryons = 1: not",
         ),
-        ({"setup": {"ParticleLoad": "fcc"}, "output": {"format": "grafic2"}}, "t: ParticleLoad."),
         ({"setup": {"DoFixing": "y"}}, "DoFixing = y is neither"),
-        ({"setup": {"LPTorder": 5}}, "third order"),
         ({"setup": {"seed": 1}}, "[setup] seed = 1 is not known"),
         ({"cosmology": {"gnl": 1e4}}, "gnl = 10000.0: not"),
         ({"cosmology": {"fnl": 50, "nf": 1}}, "nf = 1: not"),
         ({"cosmology": {"LSS_aniso_lx": 0.1}}, "LSS_aniso_lx = 0.1: not"),
         ({"cosmology": {"transfer": "eisenstein_wdm", "WDMmass": 2}}, "WDMmass = 2: not"),
         ({"cosmology": {"h": 0.7}}, "h = 0.7: not"),
-        ({"cosmology": {"Omega_L": 0.5, "YHe": 0.2}}, "effect on the result: Omega_L, YHe."),
         ({"output": {"format": "genericio"}}, "format = genericio: not"),
-        ({"output": {"format": "generic", "filename": "a/b.hdf5"}}, "a directory here, a/b,"),
+        ({"output": {"format": "generic", "generic_out_eulerian": "yes"}}, "eulerian = yes: not"),
+        ({"cosmology": {"transfer": "zwindstroom"}}, "transfer = zwindstroom: not"),
+        ({"cosmology": {"transfer": "CLASS", "alpha_s": 0.01}}, "alpha_s = 0.01 is not known"),
+        ({"cosmology": {"sigma_8": None}}, "sigma8 = 1"),
     ],
 )
-def test_what_is_lost_of_monofonic_is_named(converted, sections, named):
-    assert named in converted(monofonic(**sections))[1]
+def test_what_is_lost_of_monofonic_is_a_warning(converted, sections, named):
+    converted(path := monofonic(**sections))
+    assert named in warnings_of(path)
+
+
+@pytest.mark.parametrize(
+    ("sections", "named"),
+    [
+        ({"setup": {"ParticleLoad": "fcc"}, "output": {"format": "grafic2"}}, "t: ParticleLoad."),
+        ({"setup": {"LPTorder": 5}}, "third order"),
+        ({"cosmology": {"Omega_L": 0.5, "YHe": 0.2}}, "effect on the result: Omega_L, YHe."),
+        ({"output": {"filename": "a/b.hdf5"}}, "a directory here, a/b,"),
+    ],
+)
+def test_what_changes_no_particle_of_monofonic_is_only_noted(converted, sections, named):
+    assert named in converted(path := monofonic(**sections))[1]
+    assert warnings_of(path) == ""
 
 
 def test_monofonic_s_other_loads(converted, folder):
@@ -240,11 +283,10 @@ def test_2lptic_as_quijote_runs_it(converted, folder):
             "z": 127,
             "write": ["gadget_binary"],
             "precision": "single",
-            "files": 8,
         },
     }
     assert "UnitLength_in_cm = 3.085678e+21: not carried over. The files are in Mpc/h" in remarks
-    assert remarks.endswith("Without effect on the result: ShapeGamma.")
+    assert remarks.endswith("Without effect on the result: NumFilesWrittenInParallel, ShapeGamma.")
 
 
 @pytest.mark.parametrize("sphere", [0, 1])
@@ -338,15 +380,168 @@ def test_a_table_of_logarithms_runs_once_it_has_the_line_that_is_asked_for(conve
         ({"WDM_On": 1, "WDM_PartMass_in_kev": 2}, "WDM_On = 1, WDM_PartMass_in_kev = 2: not", True),
         ({"OmegaDM_2ndSpecies": 0.01}, "OmegaDM_2ndSpecies = 0.01: not", True),
         ({"GlassTileFacSampleDenom": 2}, "GlassTileFacSampleDenom = 2: not", True),
-        ({"GlassTileFac": 3}, "interpolates", True),
-        ({"Fnl": 100}, "Fnl = 100 is not known", True),
+        ({"Spin": 2}, "Spin = 2 is not known", True),
+        ({"PhaseShift": 90}, "PhaseShift = 90: not", True),
+        ({"NU_On": 1, "NU_PartMass_in_ev": 0.3}, "NU_PartMass_in_ev = 0.3: not", True),
+        ({"Hzi": 57.1, "FileWithCDMGrowth": "f.txt"}, "FileWithCDMGrowth = f.txt: not", True),
+        ({"FileWithTransfer": "t.txt", "OmegaBaryon": 0.05}, "FileWithTransfer = t.txt: not", True),
+        ({"GlassFile": "glass1_le", "GlassTileFac": 32}, "By its name", True),
         ({"InputSpectrum_UnitLength_in_cm": 3.085678e21}, "k by 0.001", False),
         ({"FileWithInputSpectrum": "gone.dat"}, "gone.dat cannot be read", False),
         ({"GlassTileFac": 1}, "will not run as it stands. particles.grid", False),
     ],
 )
-def test_what_is_lost_of_2lptic_is_named(converted, keys, named, runs):
-    assert named in converted(two_lptic(**keys), runs)[1]
+def test_what_is_lost_of_2lptic_is_a_warning(converted, keys, named, runs):
+    converted(path := two_lptic(**keys), runs)
+    assert named in warnings_of(path)
+
+
+def test_a_particle_between_the_points_of_the_mesh_is_noted(converted):
+    assert "interpolates" in converted(two_lptic(GlassTileFac=3))[1]
+
+
+def test_a_binary_file_is_split_only_if_it_must_be(converted):
+    keys = {"Nmesh": 1024, "Nsample": 1024, "Box": 1e6, "NumFilesWrittenInParallel": 2}
+    assert converted(two_lptic(**keys, GlassTileFac=256))[0]["output"]["files"] == 8
+    assert "files" not in converted(two_lptic(**keys, GlassTileFac=128))[0]["output"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "order", "is_a_guess"),
+    [
+        ({}, 2, False),
+        ({"ReNormalizeInputSpectrum": 1, "GlassTileFac": None, "TileFac": 4}, 1, False),
+        ({"ReNormalizeInputSpectrum": 1, "NU_On": 0, "NU_PartMass_in_ev": 0}, 1, False),
+        ({"ReNormalizeInputSpectrum": 1}, 1, True),
+        ({"ReNormalizeInputSpectrum": 1, "Fnl": 0}, 2, False),
+    ],
+)
+def test_ngenic_is_of_first_order(converted, keys, order, is_a_guess):
+    tables = converted(path := two_lptic(**keys, **IN_MPC))[0]
+    assert (tables["evolution"]["order"], tables["particles"]["grid"]) == (order, 16)
+    assert tables["cosmology"]["sigma8"] == 0.8
+    assert ["evolution.order = 2" in x for x in convert(path).warnings] == [True] * is_a_guess
+
+
+@pytest.mark.parametrize(
+    ("keys", "fixed", "inverted"),
+    [
+        ({"FixedAmplitude": 1, "PhaseFlip": 0}, True, None),
+        ({"FixedAmplitude": 0, "PhaseFlip": 1}, None, True),
+        ({"FixedAmplitudes": 1, "PhaseShift": -180.0}, True, True),
+        ({"RayleighSampling": 1, "Phase_flip": 0, "PhaseShift": 0}, None, None),
+    ],
+)
+def test_each_versions_names_for_fixed_and_paired_fields(converted, keys, fixed, inverted):
+    initial = converted(path := two_lptic(**keys, **IN_MPC))[0]["initial"]
+    assert (initial.get("fixed_amplitude"), initial.get("invert_phases")) == (fixed, inverted)
+    assert warnings_of(path) == ""
+
+
+@pytest.mark.parametrize(
+    "line", ["PhaseFlip = 1", "PhaseFlip=1", "PhaseFlip: 1", "PhaseFlip 1; on"]
+)
+def test_a_setting_in_another_codes_style_is_not_dropped(converted, line):
+    assert converted(saved(two_lptic().read_text() + line))[0]["initial"]["invert_phases"]
+
+
+def spectrum_of(path, world):
+    Path("new.toml").write_text(convert(path).toml, "utf-8")
+    return check_inputs(load_config("new.toml"), world).spectrum
+
+
+@pytest.mark.parametrize(
+    ("redshift", "header", "is_warned"),
+    [(127, "", False), (127, "z = 127", False), (0, "", True), (3, "z = 3", True)],
+)
+def test_a_table_that_is_not_renormalised_keeps_its_amplitude(
+    world, folder, redshift, header, is_warned
+):
+    """The universe is Einstein-de Sitter, so the power grows as a²."""
+    k, today = np.loadtxt(folder / "camb_matterpower.dat").T
+    np.savetxt(folder / "own.dat", np.c_[k, today / (1 + redshift) ** 2], header=header)
+    keys = {"Omega": 1, "OmegaLambda": 0, "Sigma8": 1, "FileWithInputSpectrum": "own.dat"}
+    path = two_lptic(**keys, ReNormalizeInputSpectrum=0)
+    np.testing.assert_allclose(spectrum_of(path, world).power(k), today, 1e-6)
+    assert ("spectrum_redshift" in warnings_of(path)) == is_warned
+
+
+@pytest.mark.parametrize(
+    "keys", [{"WhichSpectrum": 1}, {"FileWithInputSpectrum": TRANSFER["transfer_file"]}]
+)
+def test_a_spectrum_without_an_amplitude_takes_sigma8(converted, keys):
+    assert converted(two_lptic(**keys, ReNormalizeInputSpectrum=0))[0]["cosmology"]["sigma8"] == 0.8
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3])
+def test_logarithms_keep_their_amplitude_in_either_unit(world, folder, unit):
+    k, today = np.loadtxt(folder / "camb_matterpower.dat").T
+    rows = np.log10([k * unit, k**3 * today / 128**2 / (2 * np.pi**2)]).T
+    np.savetxt(folder / "log.dat", rows)
+    keys = {"Omega": 1, "OmegaLambda": 0, "InputSpectrum_UnitLength_in_cm": 3.085678e24 * unit}
+    path = two_lptic(**keys, FileWithInputSpectrum="log.dat", ReNormalizeInputSpectrum=0)
+    np.savetxt(folder / "log.dat", rows, header=re.search("'# (.*?)'", warnings_of(path))[1])
+    np.testing.assert_allclose(spectrum_of(path, world).power(k), today, 1e-6)
+    assert "Spectrum_Unit" not in warnings_of(path)
+
+
+def test_f_nl_comes_with_the_transfer_function_or_with_the_slope_of_the_power(world, folder):
+    """Both tables are of one run of CAMB, with n_s = 0.9665."""
+    np.savetxt(folder / "t.dat", np.loadtxt(folder / "camb_transfer_out.dat")[:, [0, 6]])
+    keys = {"WhichSpectrum": 0, "WhichTransfer": 2, "FileWithInputTransfer": "t.dat"}
+    found, k = [], np.geomspace(0.01, 1, 9)
+    for given in (keys | {"PrimordialIndex": 0.9665}, {}):
+        spectrum = spectrum_of(path := two_lptic(**given, Fnl=-50), world)
+        found.append([spectrum.power(k), spectrum.primordial_transfer(k)])
+        assert load_config("new.toml").initial.f_nl == -50
+        assert "equilateral" in warnings_of(path)
+    np.testing.assert_allclose(*found, rtol=0.006)
+
+
+def test_f_nl_does_not_guess_the_index_from_a_short_table(converted, folder):
+    table = np.loadtxt(folder / "camb_matterpower.dat")
+    np.savetxt(folder / "camb_matterpower.dat", table[table[:, 0] > 2e-3])
+    tables, remarks = converted(two_lptic(Fnl=100))
+    assert "n_s" not in tables["cosmology"] and "f_nl needs cosmology.n_s" in remarks
+
+
+@pytest.mark.parametrize(("redshift", "decay"), [(0, 0.785), (49, 1)])
+def test_f_nl_of_a_later_potential_is_lower_by_its_decay(converted, redshift, decay):
+    """D / a today is from the fit of Carroll, Press & Turner (1992)."""
+    tables = converted(two_lptic(Fnl=100, RedshiftFnl=redshift))[0]
+    assert tables["initial"]["f_nl"] == pytest.approx(100 * decay, rel=0.003)
+
+
+def test_gadget_4_with_its_compiled_options(converted, folder):
+    options = "NGENIC=32 # mesh\n  NGENIC_FIX_MODE_AMPLITUDES\n#NGENIC_2LPT\nNGENIC_MIRROR_PHASES\n"
+    (folder / "Config.sh").write_text(options)
+    tables = converted(path := gadget_4())[0]
+    assert tables["cosmology"] == {"omega_m": 0.31, "h": 0.6766, "sigma8": 0.8}
+    assert (tables["box"], tables["particles"]["grid"]) == ({"size": 160, "grid": 32}, 16)
+    initial = tables["initial"]
+    assert (initial["generator"], initial["seed"]) == ("gadget4", 4713)
+    assert (round(initial["band_limit"]), initial["band_shape"]) == (8, "sphere")
+    assert initial["fixed_amplitude"] and initial["invert_phases"]
+    assert tables["evolution"]["order"] == 1
+    assert tables["output"] == {"z": 63, "write": ["gadget"], "precision": "single", "files": 2}
+    assert warnings_of(path) == ""
+    (folder / "Config.sh").write_text("NGENIC=16\nNGENIC_2LPT\nTILING=3\nGENERATE_GAS_IN_ICS\n")
+    tables = converted(path := gadget_4(GridSize=None, InitCondFile="lattice.dat"))[0]
+    assert (tables["evolution"]["order"], tables["particles"]["grid"]) == (2, 12)
+    assert "GENERATE_GAS_IN_ICS" in warnings_of(path)
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({}, "no Config.sh"),
+        ({"Hubble": 67.66, "HubbleParam": 1}, "Hubble = 67.66: not"),
+        ({"SphereMode": 0}, "Nyquist"),
+        ({"OmegaNu": 0.001}, "OmegaNu = 0.001 is not known"),
+    ],
+)
+def test_what_is_lost_of_gadget_4_is_a_warning(keys, named):
+    assert named in warnings_of(gadget_4(**keys))
 
 
 @pytest.mark.parametrize(
@@ -357,6 +552,9 @@ def test_what_is_lost_of_2lptic_is_named(converted, keys, named, runs):
         (lambda: Path("../run/ICs/lattice.dat"), "not text"),
         (lambda: monofonic(setup={"zstart": None}), r"lacks \[setup\] zstart"),
         (lambda: monofonic(cosmology={"ParameterSet": "WMAP"}), "not one of Planck2018EE,"),
+        (lambda: monofonic(cosmology={"transfer": "mine"}), "transfer = mine is not known"),
+        (lambda: saved("Nmesh = 64\nNCDM = 32"), "it is for S-GenIC"),
+        (lambda: two_lptic(Fnl=""), "Fnl must be a number"),
         (lambda: two_lptic(Seed=None), "lacks Seed"),
         (lambda: two_lptic(Box="big"), "Box must be a number, not big"),
         (lambda: two_lptic(UnitLength_in_cm=0), "must be above 0"),
