@@ -12,6 +12,7 @@ from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import clustering_matter
 from pylpt_mpi._cosmology.spectrum import Spectrum
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.glass_power import glass_power
 from pylpt_mpi._fields.load import Glass, Load, ParticleLoad
 from pylpt_mpi._fields.particles import Batch, Species
 from pylpt_mpi._parallel.world import World
@@ -74,6 +75,8 @@ def with_load(
         )
     if settings.continues:
         settings = _for_a_particle_mesh(settings, load)
+    if glass:
+        load = replace(load, glass_power=tuple(glass_power(glass, world)))
     return replace(settings, load=None if load.is_one_lattice and load.grid == grid else load)
 
 

@@ -19,6 +19,7 @@ from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._evolution.flow import Flow
+from pylpt_mpi._evolution.glass_advice import about_glass
 from pylpt_mpi._evolution.sampling import Sampler
 from pylpt_mpi._evolution.stepping import Caustic, Stepper, StepRecord
 from pylpt_mpi._fields.calculus import remove_mean
@@ -97,7 +98,9 @@ class SeriesStep:
     def warnings(self, state: State | None = None) -> list[str]:
         """Those about one of its states, or else about the step as a whole."""
         if state is None:
-            return advice.about_step(self.found, self.choices)
+            cosmology = self.schedule.start.fields.cosmology
+            of_glass = about_glass(self.settings, cosmology, self.mesh.size)
+            return [*of_glass, *advice.about_step(self.found, self.choices)]
         return advice.about_state(self.found, self.choices, state)
 
     def flow(

@@ -1,5 +1,6 @@
 """Where particles begin: on lattices or in a glass, in one species or two."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,6 +60,19 @@ class Glass:
     count: int
     read: Callable[[slice], Array]
 
+    @property
+    def nyquist(self) -> float:
+        """The waves across the tile that are twice the particles' mean distance long."""
+        return math.cbrt(self.count) / 2
+
+
+@dataclass(frozen=True)
+class PowerBand:
+    """Some modes of a glass: how many `waves` each has across the tile, and their mean S(k)."""
+
+    waves: Array
+    structure_factor: float
+
 
 @dataclass(frozen=True)
 class Census:
@@ -77,6 +91,7 @@ class Load:
     kind: LoadKind = "sc"
     glass: Glass | None = None
     baryon_contrast: Callable[[Array], Array] | None = None
+    glass_power: tuple[PowerBand, ...] = ()
 
     @property
     def has_gas(self) -> bool:

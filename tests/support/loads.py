@@ -28,9 +28,13 @@ def glass_tile(count=64):
 
 
 def write_glass(path, count=64):
+    return write_points(path, glass_tile(count))
+
+
+def write_points(path, points):
     with h5py.File(path, "w") as file:
         file.create_group("Header").attrs["BoxSize"] = 50.0
-        file["PartType1/Coordinates"] = 50 * glass_tile(count)
+        file["PartType1/Coordinates"] = 50 * points
     return path
 
 
