@@ -21,7 +21,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: demo test test-serial test-mpi lint benchmark
+.PHONY: demo test test-serial test-mpi test-plain-numba lint benchmark
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/.has-%
 
@@ -43,6 +43,14 @@ test-mpi: $(VENV)/.has-mpi $(VENV)/.has-test
 	$(MPI_TEST) -n 4 $(PYTEST) --only-mpi tests/parallel tests/fft tests/fields/test_spreading.py \
 		tests/evolution/test_decomposition.py tests/multistream/test_accuracy.py \
 		tests/analysis/test_particles.py tests/reconstruction/test_moves.py
+
+# The kernels again, by the way that they take when the linker cannot be used.
+test-plain-numba: $(VENV)/.has-mpi $(VENV)/.has-test
+	PYLPT_PLAIN_NUMBA=1 OMP_NUM_THREADS=1 $(PYTEST) -n 2 --dist loadfile \
+		tests/compiled/check_plain_numba.py tests/compiled/test_calls.py \
+		tests/compiled/test_lanes.py tests/initial/test_gaussian.py \
+		tests/initial/test_generators.py tests/fields/test_interpolation.py \
+		tests/fields/test_spreading.py tests/fft tests/lpt/test_kernels.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check

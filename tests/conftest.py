@@ -11,6 +11,9 @@ from hypothesis import settings
 
 from pylpt_mpi._parallel.world import World
 
+# Whether the kernels' cache is full must not change what a test sees on stderr.
+os.environ["PYLPT_QUIET"] = "1"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 

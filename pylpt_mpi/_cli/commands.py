@@ -85,8 +85,11 @@ def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> 
 
 def _run(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int:
     from pylpt_mpi._cli.progress import progress
+    from pylpt_mpi._compiled import notices
     from pylpt_mpi._run.runner import Job, shared_config
 
+    if arguments.quiet:
+        os.environ[notices.QUIET] = "1"
     gc.freeze()  # what the imports made need never be searched for garbage
     config = shared_config(arguments.config or BUILT_IN, arguments.overrides, comm)
     is_root = comm is None or comm.rank == 0
@@ -96,5 +99,6 @@ def _run(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int
             log.note(f"Running the built-in example into {folder}/. `pylpt init` prints it.")
         job = Job(config, comm, alarm, request, log)
         summary = job.run(restart=arguments.restart, overwrite=arguments.overwrite)
+        log.detail(f"The kernels ran {notices.path_in_use()}.")
     log.conclude(summary, config)
     return _STATUSES[summary.status]

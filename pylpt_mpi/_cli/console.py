@@ -2,26 +2,13 @@
 
 import os
 import sys
-from typing import TextIO
+
+from pylpt_mpi._say import say as say
 
 DONE, FAILED, BAD_INPUT, CAUSTIC, STOPPED = 0, 1, 2, 3, 75
 
 # Open MPI gives its ranks a terminal even when its own output goes to a file.
 _LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK")
-
-
-def say(text: str, stream: TextIO | None = None) -> None:
-    """Print a line at once. Neither a narrow encoding nor a closed pipe ends a run."""
-    stream = stream or sys.stdout
-    if stream is None:
-        return
-    encoding = stream.encoding or "utf-8"
-    try:
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
-        stream.flush()
-    except OSError:
-        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def on_terminal() -> bool:

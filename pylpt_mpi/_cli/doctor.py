@@ -29,6 +29,7 @@ from pylpt_mpi._parallel import launcher
 from pylpt_mpi._parallel.layout import rank_grid
 
 if TYPE_CHECKING:
+    from pylpt_mpi._compiled.kernel import Kernel
     from pylpt_mpi._parallel.world import World
 
 _PATIENCE = 60  # seconds
@@ -221,17 +222,30 @@ def _write(world: "World") -> str:
 def _kernels(world: "World") -> str:
     """Loading them all fills the cache, so that no job has to compile."""
     from pylpt_mpi._compiled.cache import writable_place
-    from pylpt_mpi._compiled.kernel import Kernel
 
     with world.together():
-        names = [module.name for module in pkgutil.walk_packages(pylpt_mpi.__path__, "pylpt_mpi.")]
-        values = [value for name in names for value in vars(import_module(name)).values()]
-    kernels = list(dict.fromkeys(value for value in values if isinstance(value, Kernel)))
+        kernels = all_kernels()
     for kernel in kernels:
         kernel.load(world)
+    reasons = max(
+        world.allgather([x.fallback_reason for x in kernels if x.fallback_reason]), key=len
+    )
+    path = "linked as machine code"
+    if reasons:
+        path = f"{len(reasons)} of them through plain Numba, since {reasons[0]}"
     folder = writable_place()
     kept = f"cached in {folder}" if folder else "compiled by every run: set NUMBA_CACHE_DIR"
-    return f"Numba {version('numba')}, {len(kernels)} kernels, {kept}"
+    versions = f"Numba {version('numba')}, llvmlite {version('llvmlite')}"
+    return f"{len(kernels)} kernels, {path}; {versions}; {kept}"
+
+
+def all_kernels() -> list["Kernel"]:
+    """It imports every module of the package."""
+    from pylpt_mpi._compiled.kernel import Kernel
+
+    names = [module.name for module in pkgutil.walk_packages(pylpt_mpi.__path__, "pylpt_mpi.")]
+    values = [value for name in names for value in vars(import_module(name)).values()]
+    return list(dict.fromkeys(value for value in values if isinstance(value, Kernel)))
 
 
 def _camb(world: "World") -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._compiled import linker
+from pylpt_mpi._compiled.dependencies import dependencies
 
 _DIGEST_BYTES = 32
 # Any of Numba's settings may change the code, but for those that are known not to.
@@ -22,8 +23,10 @@ def file_name(function: Callable[..., Any], signatures: tuple[str, ...]) -> Path
     """Names the processor, the compiler, its settings and all that a kernel is made from."""
     settings = sorted(item for item in os.environ.items() if _SETTING.match(item[0]))
     digest = _shared_sources().copy()
-    digest.update(Path(function.__code__.co_filename).read_bytes())
-    digest.update(repr((signatures, settings)).encode())
+    files, constants = dependencies(function)
+    for file in files:
+        digest.update(Path(file).read_bytes())
+    digest.update(repr((signatures, settings, constants)).encode())
     with suppress(OSError):
         digest.update(Path(".numba_config.yaml").read_bytes())
     name, features = linker.processor()

@@ -5,11 +5,13 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: Those that Numba has not yet been told of.
+#: All that have been declared; and those that Numba has not yet been told of.
+HELPERS: set[Callable[..., Any]] = set()
 NEW_HELPERS: list[Callable[..., Any]] = []
 
 
 def inlined(function: Function) -> Function:
-    """Declare a function for kernels to call. It must be in the kernel's module or this package."""
+    """Declare a function for kernels to call."""
+    HELPERS.add(function)
     NEW_HELPERS.append(function)
     return function

@@ -1,11 +1,14 @@
 """Plain Numba, set up for kernels. This must work even with a Numba that `compiler` cannot use."""
 
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from pylpt_mpi._compiled import instructions  # noqa: F401
@@ -15,16 +18,33 @@ from pylpt_mpi._compiled.helpers import NEW_HELPERS
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
-def compiling(**settings: Any) -> Any:
+class Dispatched:
+    """A kernel behind Numba's own dispatcher. It takes the same arguments as a linked one."""
+
+    def __init__(self, function: Any, signatures: tuple[str, ...], folder: Path | None) -> None:
+        self.dispatcher = _dispatcher(function, signatures, folder)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.dispatcher(*map(_plain, arguments))
+
+
+@contextmanager
+def compiling(**settings: Any) -> Iterator[None]:
     """A context in which Numba compiles kernels. The user's own settings return at its end."""
     while NEW_HELPERS:
         register_jitable(forceinline=True, **OPTIONS)(NEW_HELPERS.pop())
     numba.config.reload_config()  # or Numba would do it later, and undo these settings
     # Lanes have no meaning in Python, so kernels are compiled even under NUMBA_DISABLE_JIT.
-    return patch.multiple(numba.config, create=True, DISABLE_JIT=0, **settings)
+    settings["DISABLE_JIT"] = 0
+    before = {name: getattr(numba.config, name, None) for name in settings}
+    vars(numba.config).update(settings)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(before)
 
 
-def dispatcher(function: Any, signatures: tuple[str, ...], folder: Path | None) -> Any:
+def _dispatcher(function: Any, signatures: tuple[str, ...], folder: Path | None) -> Any:
     """Numba's own callable, cached in the folder if that works."""
     if folder:
         try:
@@ -35,3 +55,15 @@ def dispatcher(function: Any, signatures: tuple[str, ...], folder: Path | None) 
             shutil.rmtree(folder, ignore_errors=True)
     with compiling():
         return numba.njit([*signatures], nogil=True, **OPTIONS)(function)
+
+
+def _plain(value: Any) -> Any:
+    """The value as a signature names it. To Numba a subclass or a read-only array is not that."""
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.flags.writeable:
+        return np.asarray(value)
+    layout = value.__array_interface__ | {"data": (value.ctypes.data, False)}
+    return np.asarray(SimpleNamespace(__array_interface__=layout, owner=value))

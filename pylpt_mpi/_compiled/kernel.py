@@ -6,12 +6,12 @@ Where such code cannot be made or loaded, plain Numba runs the kernel, the same 
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 from weakref import WeakSet
 
-from pylpt_mpi._compiled import cache
+from pylpt_mpi._compiled import cache, fallback, notices
 from pylpt_mpi._compiled.helpers import inlined as inlined
 from pylpt_mpi._compiled.linker import Constant as Constant
 from pylpt_mpi._compiled.linker import Linked
@@ -23,6 +23,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], signatures: tuple[str, ...]) -> None:
         self.function, self.signatures = function, signatures
+        #: Why plain Numba runs it in this process, if it does.
+        self.fallback_reason: str | None = None
         self._loaded: Callable[..., Any] | None = None
         # Those whose ranks all know that all have it, and need not ask again.
         self._worlds: WeakSet[World] = WeakSet()
@@ -34,35 +36,59 @@ class Kernel:
         self._find()
         if world.min(int(self._loaded is not None)) == 0:
             with world.stopwatch.timing("compilation"):
-                for my_turn in (world.is_root, world.node.is_root, True):
-                    with world.together():
-                        self._find(compile_if_absent=my_turn)
+                self._compile_in_turn(world)
         self._worlds.add(world)
         return cast(Callable[..., Any], self._loaded)
 
-    def _find(self, *, compile_if_absent: bool = False) -> None:
-        if self._loaded is None:
-            name = cache.file_name(self.function, self.signatures)
-            self._loaded = cache.read(name, lambda code: Linked(code, len(self.signatures)))
-            if self._loaded is None and compile_if_absent:
-                self._loaded = self._compile(name)
+    def _compile_in_turn(self, world: World) -> None:
+        """The first rank, then one on each node that cannot see its work, then any others."""
+        with world.together():
+            if world.is_root and not (fallback.foregone_reason() and self._is_in_numbas_cache()):
+                notices.compiling(self.function.__name__.lstrip("_"))
+        for my_turn in (world.is_root, world.node.is_root, True):
+            with world.together():
+                self._find()
+                if my_turn and self._loaded is None:
+                    self._loaded = self._compile()
+        reason = next(filter(None, world.allgather(self.fallback_reason)), None)
+        if reason and world.is_root:
+            notices.falling_back(reason)
 
-    def _compile(self, name: Path) -> Any:
-        place = cache.writable_place()
-        numbas_cache = place and place / name.with_suffix(".numba")
-        # Numba's internals may fail in any way. An error in the source comes again below.
-        with suppress(Exception):
-            # If Numba's cache is there, this has failed before.
-            if not (numbas_cache and numbas_cache.exists()):
+    @cached_property
+    def _file_name(self) -> Path:
+        return cache.file_name(self.function, self.signatures)
+
+    def _find(self) -> None:
+        if self._loaded is None and not fallback.is_asked_for():
+            self._loaded = cache.read(self._file_name, self._link)
+
+    def _link(self, code: bytes) -> Linked:
+        return Linked(code, len(self.signatures))
+
+    def _compile(self) -> Callable[..., Any]:
+        """A failure of the compiler is not remembered, so the next run tries it again."""
+        if not (reason := fallback.foregone_reason()):
+            try:
                 from pylpt_mpi._compiled.compiler import compile_kernel
 
-                code = compile_kernel(self.function, self.signatures)
-                linked = Linked(code, len(self.signatures))
-                cache.write(name, code)
+                linked = self._link(code := compile_kernel(self.function, self.signatures))
+                cache.write(self._file_name, code)
                 return linked
-        from pylpt_mpi._compiled.jit import dispatcher
+            # Numba's internals may fail in any way. An error in the source comes again below.
+            except Exception as error:
+                reason = fallback.failure_reason(error)
+        from pylpt_mpi._compiled.jit import Dispatched
 
-        return dispatcher(self.function, self.signatures, numbas_cache)
+        dispatched = Dispatched(self.function, self.signatures, self._numbas_cache())
+        self.fallback_reason = reason
+        return dispatched
+
+    def _numbas_cache(self) -> Path | None:
+        place = cache.writable_place()
+        return place and place / self._file_name.with_suffix(".numba")
+
+    def _is_in_numbas_cache(self) -> bool:
+        return (folder := self._numbas_cache()) is not None and folder.exists()
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:

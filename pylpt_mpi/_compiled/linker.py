@@ -84,7 +84,7 @@ def _flatten(values: tuple[Any, ...], words: list[Any], arrays: list[Any]) -> No
         elif isinstance(value, tuple):
             _flatten(value, words, arrays)
         else:
-            words.append(value)
+            words.append(bool(value) if isinstance(value, np.bool_) else value)
 
 
 @cache

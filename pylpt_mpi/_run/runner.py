@@ -44,7 +44,7 @@ def run(
     overwrite: bool = False,
     comm: Any = None,
 ) -> dict[str, Any]:
-    """Do what `pylpt run` does, in silence, and return the content of summary.json. Collective.
+    """Do what `pylpt run` does, without its log, and return summary.json's content. Collective.
 
     Each override is "section.key=value". A caustic or the time limit shows in the summary's
     "status"; any failure is raised. Signals are left to the caller.

@@ -1,6 +1,7 @@
 """Whatever the cache holds, and whichever Numba is installed, a kernel loads and is right."""
 
 import math
+import runpy
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +14,8 @@ from numba.core import callconv
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import TypingError
 
-from pylpt_mpi._compiled import cache, compiler
+from pylpt_mpi._compiled import cache, compiler, fallback, notices
+from pylpt_mpi._compiled.jit import Dispatched
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import lane, load
 from pylpt_mpi._compiled.linker import Linked
@@ -78,6 +80,9 @@ def fail(*arguments):
 def place(tmp_path, monkeypatch):
     """The cache's only place, which is empty. Each rank has its own."""
     monkeypatch.setattr(cache, "_places", lambda: [tmp_path / "cache"])
+    monkeypatch.setattr(notices, "_starts", [])
+    monkeypatch.setattr(notices, "_reasons", [])
+    monkeypatch.delenv(notices.QUIET)
     return tmp_path / "cache"
 
 
@@ -126,6 +131,48 @@ def test_the_key_has_numbas_file_of_settings(tmp_path, monkeypatch):
     assert entry_name() != before
 
 
+IMPORTER = """
+import other
+from other import IMPORTED, TABLE, helper
+from pylpt_mpi._compiled.kernel import kernel
+from pylpt_mpi._parallel.world import World
+
+DERIVED = (1, 2 * other.DERIVED)
+
+@kernel("f8(i8)")
+def total(i):
+    return IMPORTED + other.NAMED + DERIVED[1] + TABLE[i] + helper(1.0)
+
+print(total.load(World())(1000))
+"""
+# Its constants change while its file does not.
+OTHER = """
+import os
+import numpy as np
+from pylpt_mpi._compiled.kernel import inlined
+
+TABLE = np.zeros(2000)
+IMPORTED, NAMED, DERIVED, IN_HELPER, TABLE[1000] = map(float, os.environ["CONSTANTS"].split())
+
+@inlined
+def helper(x):
+    return x * IN_HELPER + {}
+"""
+
+
+def test_the_key_has_all_that_a_kernel_takes_from_other_modules(tmp_path, monkeypatch, capsys):
+    (script := tmp_path / "importer.py").write_text(IMPORTER)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for changed in range(7):
+        *constants, addend = (np.arange(6) < changed).astype(float)
+        monkeypatch.setenv("CONSTANTS", " ".join(map(str, constants)))
+        (tmp_path / "other.py").write_text(OTHER.format(addend))
+        runpy.run_path(str(script))
+        del sys.modules["other"]
+    assert [*map(float, capsys.readouterr().out.split())] == [0, 1, 2, 4, 5, 6, 7]
+
+
 def test_with_jit_disabled_only_kernels_are_compiled(tmp_path):
     (script := tmp_path / "script.py").write_text(SCRIPT)
     env = {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
@@ -170,7 +217,7 @@ def test_a_bad_entry_does_not_hide_a_good_one(world, place, tmp_path, monkeypatc
 def test_one_rank_may_fall_back_alone(world, monkeypatch, which):
     if falls_back := world.rank == which % world.size:
         monkeypatch.setitem(sys.modules, compiler.__name__, None)  # its import fails
-    assert isinstance(load_afresh(world), Dispatcher if falls_back else Linked)
+    assert isinstance(load_afresh(world), Dispatched if falls_back else Linked)
 
 
 def test_an_entry_point_with_other_arguments_is_not_called(world, monkeypatch):
@@ -180,12 +227,12 @@ def test_an_entry_point_with_other_arguments_is_not_called(world, monkeypatch):
         return assembly(*arguments).replace("%arg.frame)", "%arg.frame, i64 %new)")
 
     monkeypatch.setattr(Dispatcher, "inspect_llvm", with_another_argument)
-    assert isinstance(load_afresh(world), Dispatcher)
+    assert isinstance(load_afresh(world), Dispatched)
 
 
 def test_an_entry_point_with_other_statuses_is_not_called(world, monkeypatch):
     monkeypatch.setattr(callconv, "RETCODE_NONE", ir.IntType(32)(2))
-    assert isinstance(load_afresh(world), Dispatcher)
+    assert isinstance(load_afresh(world), Dispatched)
 
 
 def test_code_that_needs_numbas_library_is_left_to_numba(world, place):
@@ -197,16 +244,75 @@ def test_code_that_needs_numbas_library_is_left_to_numba(world, place):
 
 
 @pytest.mark.usefixtures("unknown_numba")
-def test_the_fallback_is_cached_and_releases_the_lock(world, place, monkeypatch):
+def test_the_fallback_is_cached_and_releases_the_lock(world, place):
     users_folder = numba.config.CACHE_DIR
-    assert load_afresh(world).targetoptions["nogil"]
+    assert load_afresh(world).dispatcher.targetoptions["nogil"]
     assert users_folder == numba.config.CACHE_DIR
-    monkeypatch.setattr(compiler, "compile_kernel", lambda *_: pytest.fail("It tried again."))
-    assert load_afresh(world).stats.cache_hits
+    assert load_afresh(world).dispatcher.stats.cache_hits
     (index,) = place.rglob("*.nbi")
     index.write_bytes(b"nonsense")
-    assert not load_afresh(world).stats.cache_hits
+    assert not load_afresh(world).dispatcher.stats.cache_hits
     assert not index.exists()
+
+
+@pytest.mark.any_ranks
+def test_a_fallback_is_told_of_once_and_the_next_run_tries_again(world, monkeypatch, capsys):
+    with monkeypatch.context() as broken:
+        if world.rank == world.size - 1:
+            broken.setattr(compiler, "_entry_point", fail)
+        for _ in range(2):
+            load_afresh(world)
+    said = capsys.readouterr().err
+    assert said.count("plain Numba") == said.count("other internals") == world.is_root
+    assert isinstance(load_afresh(world), Linked)
+
+
+@pytest.mark.parametrize(
+    ("package", "version"),
+    [("numba", "0.60.1"), ("numba", "1.0.0rc1"), ("numba", "0+unknown"), ("llvmlite", "0.99.0")],
+)
+def test_the_linker_is_not_tried_with_an_untested_version(
+    world, monkeypatch, capsys, package, version
+):
+    monkeypatch.setattr(f"{package}.__version__", version)
+    monkeypatch.setattr(compiler, "compile_kernel", lambda *_: pytest.fail("It was tried."))
+    assert isinstance(load_afresh(world), Dispatched)
+    assert f"and this is {version}" in capsys.readouterr().err
+    assert load_afresh(world).dispatcher.stats.cache_hits
+    assert "compiling" not in capsys.readouterr().err
+
+
+def test_the_manual_and_the_installer_name_the_tested_versions():
+    root = Path(__file__).parents[2]
+    for package, (first, last) in fallback.TESTED.items():
+        assert "{}.{} to {}.{}".format(*first, *last) in (root / "docs/clusters.md").read_text()
+        assert "{}>={}.{}\n".format(package, *first) in (root / "setup.cfg").read_text()
+
+
+def test_plain_numba_can_be_asked_for_beside_a_full_cache(world, monkeypatch):
+    load_afresh(world)
+    monkeypatch.setenv(fallback.PLAIN_NUMBA, "1")
+    assert isinstance(load_afresh(world), Dispatched)
+
+
+@pytest.mark.any_ranks
+def test_one_rank_tells_of_each_kernel_that_any_must_compile(world, place, capsys):
+    load_afresh(world)
+    if world.rank == world.size - 1:
+        (place / entry_name()).unlink()
+    load_afresh(world)
+    load_afresh(world)
+    out, err = capsys.readouterr()
+    lines = err.splitlines()
+    assert (out, len(lines)) == ("", 3 * world.is_root)
+    if world.is_root:
+        assert str(place) in lines[0] and lines[2].endswith("compiling kernel 2: last_lane")
+
+
+def test_the_progress_can_be_silenced(world, monkeypatch, capsys):
+    monkeypatch.setenv(notices.QUIET, "1")
+    load_afresh(world)
+    assert capsys.readouterr() == ("", "")
 
 
 @pytest.mark.any_ranks
@@ -214,7 +320,7 @@ def test_a_cache_that_cannot_be_written(world, place, monkeypatch):
     place.touch()  # permissions would not stop root
     assert isinstance(load_afresh(world), Linked)
     monkeypatch.setattr(compiler, "_entry_point", fail)
-    assert load_afresh(world).stats.cache_path is None
+    assert load_afresh(world).dispatcher.stats.cache_path is None
 
 
 @pytest.mark.any_ranks

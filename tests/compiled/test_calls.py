@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from pylpt_mpi._compiled.kernel import kernel
+from pylpt_mpi._compiled.kernel import Constant, kernel
 from pylpt_mpi._compiled.lanes import stack
+from pylpt_mpi._compiled.linker import Linked
 
 
 @kernel("Tuple((i8, f8, i8))({complex}[:, :, ::1], Tuple((i8, UniTuple(f8, 2), i8[::1])), b1)")
@@ -34,6 +35,14 @@ def test_every_kind_of_argument(world, dtype, switch):
     assert block[1, 2, 3] == 33j and np.count_nonzero(block.imag) == 1
 
 
+def test_a_constant_and_a_read_only_array(world):
+    counts = np.frombuffer(np.array([1, 7]).tobytes(), np.int64)
+    nested = Constant((np.int32(2), Constant((0.5, np.float32(2))), counts))
+    result = mixture.load(world)(np.zeros((3, 4, 5), complex), nested, np.True_)
+    assert result == (9, -1.5, 60)
+    assert not counts.flags.writeable
+
+
 @pytest.mark.parametrize(
     "block",
     [
@@ -44,11 +53,14 @@ def test_every_kind_of_argument(world, dtype, switch):
     ],
 )
 def test_an_array_of_another_type_or_layout_is_refused(world, block):
-    with pytest.raises(TypeError, match="takes"):
-        mixture.load(world)(block, (0, (0.0, 0.0), np.array([1])), True)
+    loaded = mixture.load(world)
+    with pytest.raises(TypeError, match="takes" if isinstance(loaded, Linked) else "No matching"):
+        loaded(block, (0, (0.0, 0.0), np.array([1])), True)
 
 
 def test_an_exception_in_a_kernel_is_not_lost(world):
-    assert count_in_steps.load(world)(3) == 4
-    with pytest.raises(RuntimeError, match="raised"):
-        count_in_steps.load(world)(0)
+    loaded = count_in_steps.load(world)
+    assert loaded(3) == 4
+    kind, words = (RuntimeError, "raised") if isinstance(loaded, Linked) else (ValueError, "zero")
+    with pytest.raises(kind, match=words):
+        loaded(0)
