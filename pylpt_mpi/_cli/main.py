@@ -20,6 +20,7 @@ from pylpt_mpi._cli.console import BAD_INPUT, FAILED, say
 from pylpt_mpi._errors import Error, InputError
 from pylpt_mpi._parallel import launcher
 from pylpt_mpi._parallel.resources import spare_the_page_faults
+from pylpt_mpi._parallel.whole_job import KNOWN
 from pylpt_mpi._run.alarm import Alarm, explain
 from pylpt_mpi._run.stopping import Request
 
@@ -61,6 +62,7 @@ def _tune_this_process() -> None:
         os.environ.setdefault(name, "1")
     launcher.skip_the_network_on_one_node()
     spare_the_page_faults()
+    KNOWN.exits_together = True
     # Imports make many objects and no garbage: collect them seldom, and not at all on the way out.
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)

@@ -1,9 +1,12 @@
 """An exception that a user's script does not catch is printed once, and ends all ranks.
 
-Left to Python, the rank would wait at its exit for the others, and they for it.
+So does an exit with a failing status, unless all ranks exit so. Left to Python, the rank would wait
+at its exit for the others, and they for it.
+
 Importing the package imports this module, so what only a failure needs is imported then.
 """
 
+import atexit
 import os
 import signal
 import sys
@@ -15,12 +18,14 @@ from types import TracebackType
 from typing import Any
 
 from pylpt_mpi._parallel import launcher
-from pylpt_mpi._parallel.whole_job import KNOWN, everyone
+from pylpt_mpi._parallel.whole_job import KNOWN, all_are_leaving, everyone
 
 # Seconds in which the launcher passes on what was printed, before an abort cuts it off.
 _TIME_TO_DELIVER = 0.2
 # Seconds to wait for the others to start MPI. Those that load large libraries first are slow.
 _TIME_TO_JOIN = 30
+# Seconds for which a failing exit waits for those of the others. One may still be writing a file.
+_TIME_TO_FOLLOW = 10
 # These let the others wait for ever for a process that ended before it started MPI.
 _PATIENT_LAUNCHERS = ("slurmstepd", "hydra_pmi_proxy")
 # Ubuntu puts its crash reporter in every interpreter, so that hook is not the user's choice.
@@ -29,10 +34,16 @@ _SYSTEM_HOOKS = ("apport_python_hook",)
 
 def install() -> None:
     """Only where there may be other ranks, and never in place of the user's own hook."""
+    if not launcher.may_have_company():
+        return
     hook = sys.excepthook
-    is_default = hook is sys.__excepthook__ or getattr(hook, "__module__", "") in _SYSTEM_HOOKS
-    if is_default and launcher.may_have_company():
+    if hook is sys.__excepthook__ or getattr(hook, "__module__", "") in _SYSTEM_HOOKS:
         sys.excepthook = partial(_hook, hook, os.getpid())
+    if everyone() is None or everyone().size > 1:
+        with suppress(Exception):  # it rests on CPython's ways
+            from pylpt_mpi._run.exit_status import watch
+
+            watch(partial(_on_failing_exit, os.getpid()))
 
 
 def _hook(
@@ -45,14 +56,12 @@ def _hook(
     show = partial(previous, kind, error, traceback)
     # Only the interpreter calls from no frame. Any other caller, as a later hook, means to go on.
     goes_on = sys._getframe().f_back is not None or sys.flags.inspect or hasattr(sys, "ps1")
-    comm = everyone()
-    is_alone = launcher.launched_as()[1] == 1 if comm is None else comm.size == 1
-    if goes_on or is_alone or os.getpid() != pid:
+    if goes_on or _is_alone(pid):
         show()
         return
     _flush()
     status = 128 + signal.SIGINT if isinstance(error, KeyboardInterrupt) else 1
-    if comm is None:
+    if (comm := everyone()) is None:
         _end_without_mpi(show, status)
     elif KNOWN.channel is None:
         _wait_for_turn(comm.rank)
@@ -60,6 +69,27 @@ def _hook(
         _abort(comm, status)
     else:
         _end_by_agreement(KNOWN.channel, show, error, status)
+
+
+def _on_failing_exit(pid: int, status: int) -> None:
+    """Python has yet to print the exit's message. What is registered last runs first after that."""
+    if not (KNOWN.exits_together or _is_alone(pid)):
+        atexit.register(_follow_or_abort, status)
+
+
+def _follow_or_abort(status: int) -> None:
+    _flush()
+    comm = everyone() or _join_late()
+    if comm is not None and not all_are_leaving(_TIME_TO_FOLLOW):
+        line = f"pylpt_mpi: an exit with status {status} on rank {comm.rank} ends the job."
+        _speak(partial(print, line, file=sys.stderr), None)
+        _abort(comm, status)
+
+
+def _is_alone(pid: int) -> bool:
+    """Whether no rank waits for this process. None does for a fork of the one that has `pid`."""
+    comm = everyone()
+    return os.getpid() != pid or (launcher.launched_as()[1] if comm is None else comm.size) == 1
 
 
 def _end_by_agreement(
@@ -80,17 +110,22 @@ def _end_by_agreement(
 
 
 def _end_without_mpi(show: Callable[[], object], status: int) -> None:
-    """Open MPI's launcher ends the job when a process fails. Others must be told through MPI."""
     rank = launcher.launched_as()[0]
     _wait_for_turn(rank)
     _speak(show, rank)
+    if comm := _join_late():
+        _abort(comm, status)
+
+
+def _join_late() -> Any:
+    """All ranks, if the launcher must be told of a failure through MPI. Open MPI's need not."""
     if "mpi4py.MPI" not in sys.modules and _parent_name() in _PATIENT_LAUNCHERS:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(_TIME_TO_JOIN)
         with suppress(Exception):
             launcher.start_mpi()
-            _abort(everyone(), status)
         signal.alarm(0)
+    return everyone()
 
 
 def _wait_for_turn(rank: int) -> None:

@@ -1,4 +1,4 @@
-"""An exception that a user's script does not catch."""
+"""An exception or an exit that a user's script does not catch."""
 
 import pytest
 
@@ -94,3 +94,47 @@ def test_one_process_keeps_python_s_hook():
 def test_the_import_loads_no_library_under_a_launcher():
     process = script("assert not {'mpi4py', 'numpy'} & set(sys.modules)", ranks=2)
     assert process.returncode == 0, process.stderr
+
+
+IMPATIENT = "pylpt_mpi._run.uncaught._TIME_TO_FOLLOW = 0.5\n"
+
+
+@pytest.mark.parametrize(
+    ("before", "body", "status"),
+    [
+        ("", "box(); rank == 1 and sys.exit(7); box()", 7),
+        ("", "box()\nif rank == 0: raise SystemExit(4)\nbox()", 4),
+        ("", "pairs(); rank == 2 and sys.exit('a message'); box()", 1),
+        ("from sys import exit", "from mpi4py import MPI; rank or exit(5); box()", 5),
+    ],
+    ids=["sys.exit", "raise", "a message", "before a box"],
+)
+def test_a_failing_exit_on_one_rank_ends_the_job(before, body, status):
+    process = script(f"{IMPATIENT}print('unflushed'); {body}", before)
+    assert process.returncode == status, process.stderr
+    assert process.stderr.count(f"an exit with status {status} on rank") == 1
+    assert ("a message" in process.stderr) == ("a message" in body)
+    assert "unflushed" in process.stdout and "Traceback" not in process.stderr
+
+
+@pytest.mark.parametrize("first", ["box()", "from mpi4py import MPI"])
+def test_ranks_that_all_exit_do_so_in_python_s_own_way(first):
+    body = f"{first}; atexit.register(print, 'tidied', flush=True); time.sleep(rank); sys.exit(3)"
+    process = script(body, "import time")
+    assert (process.returncode, process.stdout.count("tidied")) == (3, 3)
+    assert "ends the job" not in process.stderr and "ABORT" not in process.stderr
+
+
+def test_a_status_of_0_and_a_caught_exit_end_nothing():
+    body = """box()
+try: sys.exit(2)
+except SystemExit as caught: assert type(caught) is SystemExit and caught.code == 2
+if rank == 1: sys.exit(0)
+if rank == 2: raise SystemExit
+time.sleep(1.5); print('went on')"""
+    process = script(IMPATIENT + body, "import time")
+    assert (process.returncode, process.stdout, process.stderr) == (0, "went on\n", "")
+
+
+def test_an_exception_beside_an_exit_is_still_printed():
+    assert_printed_once(script("box(); fail(1); sys.exit(2)"))
