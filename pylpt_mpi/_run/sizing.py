@@ -2,7 +2,8 @@
 
 import math
 import shutil
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from pylpt_mpi._control import memory, mesh_memory
@@ -10,7 +11,7 @@ from pylpt_mpi._control.hand_over import HandOver
 from pylpt_mpi._control.memory import RANK_BYTES, USABLE, Term
 from pylpt_mpi._control.working_grid import usable_grid
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.load import Load
+from pylpt_mpi._fields.load import Load, ParticleLoad
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.registry import ON_THE_GRID, formats_for
 from pylpt_mpi._parallel.layout import rank_grid
@@ -19,6 +20,7 @@ from pylpt_mpi._parallel.slurm import granted_memory
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run import directory
 from pylpt_mpi._run.config import Config
+from pylpt_mpi._run.listener import counted
 
 _UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")
 # A series may keep its terms in single precision from this order on.
@@ -35,12 +37,11 @@ class Footprint:
 
 def require_resources(config: Config, world: World, load: Load | None = None) -> None:
     """Refuse a run that even at its leanest cannot fit. It allocates nothing. Collective."""
-    leanest = leanest_footprint(config, load)
     with world.together():
-        _require_memory(config, leanest, world.size, world.node.size)
+        _require_memory(config, load, world.size, world.node.size)
     rank_grid(config.box.grid, world.size, config.parallel.decomposition)
-    checkpoint = leanest.checkpoint * config.box.grid**3
-    world.on_root(lambda: _require_disk(config, output_bytes(config, load=load), checkpoint))
+    checkpoint = leanest_footprint(config, load).checkpoint * config.box.grid**3
+    world.on_root(lambda: _require_disk(config, checkpoint, load=load))
 
 
 def require_room_for_mesh(config: Config, plan: HandOver, world: World) -> list[str]:
@@ -48,7 +49,7 @@ def require_room_for_mesh(config: Config, plan: HandOver, world: World) -> list[
     if plan.served == len({*config.output.scale_factors}):
         return []
     checkpoint = mesh_memory.checkpoint_bytes(plan.choices, config.multistream)
-    world.on_root(lambda: _require_disk(config, output_bytes(config, plan), checkpoint))
+    world.on_root(lambda: _require_disk(config, checkpoint, plan))
     contents = replace(contents_of(config, None), multistream=plan.choices.particles)
     return [
         x for each in formats_for(contents.words) for x in each.check(config.cosmology, contents)
@@ -138,10 +139,11 @@ def in_units(size: float) -> str:
     return f"{size / 1024**power:.3g} {_UNITS[power]}"
 
 
-def _require_memory(config: Config, leanest: Footprint, ranks: int, ranks_here: int) -> None:
-    data, allowed = leanest.memory * config.box.grid**3, config.parallel.memory
-    per_rank = data / ranks + RANK_BYTES
-    need = f"A grid of {config.box.grid}³ needs at least {in_units(ranks * per_rank)} of memory"
+def _require_memory(config: Config, load: Load | None, ranks: int, ranks_here: int) -> None:
+    data = leanest_footprint(config, load).memory * config.box.grid**3
+    per_rank, allowed = data / ranks + RANK_BYTES, config.parallel.memory
+    cause, smaller = _cause(config, load, lambda *run: leanest_footprint(*run).memory)
+    need = f"{cause} needs at least {in_units(ranks * per_rank)} of memory"
     # A user who says what a rank may use is trusted with all of the node.
     limit = memory_limit()
     if allowed != "auto" and limit == granted_memory():
@@ -152,20 +154,45 @@ def _require_memory(config: Config, leanest: Footprint, ranks: int, ranks_here: 
         raise InputError(
             f"{need}, {in_units(ranks_here * per_rank)} of it on this node, where a run may fill "
             f"{USABLE:.0%} of {in_units(limit)}. Use {remedy}, ask the scheduler for more memory, "
-            "or take a smaller grid. `pylpt plan` predicts the need at full speed."
+            f"or {smaller}. `pylpt plan` predicts the need at full speed."
         )
     if allowed != "auto" and per_rank > allowed * 2**30:
         raise InputError(
             f"{need}, {in_units(per_rank)} for each rank, but parallel.memory allows "
-            f"{allowed:g} GiB. Raise it, or use more ranks or a smaller grid."
+            f"{allowed:g} GiB. Raise it, use more ranks, or {smaller}."
         )
 
 
-def _require_disk(config: Config, outputs: float, checkpoint: float) -> None:
-    folder = config.output.directory
-    if outputs + checkpoint > (free := free_disk(folder)):
-        raise InputError(
-            f"The run needs {in_units(outputs)} of disk for its outputs and at least "
-            f"{in_units(checkpoint)} for a checkpoint, but {folder} has {in_units(free)} free. "
-            'Choose another output.directory, fewer outputs, or output.precision = "single".'
-        )
+def _require_disk(
+    config: Config, checkpoint: float, plan: HandOver | None = None, load: Load | None = None
+) -> None:
+    folder, outputs = config.output.directory, output_bytes(config, plan, load)
+    if outputs + checkpoint <= (free := free_disk(folder)):
+        return
+    cause, smaller = _cause(config, load, lambda config, load: output_bytes(config, load=load))
+    if plan is not None:  # the series' own files have been found to fit
+        cause = f"A particle mesh of {plan.choices.particles}³ particles"
+        key = "particles.grid" if config.particles.grid else "multistream.particles"
+        smaller = f"lower {key} or multistream.k_max"
+    raise InputError(
+        f"{cause} needs {in_units(outputs)} of disk for "
+        f"{counted(len({*config.output.scale_factors}), 'output')} and at least "
+        f"{in_units(checkpoint)} for a checkpoint, but {folder} has {in_units(free)} free. "
+        f'Choose another output.directory, fewer outputs or output.precision = "single", or '
+        f"{smaller}."
+    )
+
+
+def _cause(
+    config: Config, load: Load | None, size: Callable[[Config, Load | None], float]
+) -> tuple[str, str]:
+    """What takes more than half of a run's `size`, and how to make that smaller."""
+    half, grid = size(config, load) / 2, config.box.grid
+    if load is not None and size(config, None) < half:
+        chosen = asdict(config.particles).items() - asdict(ParticleLoad()).items()
+        keys = " or ".join(f"particles.{key}" for key, _ in sorted(chosen))
+        return f"A load of {load.count * (1 + load.has_gas):,} particles", f"take fewer with {keys}"
+    lowest = replace(config, evolution=replace(config.evolution, order=2))
+    if (order := config.evolution.fixed_order) and size(lowest, load) < half:
+        return f"Order {order} on a grid of {grid}³", "lower evolution.order or box.grid"
+    return f"A grid of {grid}³", "lower box.grid"

@@ -72,6 +72,34 @@ def test_the_users_own_limit(monkeypatch, world):
         sizing.require_resources(larger(256, "parallel.memory=1"), world)
 
 
+@pytest.mark.parametrize(
+    ("keys", "disk", "words"),
+    [
+        (
+            ["box.grid=8", "particles.grid=65536"],
+            2**80,
+            r"^A load of 281,474.* memory.* particles\.grid",
+        ),
+        (
+            ["box.grid=8", "particles.grid=64"],
+            2**20,
+            r"^A load of 262,144 .* disk.* particles\.grid",
+        ),
+        (
+            ["box.grid=256", "particles.load=fcc"],
+            2**80,
+            r"^A load of 67,108,864 .* memory.* particles\.load",
+        ),
+        (["box.grid=256", "evolution.order=40"], 2**80, r"^Order 40 .* lower evolution\.order"),
+        (["box.grid=2048", "particles.grid=8"], 2**80, r"^A grid of 2048³ .* lower box\.grid"),
+    ],
+)
+def test_a_refusal_names_the_key_that_is_the_cause(monkeypatch, tmp_path, keys, disk, words):
+    node_has(monkeypatch, memory=2 * GIB, disk=disk)
+    with pytest.raises(InputError, match=words):
+        run(BUILT_IN, [*keys, "output.write=particles", f"output.directory={tmp_path}"])
+
+
 def test_a_fine_output_of_a_smooth_field_needs_little_but_itself():
     fine, named_order = (
         sizing.leanest_footprint(configured("box.grid=512", *keys)).memory
