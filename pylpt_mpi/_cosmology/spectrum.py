@@ -40,7 +40,8 @@ class Spectrum:
 
     `sigma8` is that of the spectrum as used, `description` says in one sentence where it came
     from, and `warnings` are sentences that the user should see. `redshift` is that at which the
-    source holds, if anything said so. `is_table` says how its range could be widened.
+    source holds, if anything said so. `is_table` says how its range could be widened. There
+    is a `doubt` if the source may be no spectrum at all, and then that is the advice instead.
 
     With massive neutrinos it is that of baryons and dark matter, and `sigma8` is of the total
     matter if the source has both. `baryon_contrast(k)` is (δ_b - δ_c) / δ_lin(k, a = 1), if the
@@ -56,6 +57,7 @@ class Spectrum:
     warnings: tuple[str, ...] = ()
     redshift: float | None = None
     is_table: bool = True
+    doubt: str = ""
     baryon_contrast: Callable[[Array], Array] | None = field(default=None, repr=False)
     baryon_warnings: tuple[str, ...] = ()
 
@@ -160,9 +162,9 @@ def check_coverage(
         return []
     fault = (
         f"The spectrum covers k = {low:.6g} to {high:.6g} h/Mpc, but the box needs k = "
-        f"{k_min:.6g} to {k_max:.6g} h/Mpc, and a spectrum is never extrapolated. "
-        f"{extend}, {remedy}."
+        f"{k_min:.6g} to {k_max:.6g} h/Mpc, and a spectrum is never extrapolated."
     )
+    fault = f"{spectrum.doubt} {fault}" if spectrum.doubt else f"{fault} {extend}, {remedy}."
     if missing > np.clip(tolerance, _NEVER_REFUSED, _NEVER_MISSING):
         raise InputError(fault)
     return [f"About {missing:.0e} of δ is missing. {fault}"] * (missing > tolerance)

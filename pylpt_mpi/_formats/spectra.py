@@ -19,7 +19,13 @@ from pylpt_mpi._cosmology.spectrum import (
 )
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats import spectrum_redshift
-from pylpt_mpi._formats.spectrum_columns import Layout, find_layout, is_nonlinear, logarithm
+from pylpt_mpi._formats.spectrum_columns import (
+    Layout,
+    find_layout,
+    is_nonlinear,
+    logarithm,
+    seems_a_spectrum,
+)
 from pylpt_mpi._formats.spectrum_redshift import Mention, redshift_in_name
 from pylpt_mpi._formats.spectrum_species import Species, find_species, names_cb
 from pylpt_mpi._formats.spectrum_units import Length, Units, find_units
@@ -31,6 +37,11 @@ MAX_BYTES = 64 * 2**20
 _GIVE_CB = (
     "Give CAMB's transfer functions, CLASS's with cosmology.omega_b, or CLASS's pk_cb file. If it "
     "is the right one, name its column P_cb."
+)
+_NO_SPECTRUM = (
+    "{} does not look like a power spectrum: no columns are named k and P, and its curve does not "
+    "have the shape of one in h/Mpc. Check initial.path. If it is one, name its columns and their "
+    "units on a line above the rows, as in '# k [h/Mpc]  P [(Mpc/h)^3]'."
 )
 _CHOOSE_CB = "Choose their column with initial.spectrum_column, or leave that out."
 
@@ -90,6 +101,8 @@ def parse_spectrum(
             f"{name} says that it is a non-linear spectrum. The run needs the linear one."
         )
 
+    doubt = "" if seems_a_spectrum(layout, k, power) else _NO_SPECTRUM.format(name)
+
     found = list(spectrum_redshift.mentions(layout.prose))
     if own_redshift is not None:
         found = [Mention(own_redshift, "", is_plain=True)]
@@ -100,7 +113,9 @@ def parse_spectrum(
     try:
         spectrum = tabulated_spectrum(k, power, cosmology, redshift, origin=origin)
     except InputError as error:
-        raise InputError(" ".join([*warnings, str(error)])) from None  # they may be its cause
+        # The warnings may be its cause.
+        raise InputError(doubt or " ".join([*warnings, str(error)])) from None
+    spectrum = replace(spectrum, warnings=(doubt,) * bool(doubt) + spectrum.warnings)
     warnings += plausibility.about_spectrum(spectrum, is_in_known_units=bool(stated_units))
 
     def read(other: int) -> Array:
@@ -110,7 +125,10 @@ def parse_spectrum(
     species = find_species(table, layout, cosmology, read)
     if names_cb(name) and species.cb_over_total is None:
         species = replace(species, is_cb=True)
-    return _with_species(spectrum.with_warnings(warnings), k, power, species, column is not None)
+    spectrum = _with_species(
+        spectrum.with_warnings(warnings), k, power, species, column is not None
+    )
+    return replace(spectrum, doubt=doubt)
 
 
 def _with_species(

@@ -7,7 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from pylpt_mpi._cosmology.shapes import Quantity, looks_like
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._cosmology.shapes import GOOD_FIT, Quantity, fit, is_power_law, looks_like
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.spectrum_redshift import redshift_in_name
 from pylpt_mpi._formats.table import Table
@@ -35,6 +36,8 @@ _OTHER = (
 _SPACES = r"(?<!log)(?<!log10)(?<!ln)(?<!lg)(?<! in)\s+(?![\s(\[]|in )(?![^(\[]*[)\]])"
 _COMMAS = r"(?<!\\)[,;\t|](?![^(\[]*[)\]])"
 _NUMBERED = r"(?:^|(?<=[\s,;]))(?:col(?:umn)?\.?\s*)?(\d+)\s*:"
+# In h/Mpc. Warm dark matter, or non-linear growth, leaves the usual shape only up to the second.
+_SHAPE_ENDS = (np.inf, 0.15)
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,18 @@ def is_nonlinear(layout: Layout, file: str) -> bool:
     titled = re.search(r"(?<!no )(?<!not )non[ -]?linear (matter )?(power|spectrum|pk?\b)", text)
     says_linear = re.search(r"(?<!non)(?<!non[ -])linear", text)
     return bool((titled or re.search(r"pk(_cb)?_nl\.\w+$", file)) and not says_linear)
+
+
+def seems_a_spectrum(layout: Layout, k: Array, power: Array) -> bool:
+    """By the columns' names, or else by the curve. Any two columns of numbers can be read."""
+    if layout.names or layout.is_camb_transfer:
+        return True
+    if any(fit("P(k)", k, power, k_max).residual < GOOD_FIT for k_max in _SHAPE_ENDS):
+        return True
+    # A scale-free spectrum has no shape to be known by. A count, a radius or a mass starts higher.
+    header = " ".join(layout.prose).lower()
+    fits_the_header = not header or re.search(r"\b(k|pk?)\b|spectr|power", header)
+    return bool(fits_the_header and k[0] < 1 and is_power_law(k, power))
 
 
 def sibling_columns(layout: Layout) -> Iterator[tuple[int, bool]]:
