@@ -1,11 +1,15 @@
-"""What counts as a number, a count or a switch in a user's arguments."""
+"""What counts as a number, a count, a switch or a word in a user's arguments."""
 
 import math
+from dataclasses import fields
 from numbers import Integral, Real
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 
 from pylpt_mpi._errors import InputError
+
+Value = TypeVar("Value")
 
 
 def is_number(value: object) -> bool:
@@ -25,3 +29,27 @@ def require_switches(**switches: object) -> None:
 def require_type(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}.")
+
+
+def in_lower_case(value: Value) -> Value:
+    """A word, or each of several. Anything else is left for its own check."""
+    if isinstance(value, list | tuple):
+        return cast(Value, tuple(map(in_lower_case, value)))
+    return cast(Value, value.lower()) if isinstance(value, str) else value
+
+
+def as_spelt_in(hint: Any, value: Value) -> Value:
+    """A word as the `Literal`s of a type spell it, whatever its own case. Anything else stays."""
+    if get_origin(hint) is Literal and isinstance(value, str):
+        return next((word for word in get_args(hint) if word.lower() == value.lower()), value)
+    for part in get_args(hint):
+        value = as_spelt_in(part, value)
+    return value
+
+
+def respell_words(options: Any) -> None:
+    """The same for each field of a frozen dataclass, from its `__post_init__`."""
+    for field in fields(options):
+        object.__setattr__(
+            options, field.name, as_spelt_in(field.type, getattr(options, field.name))
+        )

@@ -53,11 +53,18 @@ def examples() -> dict[str, Path]:
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """Raises SystemExit after printing the help or the version."""
     first = words[0] if words else ""
-    if first not in (*_COMMANDS, "-h", "--help", "--version"):
+    if first.lower() in _COMMANDS and not Path(first).is_file():
+        words = [first.lower(), *words[1:]]
+    elif first not in (*_COMMANDS, "-h", "--help", "--version"):
         if first.isalpha() and not Path(first).exists() and (guess := nearest(first, _COMMANDS)):
             raise InputError(f"There is no command or file {first}. Did you mean {guess}?")
         words = ["run", *words]
     return _parser().parse_args(words)
+
+
+def _example_or_file(word: str) -> str:
+    is_example = word.lower().removesuffix(".toml") in examples()
+    return word.lower() if is_example and not Path(word).is_file() else word
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -92,6 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     add["init"](
         "name",
         nargs="?",
+        type=_example_or_file,
         default=BUILT_IN.stem,
         metavar="NAME | FILE",
         help=f"one of {', '.join(examples())}; or a monofonIC configuration or a 2LPTic parameter "
@@ -134,6 +142,7 @@ def _reconstruction_options(add: Callable[..., object]) -> None:
     add("--overwrite", action="store_true", help="replace the output, if it exists")
     add(
         "--method",
+        type=str.lower,
         choices=("exact", "iterative", "standard"),
         help="default: exact for a single stream, and otherwise iterative",
     )
@@ -158,7 +167,7 @@ def _add_scaling(add: Callable[..., object]) -> None:
     for name, about in numbers.items():
         add(f"--{name}", type=int, metavar="N", help=about)
     add("--repeats", type=int, default=2, metavar="N", help="time the best of N (default: 2)")
-    add("--only", choices=("series", "mesh"), help="one of the two jobs")
-    add("--decomposition", choices=("auto", "slab", "pencil"), default="auto")
+    add("--only", type=str.lower, choices=("series", "mesh"), help="one of the two jobs")
+    add("--decomposition", type=str.lower, choices=("auto", "slab", "pencil"), default="auto")
     add("--model-only", action="store_true", help="time the network and one rank, and no more")
     add("--output", type=Path, default="pylpt_scaling", metavar="DIR", help="default: %(default)s")

@@ -9,6 +9,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 import msgspec
 
+from pylpt_mpi._checks import as_spelt_in
 from pylpt_mpi._errors import InputError
 
 _NOUNS = {
@@ -23,8 +24,12 @@ _LARGEST_WHOLE_FLOAT = 2**53
 
 
 def typed(key: str, value: object, hint: Any) -> Any:
-    """The value as the type `hint`: 1 will do for 1.0, 64.0 for 64, and one item for a list."""
-    items = [_plain(item) for item in (value if isinstance(value, list) else [value])]
+    """The value as the type `hint`: 1 will do for 1.0, 64.0 for 64, and one item for a list.
+
+    A word may be in any case.
+    """
+    given = value if isinstance(value, list) else [value]
+    items = [_plain(as_spelt_in(hint, item)) for item in given]
     for form in (
         [*items[: not isinstance(value, list)], items] if items and None not in items else []
     ):
