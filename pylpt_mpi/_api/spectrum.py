@@ -8,8 +8,10 @@ from typing import Any, get_args
 import numpy as np
 
 from pylpt_mpi._checks import is_count, is_number
+from pylpt_mpi._cosmology.agreement import differences
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.boltzmann import boltzmann_spectrum
+from pylpt_mpi._cosmology.boltzmann_parameters import parameters_of
 from pylpt_mpi._cosmology.camb_run import camb_table, check_camb
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.plausibility import PLAUSIBLE_SIGMA8, about_spectrum
@@ -31,10 +33,12 @@ def linear_spectrum(
     units: Units | None,
 ) -> Spectrum:
     """With the warnings that it deserves. For one rank, or for each alike."""
-    if cosmology.A_s is not None:
+    theirs = parameters_of(source)
+    if cosmology.A_s is not None and theirs is None:
         raise InputError(
-            'cosmology.A_s is for initial.boltzmann = "camb". Any other spectrum has its own '
-            "amplitude, or takes cosmology.sigma8: remove A_s, or run CAMB."
+            'cosmology.A_s is for initial.boltzmann = "camb", or to be checked against the results '
+            "of CAMB or CLASS. Any other spectrum has its own amplitude, or takes "
+            "cosmology.sigma8: remove A_s, or run CAMB."
         )
     if not (redshift is None or is_number(redshift)):
         raise InputError(f"spectrum_redshift must be a number, not {redshift!r}.")
@@ -61,7 +65,10 @@ def linear_spectrum(
         raise InputError("This spectrum has units of its own: leave spectrum_units out.")
     if source is None:
         return spectrum
-    return spectrum.with_warnings(about_spectrum(spectrum, is_in_known_units=units is not None))
+    if theirs:
+        spectrum = spectrum.with_warnings(differences(theirs, spectrum))
+    is_known = units is not None or theirs is not None
+    return spectrum.with_warnings(about_spectrum(spectrum, is_in_known_units=is_known))
 
 
 def spectrum_of_table(text: str, cosmology: Cosmology) -> Spectrum:

@@ -1,22 +1,17 @@
 """The linear spectrum in an object of CAMB or CLASS. Each is known by its methods alone."""
 
-import math
 import warnings
 from typing import Any
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.background import Cosmology, clustering_matter, neutrinos_today
+from pylpt_mpi._cosmology.background import Cosmology, clustering_matter
 from pylpt_mpi._cosmology.species import maybe_with_neutrinos, with_baryons, without_neutrinos
 from pylpt_mpi._cosmology.spectrum import Spectrum
 from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
 
-# Massive neutrinos are up to 2% of Ωm, and users count them in or not.
-_SAME_OMEGA_M = 0.03
-# Codes turn a mass into Ων alike to 1%.
-_SAME_OMEGA_NU = 0.05
 # Rows of CAMB's transfer data.
 _K, _CDM, _BARYON, _TOTAL, _NO_NU = 0, 1, 2, 6, 7
 
@@ -29,14 +24,12 @@ def boltzmann_spectrum(
     Without `redshift`, it is taken at the lowest that was computed.
     """
     if hasattr(source, "get_matter_power_interpolator"):
-        spectrum = _of_camb_results(source, cosmology, redshift)
-        return spectrum.with_warnings(_other_matter("CAMB", source.Params.omegam, cosmology))
+        return _of_camb_results(source, cosmology, redshift)
     if all(hasattr(source, name) for name in ("P", "kmin", "kmax", "zmin", "zmax")):
         spectrum = _of_camb_interpolator(source, cosmology, redshift)
         return maybe_with_neutrinos(spectrum, "Pass CAMB's results, which have both.")
     if hasattr(source, "pk_lin"):
-        spectrum = _of_class(source, cosmology, redshift or 0.0)
-        return spectrum.with_warnings(_other_matter("CLASS", source.Omega_m(), cosmology))
+        return _of_class(source, cosmology, redshift or 0.0)
     if hasattr(source, "set_matter_power"):
         raise InputError("spectrum is CAMB's parameters: pass camb.get_results(parameters).")
     return None
@@ -66,7 +59,6 @@ def _of_camb_results(results: Any, cosmology: Cosmology, redshift: float | None)
     spectrum = of("delta_tot")
     if cosmology.m_nu:
         spectrum = without_neutrinos(spectrum, of("delta_nonu"))
-        spectrum = spectrum.with_warnings(_other_neutrinos(results.Params.omeganu, cosmology))
     time = np.abs(np.subtract(list(results.transfer_redshifts), spectrum.redshift or 0)).argmin()
     rows = results.get_matter_transfer_data().transfer_data[:, :, time].astype(float)
     drawn = rows[_NO_NU if cosmology.m_nu else _TOTAL]
@@ -129,21 +121,3 @@ def _with_class_baryons(spectrum: Spectrum, solver: Any, z: float) -> Spectrum:
     cb = cdm + fraction * (baryon - cdm)
     drawn = cb if spectrum.cosmology.m_nu else columns.get("d_m", cb)
     return with_baryons(spectrum, k, baryon - cdm, drawn)
-
-
-def _other_neutrinos(omega_nu: float, cosmology: Cosmology) -> list[str]:
-    if math.isclose(omega_nu, neutrinos_today(cosmology), rel_tol=_SAME_OMEGA_NU):
-        return []
-    return [
-        f"CAMB ran with Ων = {omega_nu:.3g}, but cosmology.m_nu gives "
-        f"{neutrinos_today(cosmology):.3g}. Make them agree, unless the change is meant."
-    ]
-
-
-def _other_matter(code: str, omega_m: float, cosmology: Cosmology) -> list[str]:
-    if math.isclose(omega_m, cosmology.omega_m, rel_tol=_SAME_OMEGA_M):
-        return []
-    return [
-        f"{code} ran with Ωm = {omega_m:.4g}, but cosmology.omega_m is {cosmology.omega_m:g}. Make "
-        "them agree, unless the change is meant."
-    ]

@@ -21,7 +21,7 @@ from pylpt_mpi._cosmology.spectrum import require_parameters
 from pylpt_mpi._errors import InputError
 
 _N_EFF = 3.044
-_PIVOT = 0.05  # 1/Mpc
+PIVOT = 0.05  # 1/Mpc
 # N_eff counts species at (4/11)^(1/3) T_cmb, so each massive one is a little more than 1.
 _N_EFF_OF_ONE = NEUTRINO_TEMPERATURE**4 / (4 / 11) ** (4 / 3)
 _MOST_MASSES = 5  # CAMB's limit
@@ -100,7 +100,7 @@ def camb_parameters(camb: Any, cosmology: Cosmology, k_max: float) -> Any:
         # Unlike a fluid, this model lets w cross -1.
         parameters.set_dark_energy(w=cosmology.w0, wa=cosmology.wa, dark_energy_model="ppf")
     amplitude = cosmology.A_s or _TRIAL_AMPLITUDE
-    parameters.InitPower.set_params(As=amplitude, ns=n_s, pivot_scalar=_PIVOT)
+    parameters.InitPower.set_params(As=amplitude, ns=n_s, pivot_scalar=PIVOT)
     reach = _K_MARGIN * max(k_max, _LEAST_K_MAX) * h
     parameters.set_matter_power([0.0], kmax=reach, nonlinear=False, silent=True)
     return parameters
@@ -129,7 +129,7 @@ def _header(cosmology: Cosmology, version: str, amplitude: float) -> str:
             f"Linear power spectra and transfer functions from CAMB {version}, at z = 0",
             ", ".join(f"{name} = {getattr(cosmology, name):.10g}" for name in names),
             f"m_nu = {list(cosmology.m_nu)} eV, N_eff = {_N_EFF}, T_cmb = {T_CMB} K",
-            f"A_s = {amplitude:.6e} at the pivot {_PIVOT}/Mpc",
+            f"A_s = {amplitude:.6e} at the pivot {PIVOT}/Mpc",
             "k in h/Mpc, P in (Mpc/h)^3; cb is baryons and dark matter, without neutrinos",
             _COLUMNS,
         ]
