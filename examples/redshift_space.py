@@ -29,7 +29,7 @@ f = cosmology.growth_rate(1.0)
 box = lpt.Box(size=10.0 * options.grid, grid=options.grid)
 mesh = lpt.Multistream(k_max=0.1, tolerance=0.03, particles=3 * box.grid // 2)
 bins = np.linspace(0.005, 0.155, 11)
-bins[1] = max(bins[1], 3 * np.pi / box.size)  # the six longest modes alone have too few directions
+bins[1] = max(bins[1], 3 * np.pi / box.size)  # so that the first is not empty in a small box
 pair, trusted_k, warnings = [], np.inf, []
 for inverted in (False, True):
     start = lpt.from_spectrum(
@@ -38,12 +38,16 @@ for inverted in (False, True):
     today = lpt.evolve(start, 1.0, at_caustic="continue", multistream=mesh, redshift_space=True)
     pair.append(statistics.multipoles(today, bins=bins))
     trusted_k = min(trusted_k, today.trusted_k["redshift_space"])
-    warnings += pair[-1].warnings
+    warnings += today.warnings
 linear = statistics.power_spectrum(start, bins=bins)
 k = linear["k"]
-measured = {n: (pair[0][f"P_{n}"] + pair[1][f"P_{n}"]) / 2 / linear["P"] for n in (0, 2, 4)}
-# The Legendre coefficients of (1 + f μ²)² (Kaiser 1987).
-kaiser = {0: 1 + 2 * f / 3 + f**2 / 5, 2: 4 * f / 3 + 4 * f**2 / 7, 4: 8 * f**2 / 35}
+# These columns are the usual estimator, (2l + 1) ⟨P_s L_l(μ)⟩.
+usual = {n: f"plain_P_{n}" for n in (0, 2, 4)}
+measured = {n: (pair[0][name] + pair[1][name]) / 2 / linear["P"] for n, name in usual.items()}
+# A start's table is the formula (1 + f μ²)² P (Kaiser 1987) on the same modes. The first shells
+# have few directions, which mixes the orders in the theory just as in the measurement.
+formula = statistics.multipoles(start, bins=bins)
+kaiser = {n: formula[name] / linear["P"] for n, name in usual.items()}
 
 # The δ-θ relation is of a single stream: a start so smooth that the series reaches today.
 SMOOTHING = 14.0
@@ -74,13 +78,13 @@ if box.rank == 0:
     figure = Figure(figsize=(9.6, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     for n, style in ((0, "C0o"), (2, "C1s"), (4, "C2^")):
-        left.axhline(kaiser[n], color="k", linewidth=1, label="Kaiser" if n == 0 else None)
+        left.plot(k, kaiser[n], "k", linewidth=1, label="Kaiser" if n == 0 else None)
         left.plot(k, measured[n], style, markersize=5, label=rf"$\ell = {n}$")
     left.axvspan(min(trusted_k, bins[-1]), bins[-1], color="0.92")
     left.text(bins[-1], 1.1, "past the trusted $k$ of $P_0$  ", color="0.35", ha="right")
     left.set(xlabel="$k$ [$h$/Mpc]", ylabel=r"$P_\ell \,/\, P_\mathrm{linear}$")
     left.set(title="Multipoles at $z = 0$", xlim=(0, bins[-1]))
-    left.legend(frameon=False, ncols=2, loc=(0.02, 0.17))
+    left.legend(frameon=False, ncols=2, loc="lower right")
     line = np.linspace(delta[0], delta[-1], 200)
     right.plot(line, spherical(line), "k", linewidth=1, label="a sphere")
     right.plot(line, -f * line, "k--", linewidth=1, label="linear theory")

@@ -18,6 +18,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.calculus import curl, divergence
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import State
+from pylpt_mpi._magnitudes import require_in_range
 
 NO_REDSHIFT_SPACE = (
     "There are no multipoles: the mean velocity of several streams does not give redshift space. "
@@ -37,7 +38,11 @@ class Fields(ABC):
     has_unequal_masses: bool = False
     #: Whether the modes come from a flow's values at the grid points, and so may be aliased.
     is_sampled: bool = False
+    #: Whether they are a file's particles, which another program may have moved along z.
+    may_be_in_redshift_space: bool = False
     warnings: tuple[str, ...] = ()
+    #: For any statistic that rests on the velocity, if that is a formula.
+    velocity_warnings: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
 
     def __init__(self, mesh: Mesh, cosmology: Cosmology, a: float) -> None:
@@ -89,8 +94,7 @@ class GridFields(Fields):
             ("momentum", state.momentum),
             ("density in redshift space", state.redshift_space),
         ):
-            if field is not None and not math.isfinite(state.mesh.rms(field)):
-                raise InputError(f"The {name} has a NaN or an infinity, so it has no statistics.")
+            require_in_range(f"The {name}", field, over_ranks=state.mesh.world.max)
         self.trusted_k, self.warnings = state.trusted_k, state.warnings
         self.is_sampled = not state.multistream
         self.has_redshift_space = state.redshift_space is not None or not state.multistream
@@ -138,7 +142,12 @@ class ParticleFields(Fields):
         self.shot_noise, self.warnings = particles.shot_noise, tuple(particles.warnings)
         of_equal_masses = self.mesh.size**3 / particles.count
         self.has_unequal_masses = not math.isclose(self.shot_noise, of_equal_masses, rel_tol=1e-3)
-        self.remarks = (f"The fields are the Fourier sums over {particles.count} particles.",)
+        self.may_be_in_redshift_space = particles._is_from_file
+        self.remarks = (
+            f"The fields are the Fourier sums over {particles.count} particles.",
+            "Their positions are taken as they are given; redshift space adds v_z / (aH) to z.",
+            "v is their momentum over their density; in voids, the mean of the mass nearby.",
+        )
 
     @cached_property
     def delta(self) -> Array:
@@ -152,4 +161,4 @@ class ParticleFields(Fields):
         return self._particles.momentum
 
     def redshift_space(self) -> Array:
-        return self._particles.redshift_space
+        return self._particles.redshift_space if self._particles._has_velocities else self.delta

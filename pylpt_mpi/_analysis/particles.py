@@ -1,5 +1,6 @@
 """Particles as Fourier modes, with neither the window nor the aliases of a mass assignment."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
@@ -13,6 +14,7 @@ from pylpt_mpi._fields.mean_velocity import MeanVelocity
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.pieces import ParticleSet, Piece
 from pylpt_mpi._fields.piecewise_spreading import fourier_sum
+from pylpt_mpi._magnitudes import require_in_range
 
 
 class SpreadParticles:
@@ -24,11 +26,24 @@ class SpreadParticles:
     computed when it is first used, which reads the particles again and is collective.
     """
 
-    def __init__(self, mesh: Mesh, _particles: ParticleSet) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        _particles: ParticleSet,
+        *,
+        _is_from_file: bool = False,
+        _has_velocities: bool = True,
+    ) -> None:
+        self._is_from_file, self._has_velocities = _is_from_file, _has_velocities
         self._particles, populations = _particles, _particles.populations.values()
         mass = sum(each.mass for each in populations)
         if not mass > 0:
             raise InputError(f"The particles of {_particles.origin} have no mass.")
+        if not 0 < (squared_mass := sum(each.squared_mass for each in populations)) < math.inf:
+            raise InputError(
+                f"The masses of {_particles.origin} add up to {mass:.3g}, and their squares are "
+                "out of range. Check their units."
+            )
         self.mesh: Mesh = mesh
         self.cosmology: Cosmology = _particles.cosmology
         self.a: float = _particles.a
@@ -36,7 +51,7 @@ class SpreadParticles:
         self.count: int = sum(each.count for each in populations)
         #: V Σm² / (Σm)² in (Mpc/h)³: the power of as many particles at random. No field has it
         #: taken out, since particles that began on a lattice or in a glass have far less.
-        self.shot_noise: float = mesh.size**3 * sum(x.squared_mass for x in populations) / mass**2
+        self.shot_noise: float = mesh.size**3 * (squared_mass / mass / mass)
         #: Those of the source, and what had to be assumed in reading it.
         self.warnings: tuple[str, ...] = _particles.warnings
         #: That of the particle mesh, if these are its particles.
@@ -116,6 +131,7 @@ class SpreadParticles:
     def _finite(self, values: Array, name: str) -> Array:
         if not np.isfinite(values).all():
             raise InputError(f"{self._particles.origin} has {name} that are NaN or infinite.")
+        require_in_range(f"One of the {name} in {self._particles.origin}", values)
         return values
 
     def __repr__(self) -> str:

@@ -25,13 +25,14 @@ class Multipoles:
 
     `plain` is the usual (2l + 1) ⟨P_s L_l(μ)⟩, which mixes the orders where a shell has few values
     of μ. `fitted` is free of that: it is the shell's real-space power times the c_l that best fit
-    P_s / P = Σ c_l L_l(μ), mode by mode with weight P. The two agree in shells of many modes.
-    `unfitted` marks the shells that have power but allow no fit, where `fitted` repeats `plain`.
+    P_s / P = Σ c_l L_l(μ), mode by mode with weight P. The two agree in shells of many modes, but
+    the ratio cancels most of the sample variance of l > 0. `unfitted` marks the shells that have
+    power but allow no fit, where `fitted` repeats `plain`. It is None if no fit was tried.
     """
 
     fitted: Array
     plain: Array
-    unfitted: Array
+    unfitted: Array | None
 
 
 def redshift_space_density(mesh: Mesh, delta: Array, shift: Array) -> Array:
@@ -54,12 +55,14 @@ def redshift_space_density(mesh: Mesh, delta: Array, shift: Array) -> Array:
     return modes
 
 
-def multipoles(shells: Shells, delta: Array, shifted: Array) -> Multipoles:
-    """Those of the modes `shifted`, whose density in real space has modes `delta`. Collective."""
+def multipoles(shells: Shells, delta: Array | None, shifted: Array) -> Multipoles:
+    """Those of the modes `shifted`. The fit needs the modes `delta` of real space. Collective."""
     projections = _mu_moments(shells, shifted, 3) @ LEGENDRE
+    plain = projections * (2 * np.array(ORDERS) + 1)
+    if delta is None:
+        return Multipoles(plain.T.copy(), plain.T, None)
     moments = _mu_moments(shells, delta, 5)
     mixing = LEGENDRE.T @ moments[:, np.add.outer(range(3), range(3))] @ LEGENDRE
-    plain = projections * (2 * np.array(ORDERS) + 1)
     # Power along too few directions, as in a plane wave, does not determine the fit.
     sizes = np.linalg.eigvalsh(np.nan_to_num(mixing))
     sound = sizes[:, 0] * _WORST_CONDITION > sizes[:, -1]

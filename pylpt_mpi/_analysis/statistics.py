@@ -6,6 +6,7 @@ import numpy as np
 
 from pylpt_mpi._analysis import one_point, radial
 from pylpt_mpi._analysis.fields import Fields, GridFields
+from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.redshift_space import ORDERS, Multipoles, multipoles
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
@@ -17,7 +18,8 @@ class Statistics:
     """`spectra` and `multipoles` are in (Mpc/h)³, in shells of `count` modes at `k` (h/Mpc).
 
     The key of a spectrum names its two fields, as in "delta_theta". `correlation` is ξ between
-    the `radii`. The multipoles of both are None for fields that lack redshift space.
+    the `radii`. The multipoles of both are None for fields that lack redshift space, and
+    `redshift_space_warnings` are for their tables.
     """
 
     k: Array
@@ -27,6 +29,7 @@ class Statistics:
     radii: Array
     correlation: Array
     correlation_multipoles: Array | None
+    redshift_space_warnings: tuple[str, ...]
     moments: one_point.Moments
     distribution: one_point.Distribution
     relation: one_point.Relation
@@ -39,17 +42,18 @@ def measure(source: State | Fields) -> Statistics:
     shells, radii, density = Shells.of(mesh), radial.default_radii(mesh), fields.delta_at_points()
     distribution = one_point.density_distribution(mesh, density)
     relation = one_point.delta_theta_relation(mesh, density, mesh.inverse(theta), distribution)
-    seen = fields.redshift_space() if fields.has_redshift_space else None
+    seen = in_redshift_space(fields) if fields.has_redshift_space else None
     return Statistics(
         k=shells.k,
         count=shells.count,
         spectra=_spectra(shells, delta, theta, fields.omega()),
-        multipoles=None if seen is None else multipoles(shells, delta, seen),
+        multipoles=None if seen is None else multipoles(shells, seen.real_space, seen.modes),
         radii=radii,
         correlation=radial.correlation(mesh, delta, radii)[0],
         correlation_multipoles=(
-            None if seen is None else radial.correlation(mesh, seen, radii, len(ORDERS))
+            None if seen is None else radial.correlation(mesh, seen.modes, radii, len(ORDERS))
         ),
+        redshift_space_warnings=() if seen is None else seen.warnings,
         moments=one_point.density_moments(mesh, density),
         distribution=distribution,
         relation=relation.without_empty_bins(),

@@ -97,6 +97,7 @@ def evolve(
 
 def first_stepper(start: Start, settings: Settings) -> SeriesStepper | Approach:
     """Collective."""
+    start._require_evolvable()
     at_first = first_step_start(
         in_working_precision(start._start, settings),
         particles=settings.follows_particles,

@@ -14,6 +14,7 @@ from pylpt_mpi._analysis import bispectrum as triangle_sums
 from pylpt_mpi._analysis import redshift_space
 from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_numbers
 from pylpt_mpi._analysis.fields import Fields
+from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.spectra import Shells, fundamental_edges
 from pylpt_mpi._api.statistics import Source, fields_of, noise_to_subtract
 from pylpt_mpi._arrays import Array
@@ -46,10 +47,12 @@ def power_spectrum(
     fields = fields_of(source)
     shells = _shells(fields.mesh, bins)
     (noise,), said = _noise([fields], [field], subtract_shot_noise)
-    parts = fields.omega() if field == "omega" else [_modes(fields, field)]
-    power = sum(shells.power(part, part) for part in parts) - noise
+    modes, warnings = _modes(fields, field)
+    power = sum(shells.power(part, part) for part in (modes if field == "omega" else [modes]))
     about = f"The power spectrum of {field}.", SHELLS, said
-    return Table(about, _by_shell(shells, {"P": (power, POWER)}), fields)
+    return Table(
+        about, _by_shell(shells, {"P": (power - noise, POWER)}), fields, _warnings=warnings
+    )
 
 
 def cross_spectrum(
@@ -75,7 +78,8 @@ def cross_spectrum(
     mesh = _common_mesh(*(each.mesh for each in both))
     shells = _shells(mesh, bins)
     noises, said = _noise(both, [*fields], subtract_shot_noise)
-    f, g = (_on(mesh, x.mesh, _modes(x, name)) for x, name in zip(both, fields, strict=True))
+    (f, of_first), (g, of_second) = map(_modes, both, fields)
+    f, g = _on(mesh, both[0].mesh, f), _on(mesh, both[1].mesh, g)
     cross, of_f, of_g = shells.power(f, g), shells.power(f, f), shells.power(g, g)
     of_f, of_g = of_f - noises[0], of_g - noises[1]
     columns: Columns = {
@@ -85,23 +89,32 @@ def cross_spectrum(
         "r": (per_count(cross, np.sqrt(np.maximum(of_f, 0) * np.maximum(of_g, 0))), NONE),
     }
     about = f"The cross spectrum of the first's {fields[0]} and the second's {fields[1]}."
-    return Table((about, SHELLS, said), _by_shell(shells, columns), *both)
+    return Table(
+        (about, SHELLS, said),
+        _by_shell(shells, columns),
+        *both,
+        _warnings=of_first + of_second,
+        _ratios={"r": "P_first or P_second"},
+    )
 
 
 def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool = False) -> Table:
     """The multipoles of the density's spectrum P_s in redshift space, seen along z.
 
-    plain_P_l = (2l + 1) ⟨P_s L_l(μ)⟩ is the usual estimator. P_l is fitted to P_s / P, so that the
-    orders do not mix in a shell of few modes. Shot noise is subtracted from the monopoles. Columns:
-    k, P_0, P_2, P_4, plain_P_0, plain_P_2, plain_P_4, modes, k_from, k_to.
+    plain_P_l = (2l + 1) ⟨P_s L_l(μ)⟩ is the usual estimator: use it for covariances, and against
+    surveys and other codes. P_l is fitted to P_s / P, so that the orders do not mix in a shell of
+    few modes, and P_2 and P_4 scatter far less. Shot noise is subtracted from the monopoles.
+    Columns: k, P_0, P_2, P_4, plain_P_0, plain_P_2, plain_P_4, modes, k_from, k_to.
     """
     fields = fields_of(source)
     shells = _shells(fields.mesh, bins)
     noise, said = noise_to_subtract(fields, subtract_shot_noise)
-    found = redshift_space.multipoles(shells, fields.delta, fields.redshift_space())
+    seen = in_redshift_space(fields)
+    found = redshift_space.multipoles(shells, seen.real_space, seen.modes)
     found.fitted[0] -= noise
     found.plain[0] -= noise
-    return multipole_table(fields, found, _by_shell(shells, multipole_columns(found)), said)
+    columns = _by_shell(shells, multipole_columns(found))
+    return multipole_table(fields, found, columns, said, seen.warnings)
 
 
 def bispectrum(
@@ -149,7 +162,7 @@ def bispectrum(
         "Poisson term is V^2 sum(m^3) / sum(m)^3."
     )
     warnings = [unequal] * bool(noise and fields.has_unequal_masses)
-    return Table(about, columns, fields, _warnings=warnings)
+    return Table(about, columns, fields, _warnings=warnings, _ratios={"Q": "P1 P2 + P2 P3 + P3 P1"})
 
 
 def _shells(mesh: Mesh, bins: Bins, default: Array | None = None) -> Shells:
@@ -175,12 +188,17 @@ def _require_field(field: str, *others: str) -> None:
         raise InputError(f"A field must be one of {known}, not {field!r}.")
 
 
-def _modes(fields: Fields, name: str) -> Array:
-    if name.startswith("omega"):
-        return np.array(fields.omega()["xyz".index(name[-1])])
-    if name == "theta":
-        return fields.theta()
-    return fields.delta if name == "delta" else fields.redshift_space()
+def _modes(fields: Fields, name: str) -> tuple[Array, tuple[str, ...]]:
+    """Those of a field, and the warnings that go with it."""
+    if name == "delta":
+        return fields.delta, ()
+    if name == "redshift_space":
+        seen = in_redshift_space(fields)
+        return seen.modes, seen.warnings
+    modes = fields.theta() if name == "theta" else fields.omega()
+    if name.startswith("omega_"):
+        modes = modes["xyz".index(name[-1])].copy()
+    return modes, fields.velocity_warnings
 
 
 def _noise(sources: list[Fields], names: list[str], subtract: bool) -> tuple[list[float], str]:

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pylpt_mpi._analysis.fields import ParticleFields
+from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._analysis.redshift_space import redshift_space_density
 from pylpt_mpi._api.particles import is_particle_file, spread
@@ -22,6 +24,7 @@ from pylpt_mpi._formats.nbody_files import read_parts
 from pylpt_mpi._formats.provenance import accuracy_in
 from pylpt_mpi._formats.snapshot import read_header, read_snapshot
 from pylpt_mpi._initial.samples import contrast_modes
+from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._reconstruction.observation import Observation
 
@@ -85,6 +88,8 @@ def _has_density(state: State, redshift_space: bool) -> bool:
 def _of_fields(state: State, grid: int | None, redshift_space: bool) -> Observation:
     mesh, held = state.mesh, state.redshift_space if redshift_space else state.delta
     _require_own_grid(grid, mesh.grid, "The snapshot has no particles")
+    for name, field in ("density", held), ("density", state.delta), ("velocity", state.velocity):
+        require_in_range(f"The snapshot's {name}", field, over_ranks=mesh.world.max)
     if held is not None:
         delta = mesh.forward(held)
     elif _has_density(state, redshift_space):
@@ -97,8 +102,6 @@ def _of_fields(state: State, grid: int | None, redshift_space: bool) -> Observat
             f"The snapshot has neither that density nor particles. Run again with {word!r} or "
             "'particles' in output.write."
         )
-    if not math.isfinite(mesh.world.sum(abs(delta).sum())):
-        raise InputError("The snapshot's density has values that are NaN or infinite.")
     remove_mean(mesh, delta)
     seen = Observation(mesh, state.cosmology, state.a, delta, redshift_space)
     return replace(seen, samples=held, warnings=state.warnings)
@@ -111,9 +114,11 @@ def _of_particles(particles: SpreadParticles, redshift_space: bool) -> Observati
                 positions[2] += velocities[2] / velocity_unit(particles.cosmology, particles.a)
             yield positions, masses
 
-    delta = particles.redshift_space if redshift_space else particles.delta
+    space = in_redshift_space(ParticleFields(particles)) if redshift_space else None
+    delta = space.modes if space else particles.delta
+    warnings = particles.warnings + (space.warnings if space else ())
     seen = Observation(particles.mesh, particles.cosmology, particles.a, delta, redshift_space)
-    return replace(seen, particles=pieces, count=particles.count, warnings=particles.warnings)
+    return replace(seen, particles=pieces, count=particles.count, warnings=warnings)
 
 
 def _require_own_grid(grid: int | None, own: int, reason: str) -> None:

@@ -64,6 +64,7 @@ def moments(source: Source, *, smoothing: ArrayLike = 0.0, window: Window = "gau
     about = (
         f"Central moments of the density contrast, with a {window} window.",
         "S3 = <delta^3> / <delta^2>^2 and S4 = (<delta^4> - 3 <delta^2>^2) / <delta^2>^3.",
+        "Both are given as 0 for a uniform density.",
     )
     return Table(about, columns, fields, _warnings=warnings)
 
@@ -82,6 +83,7 @@ def delta_theta(
     relation = one_point.delta_theta_relation(mesh, delta, theta, distribution)
     columns = relation_columns(relation) | edge_columns("delta", distribution.edges, NONE)
     about = "The means of delta and theta in bins of delta.", THETA, SCATTER
+    warnings += fields.velocity_warnings
     return Table((*about, _smoothing(smoothing, window)), columns, fields, _warnings=warnings)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._analysis import radial
 from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_numbers
 from pylpt_mpi._analysis.fields import Fields
+from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.redshift_space import ORDERS
 from pylpt_mpi._analysis.windows import smoothed
 from pylpt_mpi._api.statistics import Source, check_smoothing, fields_of, noise_to_subtract
@@ -22,6 +23,7 @@ from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.resolution import power_by_frequency, unresolved
 from pylpt_mpi._formats.statistics import RADII, order_columns, radial_columns
 from pylpt_mpi._formats.statistics_table import NONE, SPEED, Columns, Table
+from pylpt_mpi._magnitudes import require_in_range
 
 # A void with this share of its density beyond the grid has its outflow wrong by about a percent.
 _MOST_UNRESOLVED = 1e-3
@@ -68,6 +70,7 @@ def profiles(
             "centres must be x, y and z, of shape (3,) or (3, n) with n from 1, not "
             f"{points.shape}. Transpose a list of points."
         )
+    require_in_range("centres", points)
     points = points.reshape(3, -1)
     delta, spreading = (
         smoothed(mesh, modes, smoothing)
@@ -95,7 +98,9 @@ def profiles(
         RADII,
         f"The Gaussian smoothing is {smoothing:g} Mpc/h.",
     )
-    return Table(said, columns, fields, _warnings=warnings)
+    warnings += fields.velocity_warnings
+    ratios = {"mass_weighted_velocity": "1 + delta"}
+    return Table(said, columns, fields, _warnings=warnings, _ratios=ratios)
 
 
 def _correlation(
@@ -103,7 +108,9 @@ def _correlation(
 ) -> Table:
     mesh, warnings = fields.mesh, check_smoothing(fields, smoothing, "gaussian")
     edges, (noise, said) = _radii(mesh, bins), noise_to_subtract(fields, subtract_shot_noise)
-    modes = smoothed(mesh, fields.redshift_space() if seen else fields.delta, smoothing)
+    space = in_redshift_space(fields) if seen else None
+    modes = smoothed(mesh, space.modes if space else fields.delta, smoothing)
+    warnings += space.warnings if space else ()
     window = mesh.isotropic(lambda k: np.exp(-((k * smoothing) ** 2))) if noise else None
     per_mode = None if window is None else noise / mesh.size**3 * window
     xi = radial.correlation(mesh, modes, edges, len(ORDERS) if seen else 1, per_mode)

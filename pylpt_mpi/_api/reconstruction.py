@@ -16,6 +16,7 @@ from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.state import GrowingMode
 from pylpt_mpi._formats.density import write_linear_field
+from pylpt_mpi._magnitudes import require_in_range, require_scale
 from pylpt_mpi._reconstruction import exact, zeldovich
 from pylpt_mpi._reconstruction.observation import LinearField, Observation
 
@@ -35,6 +36,8 @@ class Reconstruction:
     """This rank's block of a linear density contrast, extrapolated to a = 1."""
 
     def __init__(self, _seen: Observation, _found: LinearField, _notes: tuple[str, ...]) -> None:
+        remedy = f"Check the input's values, its a of {_seen.a:g}, and the bias of {_seen.bias:g}."
+        require_in_range("The reconstructed field", _found.delta, remedy, _seen.mesh.world.max)
         self._mode = GrowingMode(_seen.mesh, _seen.cosmology, _found.delta)
         self._figures = _found.figures | {
             "input_a": _seen.a,
@@ -148,6 +151,7 @@ def _given_options(
         raise InputError(f"method must be one of {get_args(Method)}, not {method!r}.")
     if not (is_number(bias) and bias > 0):
         raise InputError(f"bias must be a positive number, not {bias!r}.")
+    require_scale("bias", bias)
     if not (smoothing is None or (is_number(smoothing) and smoothing > 0)):
         raise InputError(f"smoothing must be a positive length in Mpc/h, not {smoothing!r}.")
     if not (iterations is None or is_count(iterations, 1)):

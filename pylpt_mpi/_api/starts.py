@@ -20,13 +20,19 @@ from pylpt_mpi._cosmology.plausibility import about_setting
 from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields import state
+from pylpt_mpi._fields.calculus import mean_product
 from pylpt_mpi._fields.sampled import array_field, held_field
 from pylpt_mpi._formats.fields import open_fields
 from pylpt_mpi._initial import starts
 from pylpt_mpi._initial.input_errors import StatedErrors
+from pylpt_mpi._magnitudes import require_in_range
 
 # A k this near an end of a spectrum's range is at it.
 _ROUND_OFF = 1e-13
+# A linear δ of this rms collapses before the earliest output that may be asked for. The series
+# would find that out only by raising it to high powers, which overflow.
+_MOST_LINEAR_RMS = 1e6
+_TOO_STRONG = "Check the amplitude and the units of the input, and any sigma8, n_s and f_nl."
 
 
 class Start:
@@ -41,10 +47,19 @@ class Start:
         _check: Callable[[float], list[str]] = lambda tolerance: [],
         _drawn_from: Callable[[Array], Array] | None = None,
         _spectrum: Spectrum | None = None,
+        *,
+        _is_linear: bool = False,
     ) -> None:
-        """`_check` refuses a tolerance that the input cannot meet, or warns of it."""
+        """`_check` refuses a tolerance that the input cannot meet, or warns of it.
+
+        If it `_is_linear`, its velocity was made from its density, as a growing mode's always is.
+        """
+        for name in ("delta", "velocity"):
+            modes = getattr(_start, name, None)
+            require_in_range(f"The start's {name}", modes, _TOO_STRONG, _start.mesh.world.max)
         self._start, self._check, self._drawn_from = _start, _check, _drawn_from
         self._spectrum = _spectrum
+        self._is_linear = _is_linear or isinstance(_start, state.GrowingMode)
         #: What looks amiss in the input. Every snapshot of this start repeats them.
         self.warnings: tuple[str, ...] = (
             *about_setting(_start.cosmology, _start.mesh.size),
@@ -90,8 +105,21 @@ class Start:
                 f"The spectrum covers k = {low:.6g} to {high:.6g} h/Mpc, and is never "
                 f"extrapolated, so it has no value at k = {outside[0]:g}."
             )
-        power = self._spectrum.power(waves)
+        with np.errstate(all="ignore"):
+            power = self._spectrum.power(waves)
+        if (extreme := waves[~np.isfinite(power)]).size:
+            raise InputError(f"The spectrum overflows at k = {extreme[0]:g} h/Mpc.")
         return power if waves.ndim else float(power)
+
+    def _require_evolvable(self) -> None:
+        """Collective."""
+        if isinstance(mode := self._start, state.GrowingMode):
+            rms = math.sqrt(mean_product(mode.mesh, mode.delta, mode.delta))
+            if rms > _MOST_LINEAR_RMS:
+                raise InputError(
+                    f"The linear δ has an rms of {rms:.3g} at a = 1, so it collapses before any "
+                    f"output. {_TOO_STRONG}"
+                )
 
     def __repr__(self) -> str:
         return "\n".join([f"Start(a={self.a}, box={self.box})", *self.warnings])
@@ -160,6 +188,7 @@ def from_spectrum(
         check,
         starts.drawn_from(linear, smoothing, box.size, band_limit),
         linear,
+        _is_linear=True,
     )
 
 
@@ -177,7 +206,8 @@ def from_linear_field(
     """
     _require_setting(cosmology, box)
     field = array_field(box._mesh, "delta", delta)
-    return Start(starts.from_linear_field(box._mesh, cosmology, field, smoothing=smoothing, a=a))
+    start = starts.from_linear_field(box._mesh, cosmology, field, smoothing=smoothing, a=a)
+    return Start(start, _is_linear=True)
 
 
 def from_fields(

@@ -28,6 +28,16 @@ Source: TypeAlias = Snapshot | Start | SpreadParticles | str | PathLike[str]
 # With a radius of so many cells, a window still has a tenth of its height at the Nyquist frequency.
 _LEAST_CELLS = {"gaussian": 0.68, "top_hat": 1.25}
 
+_KAISER = (
+    "The source is a start of the growing mode, so its velocities and redshift space are formulas "
+    "of linear theory: theta = -f delta, omega = 0, and Kaiser's (1 + f mu^2) delta. To measure "
+    "them, evolve it."
+)
+_ZELDOVICH = (
+    "The source is a start whose velocity is a formula of linear theory: theta = -f delta, and "
+    "omega = 0. To measure the true one, evolve the growing mode to that time."
+)
+
 
 def analyse(
     path: Path, output: Path | None, grid: int | None, comm: Any
@@ -37,14 +47,15 @@ def analyse(
     With a `grid` they are of its particles, even if it has fields too.
     """
     fields = _of_file(path, grid, comm)
-    paths = write_statistics(fields, output or path.parent, path.stem)
-    remarks = [*fields.warnings] + [NO_REDSHIFT_SPACE] * (not fields.has_redshift_space)
+    tables = write_statistics(fields, output or path.parent, path.stem)
+    remarks = [*dict.fromkeys(x for table in tables.values() for x in table.warnings)]
+    remarks += [NO_REDSHIFT_SPACE] * (not fields.has_redshift_space)
     if fields.shot_noise:
         remarks.append(
             f"The particles were spread on a grid of {fields.mesh.grid}³; --grid sets another. "
             f"Their Poisson shot noise, {fields.shot_noise:.4g} (Mpc/h)³, is not subtracted."
         )
-    return paths, remarks
+    return [*tables], remarks
 
 
 def fields_of(source: Source, comm: Any = None) -> Fields:
@@ -60,6 +71,8 @@ def fields_of(source: Source, comm: Any = None) -> Fields:
         start = source._start
         fields = _of_fluid(start) if isinstance(start, Fluid) else _LinearFields(start)
         fields.warnings = source.warnings
+        if source._is_linear:
+            fields.velocity_warnings = (_ZELDOVICH if isinstance(start, Fluid) else _KAISER,)
         return fields
     if isinstance(source, str | PathLike):
         return _of_file(Path(source), None, comm)

@@ -13,6 +13,8 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._evolution.stepping import TakenStep
+from pylpt_mpi._fields.state import State
+from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._multistream.approach import ApproachStep
 
 
@@ -41,6 +43,7 @@ class Step:
     def snapshot(self, a: float) -> Snapshot:
         """The fields at any time in the step."""
         state = self._step.state(self._inside(a))
+        _require_in_range(state)
         settings, warnings = self._step.settings, (*self._warnings, *self._step.warnings(state))
         is_held = settings.is_held_to_tolerance and not state.multistream
         state = replace(state, warnings=tuple(dict.fromkeys(warnings)))
@@ -93,6 +96,9 @@ class Step:
             raise InputError(
                 f"a = {a!r} is outside this step, from {self.a_start} to {self.a_end}."
             )
+        # The growing mode's step begins at a = 0, but its functions of time a little later.
+        if earlier == 0 and a < (first := self._expansion.found.series.timeline.a_start):
+            raise InputError(f"This step's series holds from a = {first:.3g}, not at a = {a!r}.")
         return float(a)
 
     def _points(self, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
@@ -103,10 +109,22 @@ class Step:
                 raise InputError("Points must be an array of numbers, of shape (3, ...).") from None
             if array.shape[:1] != (3,) or not np.isfinite(array).all():
                 raise InputError(f"Points must be finite, of shape (3, ...), not {array.shape}.")
+            require_in_range("The array of points", array)
         return array.reshape(3, -1), array.shape
 
     def _in_km_per_s(self, rate: Array, a: float) -> Array:
         return rate * velocity_unit(self._expansion.found.series.start.cosmology, a)
+
+
+def _require_in_range(state: State) -> None:
+    """No snapshot leaves a run with a field that has overflowed. Collective."""
+    fields = [(name, getattr(state, name)) for name in ("delta", "velocity", "redshift_space")]
+    for moved in (state.particles, *(batch for x in state.species for batch in x.batches)):
+        if moved is not None:
+            fields += ("displacement", moved.displacement), ("particle velocity", moved.velocity)
+    remedy = "Check the size and the units of the start's fields, its box and its background."
+    for name, field in fields:
+        require_in_range(f"At a = {state.a:.6g} the {name}", field, remedy, state.mesh.world.max)
 
 
 def _number(figure: float | None) -> float:

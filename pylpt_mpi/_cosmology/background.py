@@ -14,6 +14,7 @@ from pylpt_mpi._cosmology.growth_equation import scale_factors, solve_growth
 from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE as NEUTRINO_TEMPERATURE
 from pylpt_mpi._cosmology.neutrinos import T_CMB as T_CMB
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._magnitudes import require_in_range, require_scale
 
 HUBBLE = 100.0  # H0 in km/s per Mpc/h
 
@@ -73,6 +74,10 @@ class Cosmology:
         for name, (holds, rule) in rules.items():
             if not holds:
                 raise InputError(f"cosmology.{name} must be {rule}, not {getattr(self, name)}.")
+        for name in ("omega_m", "h"):
+            require_scale(f"cosmology.{name}", getattr(self, name) or 1)
+        for name in ("omega_k", "n_s", "sigma8", "m_nu"):
+            require_in_range(f"cosmology.{name}", np.array(getattr(self, name) or 0, float))
         if self.m_nu and self.h is None:
             raise InputError("cosmology.m_nu needs cosmology.h: set it.")
         if self.m_nu and clustering_matter(self) <= (self.omega_b or 0):
@@ -83,7 +88,14 @@ class Cosmology:
 
     def hubble(self, a: ArrayLike) -> Array:
         """H(a) in km/s per Mpc/h."""
-        return np.asarray(HUBBLE * np.sqrt(sum(_densities(self, a))))
+        with np.errstate(all="ignore"):
+            rate = np.asarray(HUBBLE * np.sqrt(sum(_densities(self, a))))
+        if (bad := np.asarray(a, float)[~np.isfinite(rate)]).size:
+            raise InputError(
+                f"This background has no finite H at a = {bad[0]:g}. The scale factor 1 / (1 + z) "
+                "must be positive, not extreme, and one that the universe reaches."
+            )
+        return rate
 
     @overload
     def growth_factor(self, a: float) -> float: ...
@@ -136,6 +148,7 @@ def require_matter_era(cosmology: Cosmology) -> None:
 def early_start(cosmology: Cosmology, a: float) -> float:
     """A time so early that how the growing mode starts there leaves no trace at `a`."""
     require_matter_era(cosmology)
+    require_scale("The scale factor a", a)
     a_start = _EARLY * min(a, 1.0)
     if (radiation := early_radiation(cosmology)) > 0:
         before_equality = _EARLY * radiation / clustering_matter(cosmology)
@@ -177,6 +190,7 @@ def while_expanding(cosmology: Cosmology, a: float) -> float:
 
 def velocity_unit(cosmology: Cosmology, a: float) -> float:
     """aH: the peculiar velocity, in km/s, of dx/d ln a = 1 Mpc/h."""
+    require_scale("The scale factor a", a)
     return float(a * cosmology.hubble(a))
 
 

@@ -11,6 +11,7 @@ from pylpt_mpi._arrays import Array, complex_like
 from pylpt_mpi._checks import is_count, is_number
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fft.transform import Component, Transform
+from pylpt_mpi._magnitudes import require_scale
 from pylpt_mpi._parallel.layout import Decomposition, rank_grid
 from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._parallel.world import World
@@ -25,6 +26,7 @@ def check_box(size: float, grid: int) -> None:
         raise InputError(f"box.size must be a positive length in Mpc/h, not {size!r}.")
     if not is_count(grid, 8) or grid % 2:
         raise InputError(f"box.grid must be an even whole number from 8, not {grid!r}.")
+    require_scale(f"box.size = {size:g} over box.grid", size / grid)
 
 
 class Mesh:

@@ -1,6 +1,6 @@
 """The columns of each statistic, and the tables that `pylpt analyse` makes of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,16 +19,21 @@ THETA = "theta = div v / (aH) has no units, and is -f delta in linear theory."
 SHELLS = "k is the mean over a shell's modes; `modes` counts k and -k apart."
 _MULTIPOLES = (
     "Multipoles of the density's spectrum in redshift space, seen along z.",
-    "plain_P_l = (2l + 1) <P_s L_l(mu)> mixes the orders where a shell has few modes.",
-    "P_l is free of that: it is P_delta_delta times a fit of P_s / P in the shell.",
-    "Where the shell's power lies in too few directions for the fit, P_l = plain_P_l.",
+    "plain_P_l = (2l + 1) <P_s L_l(mu)> is the usual estimator.",
+)
+_FITTED = "P_l is the real-space power P times a fit of P_s / P, in which the orders do not mix."
+_NOT_FITTED = "P_l repeats plain_P_l: its fit needs a real space that differs from redshift space."
+_LESS_SCATTER = (
+    "P_0, P_2 and P_4 are fitted, which removes much of the sample variance of P_2 and P_4. For a "
+    "covariance, or to compare with a survey or another code, use the usual estimator: plain_P_0, "
+    "plain_P_2 and plain_P_4."
 )
 RADII = "Each value is the mean over a shell, by volume, and so is r."
 SCATTER = "scatter is the rms of theta about a straight line through the bin's points."
 _AS_THEY_ARE = "No shot noise is subtracted, and there is no window of mass assignment."
 
 
-def write_statistics(source: State | Fields, folder: Path, stem: str) -> list[Path]:
+def write_statistics(source: State | Fields, folder: Path, stem: str) -> dict[Path, Table]:
     """Measure, and write the tables STEM_NAME.txt, each whole or not at all. Collective."""
     fields, folder = GridFields(source) if isinstance(source, State) else source, Path(folder)
     tables = {folder / f"{stem}_{name}.txt": x for name, x in _tables(fields, measure(fields))}
@@ -44,7 +49,7 @@ def write_statistics(source: State | Fields, folder: Path, stem: str) -> list[Pa
     fields.mesh.world.on_root(make_folder)
     for path, table in tables.items():
         table.save(path, overwrite=True)
-    return list(tables)
+    return tables
 
 
 def edge_columns(name: str, edges: Array, units: str) -> Columns:
@@ -59,18 +64,23 @@ def multipole_columns(found: Multipoles) -> Columns:
     return order_columns("P", found.fitted, POWER) | order_columns("plain_P", found.plain, POWER)
 
 
-def multipole_table(fields: Fields, found: Multipoles, columns: Columns, of_noise: str) -> Table:
+def multipole_table(
+    fields: Fields, found: Multipoles, columns: Columns, of_noise: str, warnings: Sequence[str]
+) -> Table:
     """With what must be known to read its `columns`, among which is k."""
-    about = [*_MULTIPOLES, SHELLS, of_noise]
+    about = [*_MULTIPOLES, _NOT_FITTED if found.unfitted is None else _FITTED, SHELLS, of_noise]
     if fields.trusted_k:
         about.append("trusted_k is that of P_0. The relative error of P_2 is several times larger.")
+    if found.unfitted is None:
+        return Table(about, columns, fields, _warnings=warnings)
     unfitted = np.asarray(columns["k"][0])[found.unfitted]
     some = ", ".join(f"{k:.3g}" for k in unfitted[:3]) + ", ..." * (len(unfitted) > 3)
     warning = (
         f"At k = {some} h/Mpc the power lies in too few directions to tell the multipoles apart. "
         "There P_l repeats plain_P_l, in which the orders mix. Wider bins have more directions."
     )
-    return Table(about, columns, fields, _warnings=[warning] * bool(unfitted.size))
+    warnings = [*warnings, _LESS_SCATTER] + [warning] * bool(unfitted.size)
+    return Table(about, columns, fields, _warnings=warnings)
 
 
 def radial_columns(edges: Array, values: Columns) -> Columns:
@@ -107,9 +117,11 @@ def _tables(fields: Fields, found: Statistics) -> Iterator[tuple[str, Table]]:
     columns = by_shell({f"P_{name}": (power, POWER) for name, power in found.spectra.items()})
     yield "power", Table(about, columns, fields)
 
+    warnings = found.redshift_space_warnings
     if found.multipoles is not None:
         columns = by_shell(multipole_columns(found.multipoles))
-        yield "multipoles", multipole_table(fields, found.multipoles, columns, _AS_THEY_ARE)
+        table = multipole_table(fields, found.multipoles, columns, _AS_THEY_ARE, warnings)
+        yield "multipoles", table
 
     about = (
         "The density's correlation function xi. Any xi_l are in redshift space, seen along z.",
@@ -119,7 +131,8 @@ def _tables(fields: Fields, found: Statistics) -> Iterator[tuple[str, Table]]:
     columns = {"xi": (found.correlation, NONE)}
     if found.correlation_multipoles is not None:
         columns |= order_columns("xi", found.correlation_multipoles, NONE)
-    yield "correlation", Table(about, radial_columns(found.radii, columns), fields)
+    columns = radial_columns(found.radii, columns)
+    yield "correlation", Table(about, columns, fields, _warnings=warnings)
 
     about = (
         "The distribution of the density contrast at the grid points, with no added smoothing.",

@@ -23,6 +23,8 @@ Columns = dict[str, tuple[ArrayLike, str]]
 # The text is ASCII, so that it loads in any locale.
 NONE, LENGTH, WAVENUMBER, POWER, SPEED = "1", "Mpc/h", "h/Mpc", "(Mpc/h)^3", "km/s"
 _WIDTH = 17
+# The columns that count what is in a bin.
+_COUNTS = ("modes", "triangles", "points")
 
 
 class Table(Mapping[str, Array]):
@@ -34,9 +36,15 @@ class Table(Mapping[str, Array]):
         _columns: Columns,
         *_sources: Fields,
         _warnings: Sequence[str] = (),
+        _ratios: Mapping[str, str] | None = None,
     ) -> None:
+        """`_ratios` names the columns that are NaN where their denominator is not positive."""
         self._columns = {name: np.array(x, ndmin=1) for name, (x, _) in _columns.items()}
         self._comments = [*_about, *dict.fromkeys(x for each in _sources for x in _origin(each))]
+        is_empty = np.any([self._columns[x] == 0 for x in _COUNTS if x in _columns], axis=0)
+        if is_empty.any():
+            self._comments.append("An empty bin has a count of 0, and its means are NaN.")
+        _warnings = [*_about_nan(self._columns, ~is_empty, _ratios or {}), *_warnings]
         self._group: Group = _sources[0].mesh.world
         #: Each column's units; "1" if it has none.
         self.units: dict[str, str] = {name: units for name, (_, units) in _columns.items()}
@@ -45,9 +53,11 @@ class Table(Mapping[str, Array]):
         self.shot_noise: float | tuple[float, ...] = noise if noise[1:] else noise[0]
         trusted = [each.trusted_k for each in _sources if each.trusted_k]
         #: That of a multi-stream source, or the lesser of two.
-        self.trusted_k: dict[str, float] | None = (
-            {name: min(each[name] for each in trusted) for name in trusted[0]} if trusted else None
-        )
+        self.trusted_k: dict[str, float] | None = {
+            name: min(each[name] for each in trusted)
+            for name in (trusted[0] if trusted else ())
+            if all(name in each for each in trusted)
+        } or None
         #: The source's, and any about this statistic.
         self.warnings: tuple[str, ...] = tuple(
             dict.fromkeys([*(x for each in _sources for x in each.warnings), *_warnings])
@@ -95,6 +105,20 @@ class Table(Mapping[str, Array]):
         notes += [f"Units: {units or 'none'}", names.removeprefix("  ")]
         rows = (" ".join(map(_cell, row)) for row in zip(*self.values(), strict=True))
         return "\n".join([*(f"# {line}" for line in "\n".join(notes).splitlines()), *rows])
+
+
+def _about_nan(
+    columns: Mapping[str, Array], is_filled: Array, ratios: Mapping[str, str]
+) -> Iterator[str]:
+    """A warning for each ratio that some bin lacks. Any other NaN or infinity is an error."""
+    for name, values in columns.items():
+        if count := np.count_nonzero(is_filled & ~np.isfinite(values)):
+            if name not in ratios or np.isinf(values).any():
+                raise InputError(
+                    f"The column {name} overflows in {count} of its rows. Check the size and the "
+                    "units of the source's values, of its box, of the bins and of any smoothing."
+                )
+            yield f"{name} is NaN in {count} of the rows, where {ratios[name]} is not positive."
 
 
 def _origin(fields: Fields) -> Iterator[str]:

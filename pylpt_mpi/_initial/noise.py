@@ -11,6 +11,7 @@ from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.sampled import Field, require_fit
 from pylpt_mpi._initial.band_limit import Band
 from pylpt_mpi._initial.refine import coarse_block, refined_modes
+from pylpt_mpi._magnitudes import require_in_range
 
 # A variance may be off by this factor, which is less than a wrong convention's 2, and on top of
 # that by so many standard deviations of a sample's.
@@ -38,6 +39,7 @@ def noise_modes(mesh: Mesh, noise: Field, *, fixed_amplitude: bool) -> Array:
                 f"{noise.name} has a NaN or an infinite value: every value of initial.noise must "
                 "be finite."
             )
+        require_in_range(noise.name, samples, "initial.noise must have unit variance.")
     _require_unit_variance(mesh, noise, samples[0])
     modes = (refined_modes(mesh, samples) if is_coarse else mesh.forward(samples))[0]
     remove_mean(mesh, modes)

@@ -11,6 +11,7 @@ from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.sampled import Block, Field, require_fit
 from pylpt_mpi._initial.nyquist import nyquist_power
 from pylpt_mpi._initial.refine import coarse_block, refined_modes
+from pylpt_mpi._magnitudes import LARGEST, largest_size
 
 _SINGLE_PRECISION = 2e-6  # of a mean taken in float32, as a fraction of 1 + the rms
 # Aliasing moves the mean by up to this many times the largest short wave. Samples that hit a sharp
@@ -72,8 +73,13 @@ def _require_valid(name: str, samples: Array, block: Block, is_density: bool) ->
         point = [int(i + part.start) for i, part in zip(index[1:], block, strict=True)]
         return float(samples[index]), point
 
-    if not np.isfinite(samples).all():
-        value, point = first(~np.isfinite(samples))
+    if largest_size(samples) > LARGEST:
+        value, point = first(~(np.abs(samples, dtype=float) <= LARGEST))
+        if math.isfinite(value):
+            raise InputError(
+                f"{name} is {value:.3g} at the point {point}, and nothing above {LARGEST:g} in "
+                "size can be computed with. Check its units, and any value that marks missing data."
+            )
         kind = "a NaN" if math.isnan(value) else "an infinite value"
         raise InputError(f"{name} has {kind} at the point {point}: every value must be finite.")
     if is_density and (samples < -1).any():

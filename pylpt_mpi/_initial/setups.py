@@ -27,6 +27,7 @@ from pylpt_mpi._initial.checks import (
 from pylpt_mpi._initial.gaussian import gaussian_modes
 from pylpt_mpi._initial.linear import share_beyond_grid, zeldovich_velocity
 from pylpt_mpi._initial.samples import gaussian_window
+from pylpt_mpi._magnitudes import LARGEST, require_scale
 
 _AXES = np.eye(3, dtype=int)
 _SINE = -1j  # the complex amplitude that turns a cosine into a sine
@@ -137,7 +138,8 @@ def about_top_hat(keys: Mapping[str, Any], a_last: float) -> list[str]:
     # The fastest compression: the greatest eigenvalue of ∂v_i/∂x_j, over aH.
     flow = 0.4 * 2 * math.pi * sum(rates[key] for key in defaults) / math.sqrt(3)
     contrast = keys.get("contrast", _CONTRAST)
-    volumes = (keys.get("outer_radius", _OUTER_RADIUS) / (keys.get("radius") or _RADIUS)) ** 3
+    radii = keys.get("outer_radius", _OUTER_RADIUS) / (keys.get("radius") or _RADIUS)
+    volumes = min(abs(radii), LARGEST) ** 3  # the keys are checked later
     densest = max(contrast, -contrast / max(volumes - 1, 1e-9))
     collapses_first = flow > 0.6 * densest and flow * a_last / keys["a"] > 0.5
     if not (flow > 0.6 * abs(contrast) or collapses_first):
@@ -239,6 +241,7 @@ def _require_compensable(contrast: float, radius: float, outer_radius: float) ->
             "The top-hat needs initial.radius < initial.outer_radius ≤ 0.5, as fractions of the "
             f"box, not {radius:g} and {outer_radius:g}."
         )
+    require_scale("initial.radius", radius)
     most = (outer_radius / radius) ** 3 - 1
     if not -1 <= contrast <= most * (1 + 1e-12):
         raise InputError(

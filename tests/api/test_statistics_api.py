@@ -41,8 +41,9 @@ def test_every_source_gives_a_table_that_is_saved_and_pickled(function, snapshot
     snapshot.save(shared_path / "s.h5")
     table = called(function, snapshot)
     table.save(shared_path / "table.txt")
-    # These random fields are rough between the grid's points, and a profile says so.
-    assert len(table.warnings) == 1 + (function is statistics.profiles)
+    # A profile says that these fields are rough between the points; multipoles, that they are fits.
+    own = {statistics.profiles: 1, statistics.multipoles: 1}
+    assert len(table.warnings) == 1 + own.get(function, 0)
     assert table.warnings[:1] == snapshot.warnings and list(table.units) == list(table)
     assert all(name in function.__doc__ for name in table)
     for same in (
