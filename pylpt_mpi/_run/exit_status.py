@@ -45,5 +45,5 @@ def _make_exit_build_its_exception() -> None:
             raise
 
     for module in [*sys.modules.values()]:  # `sys` itself, and those that took it from there
-        if type(module) is ModuleType and vars(module).get("exit") is plain_exit:
-            vars(module)["exit"] = exit
+        names = vars(module) if type(module) is ModuleType else {}
+        names.update({name: exit for name, value in [*names.items()] if value is plain_exit})

@@ -105,7 +105,7 @@ IMPATIENT = "pylpt_mpi._run.uncaught._TIME_TO_FOLLOW = 0.5\n"
         ("", "box(); rank == 1 and sys.exit(7); box()", 7),
         ("", "box()\nif rank == 0: raise SystemExit(4)\nbox()", 4),
         ("", "pairs(); rank == 2 and sys.exit('a message'); box()", 1),
-        ("from sys import exit", "from mpi4py import MPI; rank or exit(5); box()", 5),
+        ("from sys import exit as leave", "from mpi4py import MPI; rank or leave(5); box()", 5),
     ],
     ids=["sys.exit", "raise", "a message", "before a box"],
 )
