@@ -21,7 +21,7 @@ def accuracy(outputs: Sequence[OutputRecord], config: Config) -> str:
         )
     return (
         f"order {settings.order}, as asked; the higher orders would change the particles by "
-        f"about {series:.1e}, and a finer grid by {grid:.1e}"
+        f"about {series:.1e}{f', and a finer grid by {grid:.1e}' if grid else ''}"
     )
 
 
