@@ -3,6 +3,7 @@
 from typing import Any, Literal, Self
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._parallel.world import World
@@ -25,6 +26,7 @@ class Box:
         decomposition: Literal["auto", "slab", "pencil"] = "auto",
         threads: int | None = None,
     ) -> None:
+        decomposition = in_lower_case(decomposition)
         self._mesh = Mesh(size, grid, World(comm, threads), decomposition)
 
     @classmethod

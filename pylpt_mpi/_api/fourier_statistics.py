@@ -18,6 +18,7 @@ from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.spectra import Shells, fundamental_edges
 from pylpt_mpi._api.statistics import Source, fields_of, noise_to_subtract
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.coarsen import coarsened
 from pylpt_mpi._fields.mesh import Mesh
@@ -43,6 +44,7 @@ def power_spectrum(
     The `field` is the density in real or redshift space, θ = ∇·v / aH, or a component of
     ω = ∇×v / aH; "omega" sums over those. Columns: k, P, modes, k_from, k_to.
     """
+    field = in_lower_case(field)
     _require_field(field, "omega")
     fields = fields_of(source)
     shells = _shells(fields.mesh, bins)
@@ -69,6 +71,7 @@ def cross_spectrum(
     modes of the coarser grid. Shot noise is subtracted from the two auto spectra alone. Columns:
     k, P_cross, P_first, P_second, r, modes, k_from, k_to.
     """
+    fields = in_lower_case(fields)
     if not isinstance(fields, tuple | list) or len(fields) != 2:
         raise InputError(f'fields must be a pair, such as ("delta", "theta"), not {fields!r}.')
     for field in fields:
@@ -131,6 +134,7 @@ def bispectrum(
     what is subtracted is N (P₁ + P₂ + P₃) + N², where each P is itself free of it (Peebles 1980).
     Columns: k1, k2, k3, B, Q, P1, P2, P3, triangles, shell1, shell2, shell3.
     """
+    triangles = in_lower_case(triangles)
     fields = fields_of(source)
     shells = _shells(fields.mesh, bins, triangle_sums.default_edges(fields.mesh))
     rows = _triangles(fields.mesh, shells, triangles)

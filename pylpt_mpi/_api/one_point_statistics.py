@@ -14,6 +14,7 @@ from pylpt_mpi._analysis.fields import Fields
 from pylpt_mpi._analysis.windows import Window, smoothed
 from pylpt_mpi._api.statistics import Source, check_smoothing, fields_of
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.statistics import (
     SCATTER,
@@ -32,6 +33,7 @@ def pdf(
 
     Columns: delta, pdf, delta_from, delta_to, points.
     """
+    window = in_lower_case(window)
     fields = fields_of(source)
     warnings = check_smoothing(fields, smoothing, window)
     _, distribution = _binned(fields, smoothing, window, bins)
@@ -44,6 +46,7 @@ def moments(source: Source, *, smoothing: ArrayLike = 0.0, window: Window = "gau
 
     Columns: smoothing, variance, third_moment, fourth_moment, S3, S4.
     """
+    window = in_lower_case(window)
     fields = fields_of(source)
     radii = np.atleast_1d(shared_numbers(fields.mesh.world, "smoothing", smoothing))
     if radii.ndim > 1 or not radii.size:
@@ -76,6 +79,7 @@ def delta_theta(
 
     Columns: delta, theta, scatter, points, delta_from, delta_to.
     """
+    window = in_lower_case(window)
     fields = fields_of(source)
     mesh, warnings = fields.mesh, check_smoothing(fields, smoothing, window)
     delta, distribution = _binned(fields, smoothing, window, bins)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._api.snapshot import Snapshot, as_path
-from pylpt_mpi._checks import is_count
+from pylpt_mpi._checks import in_lower_case, is_count
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.pieces import ParticleSet, pieces_of, weighed
@@ -39,6 +39,7 @@ def spread(
     `species` are "dark_matter", "gas", "stars", "black_holes" or the numbers of Gadget's types. By
     default they are all the matter, weighted by mass.
     """
+    species = in_lower_case(species)
     if grid is not None and (not is_count(grid, _LEAST_GRID) or grid % 2):
         raise InputError(f"grid must be an even whole number from {_LEAST_GRID}, not {grid!r}.")
     types = None if species is None else _types(species)

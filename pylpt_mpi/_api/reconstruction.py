@@ -11,7 +11,7 @@ from pylpt_mpi._api.observe import observe
 from pylpt_mpi._api.snapshot import Snapshot, as_path
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._checks import is_count, is_number, require_switches
+from pylpt_mpi._checks import in_lower_case, is_count, is_number, require_switches
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.state import GrowingMode
@@ -103,6 +103,7 @@ def reconstruct(
 
     Particles are spread on a `grid`. A file is read by the ranks of `comm`.
     """
+    method = in_lower_case(method)
     given = _given_options(method, redshift_space, bias, smoothing, iterations, tolerance)
     if method is None and given.intersection(_UNUSED["exact"]):
         method = "iterative"

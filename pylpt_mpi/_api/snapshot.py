@@ -11,6 +11,7 @@ import numpy as np
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.load import ParticleList, particle_list
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._control.advice import about_single_precision
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import Error, InputError
@@ -104,6 +105,7 @@ class Snapshot:
 
     def particle_list(self, species: str = "dark_matter") -> ParticleList:
         """This rank's particles of one species, whatever the load."""
+        species = in_lower_case(species)
         for each in self._state.all_species:
             if each.name == species:
                 return particle_list(each)
@@ -124,6 +126,7 @@ class Snapshot:
         parameter file go beside the particles, under their name with ".param", ".yml" or ".nml"
         added. What that code cannot do with the particles joins `warnings`.
         """
+        format = in_lower_case(format)
         if format not in FORMATS:
             raise InputError(f"format must be one of {tuple(FORMATS)}, not {format!r}.")
         chosen, path, world = FORMATS[format], as_path(path), self._state.mesh.world

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from pylpt_mpi._checks import is_count, is_number
+from pylpt_mpi._checks import as_spelt_in, is_count, is_number
 from pylpt_mpi._cosmology.agreement import differences
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.boltzmann import boltzmann_spectrum
@@ -33,6 +33,7 @@ def linear_spectrum(
     units: Units | None,
 ) -> Spectrum:
     """With the warnings that it deserves. For one rank, or for each alike."""
+    units = as_spelt_in(Units, units)
     theirs = parameters_of(source)
     if cosmology.A_s is not None and theirs is None:
         raise InputError(

@@ -13,7 +13,7 @@ from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.spectrum import camb_table, linear_spectrum, spectrum_of_table
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._checks import require_switches, require_type
+from pylpt_mpi._checks import in_lower_case, require_switches, require_type
 from pylpt_mpi._control.clock import start_time
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.plausibility import about_setting
@@ -155,6 +155,7 @@ def from_spectrum(
     The phases are those that `generator` draws from `seed`; or those of `noise`, an array or a file
     of white noise with unit variance. Modes beyond `band_limit` fundamentals are left out.
     """
+    boltzmann, generator, band_shape = in_lower_case((boltzmann, generator, band_shape))
     _require_setting(cosmology, box)
     require_switches(fixed_amplitude=fixed_amplitude, invert_phases=invert_phases)
     world, table_keys = box._mesh.world, (spectrum_redshift, spectrum_column, spectrum_units)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pylpt_mpi._checks import is_count, is_number, require_switches
+from pylpt_mpi._checks import is_count, is_number, require_switches, respell_words
 from pylpt_mpi._errors import InputError
 
 _MOST_POINTS, _MOST_STEPS = 2**16, 100_000
@@ -26,6 +26,7 @@ class Multistream:
     estimate_error: bool = True
 
     def __post_init__(self) -> None:
+        respell_words(self)
         require_switches(**{"multistream.estimate_error": self.estimate_error})
         rules = {
             "k_max": (

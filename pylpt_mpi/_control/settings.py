@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._checks import is_count, is_number, require_switches, require_type
+from pylpt_mpi._checks import is_count, is_number, require_switches, require_type, respell_words
 from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.load import Load
@@ -37,6 +37,7 @@ class Options:
     at_caustic: AtCaustic = "stop"
 
     def __post_init__(self) -> None:
+        respell_words(self)
         rules = {
             "tolerance": (
                 is_number(self.tolerance) and 1e-15 <= self.tolerance < 1,

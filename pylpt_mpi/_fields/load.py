@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._checks import is_count, require_switches
+from pylpt_mpi._checks import is_count, require_switches, respell_words
 from pylpt_mpi._errors import InputError
 
 LoadKind = Literal["sc", "bcc", "fcc", "glass"]
@@ -35,6 +35,7 @@ class ParticleLoad:
     baryons: bool = False
 
     def __post_init__(self) -> None:
+        respell_words(self)
         require_switches(baryons=self.baryons)
         if self.grid is not None and (not is_count(self.grid, 8) or self.grid % 2):
             raise InputError(
