@@ -53,7 +53,7 @@ class Format:
 
     `write(path, state, *, configuration, single_precision)` is collective, and `size` is a close
     upper bound on the bytes that it writes. One that `splits` also takes `files`. One with
-    `members` is a folder of those.
+    `members` is a folder of those, and of its `gas_members` if there is gas.
 
     Before the work, `check` refuses what cannot be written, and warns of what the reader cannot
     use. `parameters` gives the lines for the reader's own settings, which go in a file with
@@ -70,6 +70,7 @@ class Format:
     parameters_suffix: str = ""
     splits: bool = False
     members: tuple[str, ...] = ()
+    gas_members: tuple[str, ...] = ()
 
     def paths(self, path: Path, files: int) -> list[Path]:
         """All that `write` makes of this path."""

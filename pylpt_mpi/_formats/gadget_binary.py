@@ -17,6 +17,7 @@ from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats import gadget, particles
 from pylpt_mpi._formats.distributed import Rows
 from pylpt_mpi._formats.format import Contents, Format, numbered
+from pylpt_mpi._formats.gadget_parameters import gadget_parameters, gadget_warnings
 from pylpt_mpi._formats.particles import TYPES, Table
 from pylpt_mpi._parallel.files import write_in_parallel
 from pylpt_mpi._parallel.shared_writes import Piece
@@ -91,7 +92,7 @@ def _check(cosmology: Cosmology, contents: Contents) -> list[str]:
             f"A file in Gadget's binary format holds at most {_MOST_PARTICLES:,} particles, "
             f"and there are {contents.rows:,}. Set output.files to {least} or more."
         )
-    return gadget.about_background(cosmology)
+    return gadget_warnings(cosmology, contents)
 
 
 def _size(contents: Contents) -> int:
@@ -100,6 +101,6 @@ def _size(contents: Contents) -> int:
 
 FORMAT = Format(
     "gadget_binary", ("gadget_binary",), ("",), write_gadget_binary, _size, check=_check,
-    parameters=partial(gadget.gadget_parameters, is_binary=True), parameters_suffix=".param",
+    parameters=partial(gadget_parameters, is_binary=True), parameters_suffix=".param",
     splits=True,
 )  # fmt: skip

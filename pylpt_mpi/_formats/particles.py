@@ -138,7 +138,8 @@ def counts_header(state: State, table: Table) -> dict[str, Any]:
 
 
 def id_type(count: int) -> np.dtype[Any]:
-    return np.dtype(np.uint32 if count < 2**32 else np.uint64)
+    """For IDs from 1 to `count`. Gadget-4 keeps an ID's highest bit for a flag of its own."""
+    return np.dtype(np.uint32 if count < 2**31 else np.uint64)
 
 
 def rows_of(

@@ -31,7 +31,7 @@ _DERIVED = rf"report\.html|({'|'.join(FORMATS)})_\d{{3,}}{_PART}_({_TABLES})\.tx
     for x in FORMATS.values()
     if x.parameters_suffix
 )
-_MEMBERS = [name for x in FORMATS.values() for name in x.members]
+_MEMBERS = [name for x in FORMATS.values() for name in x.members + x.gas_members]
 _PARTIAL = rf"\.({_RESULTS}|{_DERIVED})\.partial"
 
 

@@ -129,7 +129,9 @@ def test_rounding_leaves_no_particle_on_the_far_face(world, tmp_path, write, siz
 
 
 @both_codes
-@pytest.mark.parametrize(("grid", "id_type"), [(1624, np.uint32), (1626, np.uint64)])
+@pytest.mark.parametrize(
+    ("grid", "id_type"), [(1290, np.uint32), (1292, np.uint64), (1626, np.uint64)]
+)
 def test_counts_beyond_32_bits(world, tmp_path, monkeypatch, write, grid, id_type):
     def headers_only(path, world, size, pieces):
         with path.open("wb") as file:

@@ -1,6 +1,7 @@
 """Loads, species, formats and CAMB in a configured run: its files, its restart and its plan."""
 
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -62,6 +63,18 @@ def test_every_format_is_listed_reported_and_cleared(folder):
         "summary.json",
     }
     assert "one simple lattice" in write_report(folder, World()).read_text()
+
+
+def test_ramses_s_gas_is_the_same_after_a_restart_and_is_cleared(folder):
+    keys = *TABLE, "output.write=grafic", "particles.grid=8", "particles.baryons=true"
+    assert run(*keys, AT_ONCE)["status"] == "interrupted"
+    assert run(*keys, restart=True)["status"] == "completed"
+    loads.particles(pylpt_mpi.ParticleLoad(grid=8, baryons=True)).save("python", "grafic")
+    for name in ("ic_deltab", "ic_velby", "ic_massc"):
+        assert (folder / "grafic_000" / name).read_bytes() == Path("python", name).read_bytes()
+    assert "hydro=.true.\n" in (folder / "grafic_000.nml").read_text()
+    run(*TABLE, overwrite=True)
+    assert not (folder / "grafic_000").exists()
 
 
 def test_gas_in_a_glass_is_the_same_after_a_restart_as_from_python(folder):
