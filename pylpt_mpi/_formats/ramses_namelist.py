@@ -21,8 +21,8 @@ from pylpt_mpi._formats.plain_background import about_background, about_growth
 _REFINEMENTS, _FINEST_LEVEL = 6, 18
 # RAMSES keeps 80 characters of a path, which may end in "/ic_particle_ids".
 _LONGEST_NAME = 64
-# Room for each cell of the start, in octs and in particles. A run to a = 1 needs about half of it.
-_OCTS_A_CELL, _PARTICLES_A_CELL = 1, 2
+# Room for each cell of the start, to refine and to share unevenly. RAMSES says if it needs more.
+_OCTS_A_CELL, _PARTICLES_A_CELL = 2, 2
 # Small grids need more, for their coarse levels and the ranks' ghost cells.
 _SPARE_OCTS = 50_000
 
@@ -66,19 +66,21 @@ def _groups(name: str, state: State, contents: Contents) -> dict[str, tuple[str,
     load, baryons = contents.particles, state.cosmology.omega_b
     level, times = (cells_a_side(contents) - 1).bit_length(), _snapshot_times(state)
     finest = min(level + _REFINEMENTS, _FINEST_LEVEL)
+    source: Values = {"filetype": "'grafic'", "initfile(1)": f"'{name}'"}
+    if baryons:
+        source["omega_b"] = baryons
     return {
         "RUN_PARAMS": (
             "The particles lack the gas's mass, so hydro must stay on."
             if load.has_gas
             else "With hydro=.true., gas of omega_b follows the dark matter, to first order.",
-            dict.fromkeys(("cosmo", "pic", "poisson"), ".true.")
-            | {"hydro": ".true." if load.has_gas else ".false.", "nremap": 10},
+            {
+                **dict.fromkeys(("cosmo", "pic", "poisson"), ".true."),
+                "hydro": ".true." if load.has_gas else ".false.",
+                "nremap": 10,
+            },
         ),
-        "INIT_PARAMS": (
-            "These must agree with the folder.",
-            {"filetype": "'grafic'", "initfile(1)": f"'{name}'"}
-            | ({"omega_b": baryons} if baryons else {}),
-        ),
+        "INIT_PARAMS": ("These must agree with the folder.", source),
         "AMR_PARAMS": (
             f"So must levelmin. {YOURS}: the finest level, and the memory of all ranks together.",
             {
@@ -97,9 +99,15 @@ def _groups(name: str, state: State, contents: Contents) -> dict[str, tuple[str,
             {"m_refine": f"{finest - level + 1}*8.0", "interpol_var": 1, "interpol_type": 0},
         ),
         "HYDRO_PARAMS": (
-            f"{YOURS}: the gas, if any. Without pressure_fix, cold gas is heated by rounding.",
-            {"gamma": 5 / 3, "courant_factor": 0.8, "slope_type": 2, "riemann": "'hllc'"}
-            | {"pressure_fix": ".true.", "beta_fix": 0.5},
+            f"{YOURS}: the gas, if any. Cold gas in a fast flow needs pressure_fix.",
+            {
+                "gamma": 5 / 3,
+                "courant_factor": 0.8,
+                "slope_type": 2,
+                "riemann": "'hllc'",
+                "pressure_fix": ".true.",
+                "beta_fix": 0.5,
+            },
         ),
     }
 
