@@ -82,6 +82,7 @@ class Census:
     count: int
     has_gas: bool = False
     grid: int | None = None
+    is_glass: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,4 +124,5 @@ class Load:
 
     @property
     def census(self) -> Census:
-        return Census(self.count, self.has_gas, self.grid if self.is_one_lattice else None)
+        grid = self.grid if self.is_one_lattice else None
+        return Census(self.count, self.has_gas, grid, self.glass is not None)

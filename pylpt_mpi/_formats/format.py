@@ -72,12 +72,13 @@ class Format:
     members: tuple[str, ...] = ()
     gas_members: tuple[str, ...] = ()
 
-    def paths(self, path: Path, files: int) -> list[Path]:
+    def paths(self, path: Path, files: int, has_gas: bool = False) -> list[Path]:
         """All that `write` makes of this path."""
         if self.splits:
             return numbered(path, self.suffixes[0], files)
         others = [path.with_suffix(suffix) for suffix in self.suffixes[1:]]
-        return [path / name for name in self.members] or [path, *others]
+        members = self.members + self.gas_members * has_gas
+        return [path / name for name in members] or [path, *others]
 
     def write_files(
         self, path: Path, state: State, contents: Contents, configuration: str = ""

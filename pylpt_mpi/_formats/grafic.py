@@ -130,7 +130,7 @@ def _check(cosmology: Cosmology, contents: Contents) -> list[str]:
     if cosmology.h is None:
         raise InputError("A grafic file's cells are in Mpc, so it needs cosmology.h. Set it.")
     fits = grid**3 == load.count if load.has_gas else load.grid and not contents.has_unequal_masses
-    if not fits:
+    if load.is_glass or not fits:
         raise InputError(_ONE_FOR_EACH_CELL)
     if grid > _LARGEST_GRID:
         raise InputError(f"A grafic file holds at most {_LARGEST_GRID}³ cells, not {grid}³.")

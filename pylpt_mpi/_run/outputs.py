@@ -31,7 +31,8 @@ def write_output(
         each: output.directory / f"{each.name}_{number:03d}{each.suffixes[0]}"
         for each in formats_for(output.write)
     }
-    files = {each: each.paths(stem, output.files) for each, stem in stems.items()}
+    has_gas = contents.particles.has_gas
+    files = {each: each.paths(stem, output.files, has_gas) for each, stem in stems.items()}
     stated = mesh.world.on_root(lambda: [_kept(paths, a) for paths in files.values()])
     accuracy = stated[0]
     if missing := [each for each, kept in zip(files, stated, strict=True) if not kept]:

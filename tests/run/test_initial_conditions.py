@@ -68,7 +68,7 @@ def test_every_format_is_listed_reported_and_cleared(folder):
 def test_ramses_s_gas_is_the_same_after_a_restart_and_is_cleared(folder):
     keys = *TABLE, "output.write=grafic", "particles.grid=8", "particles.baryons=true"
     assert run(*keys, AT_ONCE)["status"] == "interrupted"
-    assert run(*keys, restart=True)["status"] == "completed"
+    assert "grafic_000/ic_massc" in run(*keys, restart=True)["snapshots"][0]["files"]
     loads.particles(pylpt_mpi.ParticleLoad(grid=8, baryons=True)).save("python", "grafic")
     for name in ("ic_deltab", "ic_velby", "ic_massc"):
         assert (folder / "grafic_000" / name).read_bytes() == Path("python", name).read_bytes()
@@ -135,6 +135,7 @@ def test_the_plan_counts_the_particles(capsys):
         (["output.files=2", "output.write=swift"], "can be split"),
         (["output.files=0"], "output.files must be"),
         (["output.write=grafic", "particles.load=bcc"], "grafic format holds"),
+        (["output.write=grafic", *GAS_IN_A_GLASS], r"instead\.$"),
         (["output.write=gadget_binary", "particles.grid=1024"], "output.files to 7"),
         (["output.write=grid", "evolution.at_caustic=stop", "particles.load=bcc"], "no particles"),
         (["initial.boltzmann=camb"], "takes the place of initial.path"),
