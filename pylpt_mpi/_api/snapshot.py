@@ -124,7 +124,8 @@ class Snapshot:
 
         Gadget's formats may be split over so many `files`. For an N-body code, the lines for its
         parameter file go beside the particles, under their name with ".param", ".yml" or ".nml"
-        added. What that code cannot do with the particles joins `warnings`.
+        added. A whole parameter file has ".run" before that. What the code cannot do with the
+        particles joins `warnings`.
         """
         format = in_lower_case(format)
         if format not in FORMATS:
@@ -144,7 +145,7 @@ class Snapshot:
                 lambda: write_parameters(path, chosen, state, contents, overwrite)
             )
         except Error as error:  # the particles are whole without them
-            found.append(f"{path} has no parameter lines beside it. {error}")
+            found.append(f"{path} has no parameter lines beside it, or no whole file. {error}")
         self.warnings = tuple(dict.fromkeys([*self.warnings, *found]))
 
     def _write(self, format: Format, path: Path, contents: Contents, toml: str) -> None:

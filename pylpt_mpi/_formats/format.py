@@ -10,6 +10,9 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.load import Census, Load
 from pylpt_mpi._fields.state import State
 
+#: Stands before the suffix of a whole parameter file, as in ics.hdf5.run.param.
+WHOLE = ".run"
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -56,8 +59,9 @@ class Format:
     `members` is a folder of those, and of its `gas_members` if there is gas.
 
     Before the work, `check` refuses what cannot be written, and warns of what the reader cannot
-    use. `parameters` gives the lines for the reader's own settings, which go in a file with
-    `parameters_suffix` added. Its state need have no fields.
+    use. `parameters(path, state, contents, is_whole)` gives the lines to merge into the reader's
+    own settings, which go in a file with `parameters_suffix` added; or else a whole file of them,
+    with `WHOLE` before that. Its state need have no fields.
     """
 
     name: str
@@ -66,7 +70,7 @@ class Format:
     write: Callable[..., list[Path]]
     size: Callable[[Contents], int]
     check: Callable[[Cosmology, Contents], list[str]] = lambda cosmology, contents: []
-    parameters: Callable[[Path, State, Contents], list[str]] | None = None
+    parameters: Callable[[Path, State, Contents, bool], list[str]] | None = None
     parameters_suffix: str = ""
     splits: bool = False
     members: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""A parameter file from which Gadget-4 starts our particles, and the build that it needs.
+"""The parameters with which Gadget-4 starts our particles, and the build that it needs.
 
 Gadget-4 stops at a parameter that is missing, and at one that its build does not know.
 """
@@ -19,6 +19,7 @@ from pylpt_mpi._formats.parameter_lines import (
     SNAPSHOT_RATIO,
     YOURS,
     Values,
+    about_merging,
     comment,
     end_of_run,
     force_mesh,
@@ -80,31 +81,41 @@ def gadget_warnings(cosmology: Cosmology, contents: Contents) -> list[str]:
 
 
 def gadget_parameters(
-    path: Path, state: State, contents: Contents, *, is_binary: bool = False
+    path: Path, state: State, contents: Contents, is_whole: bool, *, is_binary: bool = False
 ) -> list[str]:
-    """The lines of the parameter file for the particles at `path`."""
+    """The lines to merge for the particles at `path`, or those of a whole file."""
     cosmology, suffix = state.cosmology, "" if is_binary else SUFFIX
     name, remark = readable_name(path, suffix, f"ics{suffix}")
     added = ".0, .1 and so on" * (contents.files > 1), suffix
     remark += f" Gadget adds {' and '.join(filter(None, added))} itself." * any(added)
     source: Values = {"InitCondFile": name.removesuffix(suffix), "ICFormat": 1 if is_binary else 3}
     lines = comment(
-        *_about_build(contents, is_binary),
+        *([] if is_whole else about_merging(path, ".param")),
+        *_about_build(contents, is_binary, is_whole),
         *(f"WARNING: {warning}" for warning in gadget_warnings(cosmology, contents)),
         *about_growth(cosmology, state.a, clustering_matter(cosmology)),
     )
-    for heading, values in ({remark: source} | _fixed(state) | _suggested(state, contents)).items():
+    sections = {remark: source} | _fixed(state)
+    if is_whole:
+        sections |= _end_and_outputs(state, contents) | _softening(state, contents) | _USUAL
+    else:
+        sections |= _softening(state, contents)
+        if contents.particles.has_gas:
+            sections["The gas keeps the energy that the file gives it."] = {"InitGasTemp": 0}
+    for heading, values in sections.items():
         lines += ["", *comment(heading), *(f"{k:<26} {spelled(v)}" for k, v in values.items())]
     return lines
 
 
-def _about_build(contents: Contents, is_binary: bool) -> list[str]:
+def _about_build(contents: Contents, is_binary: bool, is_whole: bool) -> list[str]:
     bits = 8 * id_type(contents.rows).itemsize
     needed = ["PERIODIC", "SELFGRAVITY", f"NTYPES={TYPES}", f"IDS_{bits}BIT"]
     needed += ["GADGET2_HEADER"] * is_binary
     lists_masses = contents.particles.has_gas or contents.has_unequal_masses
     return [
-        "Gadget-4 starts from this file as it is, if its Config.sh has these options:",
+        "Gadget-4 starts from this file as it is, if its Config.sh has these options:"
+        if is_whole
+        else "Gadget-4's Config.sh needs these options:",
         f"  {' '.join(needed)}",
         f"It must not have NGENIC{' or LEAN' * lists_masses}, and the particles' header fits no "
         f"other NTYPES. For speed, add PMGRID={force_mesh(contents.particles.count)}, say. Other "
@@ -134,8 +145,7 @@ def _fixed(state: State) -> dict[str, Values]:
     }
 
 
-def _suggested(state: State, contents: Contents) -> dict[str, Values]:
-    length = softening(state.mesh.size, contents.particles.count)
+def _end_and_outputs(state: State, contents: Contents) -> dict[str, Values]:
     return {
         f"{YOURS}: the end and the steps.": {
             "TimeMax": end_of_run(state.cosmology, state.a),
@@ -155,10 +165,15 @@ def _suggested(state: State, contents: Contents) -> dict[str, Values]:
             "NumFilesPerSnapshot": contents.files,
             "MaxFilesWithConcurrentIO": 0,
         },
+    }
+
+
+def _softening(state: State, contents: Contents) -> dict[str, Values]:
+    length = softening(state.mesh.size, contents.particles.count)
+    return {
         f"{YOURS}: the softening. With NSOFTCLASSES=1, keep only the lengths of class 0.": {
             **{f"SofteningClassOfPartType{n}": 0 for n in range(TYPES)},
             **{f"SofteningComovingClass{n}": length for n in range(TYPES)},
             **{f"SofteningMaxPhysClass{n}": length for n in range(TYPES)},
         },
-        **_USUAL,
     }

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.format import WHOLE
 from pylpt_mpi._formats.nbody_names import with_usual_names
 from pylpt_mpi._formats.nbody_part import NUMBERED, ROUNDING, Part
 from pylpt_mpi._formats.text import read_text
@@ -59,20 +60,36 @@ def _stem(name: str) -> str:
 
 def _by_own_name(part: Part) -> Part | None:
     runs = map(_read, filter(Path.is_file, _own_names(part.path)))
-    return next((run for run in runs if _has_same_box(run, part)), None)
+    return next((run for run in runs if _has_same_box(run, part) and not _is_whole(run)), None)
 
 
 def _that_starts_from(part: Part) -> Part | None:
-    """One in the same folder or the one above, with this InitCondFile. Several must agree."""
+    """One in the same folder or the one above, with this InitCondFile. Several must agree.
+
+    Our whole file counts only if it is alone, since the run may have been made with another.
+    """
     own, runs = part.path.absolute().parent, {}
+    whole = None
     paths = (path for folder in (own.parent, own) for x in _PATTERNS for path in folder.glob(x))
     for path in sorted(filter(Path.is_file, paths)):
         with suppress(InputError):
             run = _read(path)
             start = Path(run.stated.get("InitCondFile", ""))
-            if _stem(start.name) == _stem(part.path.name) and _has_same_box(run, part):
+            if _stem(start.name) != _stem(part.path.name) or not _has_same_box(run, part):
+                continue
+            if _is_whole(run):
+                whole = run
+            else:
                 runs[tuple(run.number(x, 0) for x in ("BoxSize", *_BACKGROUND, *_UNITS))] = run
+    if not runs:
+        return whole
     return runs.popitem()[1] if len(runs) == 1 else None
+
+
+def _is_whole(run: Part) -> bool:
+    """Whether it is named as the ready-to-run file that we write beside its InitCondFile."""
+    start = run.stated.get("InitCondFile")
+    return run.path.name in (f"{start}{suffix}{WHOLE}.param" for suffix in ("", ".hdf5"))
 
 
 def _has_same_box(run: Part, part: Part) -> bool:

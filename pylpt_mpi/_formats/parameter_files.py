@@ -1,11 +1,15 @@
-"""The lines for an N-body code's parameter file, kept in a text file beside its particles."""
+"""Two text files beside an N-body code's particles: lines to merge, and a whole parameter file.
+
+Users' scripts lay the first over their own settings, or append those to it. So it may gain a key
+only if that must agree with the particles. A new suggestion goes in the second.
+"""
 
 import os
 import zlib
 from pathlib import Path
 
 from pylpt_mpi._fields.state import State
-from pylpt_mpi._formats.format import Contents, Format
+from pylpt_mpi._formats.format import WHOLE, Contents, Format
 from pylpt_mpi._formats.provenance import PROGRAM
 from pylpt_mpi._parallel.files import write_atomically
 
@@ -19,17 +23,26 @@ def write_parameters(
     """
     if format.parameters is None:
         return []
-    path = particles.with_name(particles.name + format.parameters_suffix)
-    body = "".join(f"{line}\n" for line in format.parameters(particles, state, contents))
+    warnings = []
+    for is_whole in (False, True):
+        path = particles.with_name(particles.name + WHOLE * is_whole + format.parameters_suffix)
+        if not _write(path, format.parameters(particles, state, contents, is_whole), overwrite):
+            warnings.append(
+                f"{path} was kept, and may not suit {particles}. Pass overwrite=True to replace it."
+            )
+    return warnings
+
+
+def _write(path: Path, lines: list[str], overwrite: bool) -> bool:
+    """Whether the file now holds these lines."""
+    body = "".join(f"{line}\n" for line in lines)
     text, present = f"{_signature(body.encode())}\n{body}", _content(path)
     first, _, rest = present.partition(b"\n")
     if os.path.lexists(path) and not overwrite and first != _signature(rest).encode():
-        return [
-            f"{path} was kept, and may not suit {particles}. Pass overwrite=True to replace it."
-        ]
+        return False
     if present != text.encode():
         write_atomically(path, text)
-    return []
+    return True
 
 
 def _signature(body: bytes) -> str:

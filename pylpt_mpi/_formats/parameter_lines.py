@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology, while_expanding
+from pylpt_mpi._formats.format import WHOLE
 
 #: Parameters, by their names.
 Values = dict[str, float | str]
@@ -62,6 +63,15 @@ def readable_name(
     if _READABLE_NAME.fullmatch(name) and name.endswith(suffix) and len(name) <= longest:
         return name, "The file is sought in the folder in which the code is started."
     return link, f"The code cannot take this file's name: link it as {link}."
+
+
+def about_merging(path: Path, suffix: str) -> list[str]:
+    """The paragraphs that open the lines to merge for the particles at `path`."""
+    name = path.name if _READABLE_NAME.fullmatch(path.name) else "*"
+    return [
+        "Put these lines in your own parameter file, in place of those with the same names.",
+        f"A whole file, ready to run, is {name}{WHOLE}{suffix}.",
+    ]
 
 
 def comment(*paragraphs: str, mark: str = "#") -> list[str]:

@@ -10,6 +10,7 @@ from pylpt_mpi._formats.parameter_lines import (
     SNAPSHOT_RATIO,
     YOURS,
     Values,
+    about_merging,
     comment,
     end_of_run,
     readable_name,
@@ -41,62 +42,74 @@ def ramses_warnings(cosmology: Cosmology, contents: Contents) -> list[str]:
     return about_background(cosmology, "RAMSES") + [uneven] * (grid.bit_count() > 1)
 
 
-def ramses_namelist(path: Path, state: State, contents: Contents) -> list[str]:
-    """The lines of the namelist for the folder at `path`."""
+def ramses_namelist(path: Path, state: State, contents: Contents, is_whole: bool) -> list[str]:
+    """The lines to merge for the folder at `path`, or those of a whole namelist."""
     cosmology, load = state.cosmology, contents.particles
     name, remark = readable_name(path, link="ics", longest=_LONGEST_NAME)
     # Without a file of masses, RAMSES gives all of Ωm to its particles.
     clustering = clustering_matter(cosmology) if load.has_gas else cosmology.omega_m
+    build = f"built with NDIM=3{' and -DLONGINT' * (load.count >= 2**31)}. {remark}"
+    if is_whole:
+        opening = [f"RAMSES starts from this namelist as it is, if it is {build}"]
+    else:
+        opening = [*about_merging(path, ".nml"), f"RAMSES must be {build}"]
     lines = comment(
-        "RAMSES starts from this namelist as it is, if it is built with NDIM=3"
-        f"{' and -DLONGINT' * (load.count >= 2**31)}. {remark}",
+        *opening,
         *(f"WARNING: {warning}" for warning in ramses_warnings(cosmology, contents)),
         *about_growth(cosmology, state.a, clustering),
         *["WARNING: RAMSES's table of the expansion ends at a = 1."] * (state.a >= 1),
         mark="!",
     )
-    for group, (heading, values) in _groups(name, state, contents).items():
+    for group, (heading, values) in _groups(name, state, contents, is_whole).items():
         settings = (f"{key}={spelled(value)}" for key, value in values.items())
         lines += ["", *comment(heading, mark="!"), f"&{group}", *settings, "/"]
     return lines
 
 
-def _groups(name: str, state: State, contents: Contents) -> dict[str, tuple[str, Values]]:
+def _groups(
+    name: str, state: State, contents: Contents, is_whole: bool
+) -> dict[str, tuple[str, Values]]:
     """Each group's comment and values."""
     load, baryons = contents.particles, state.cosmology.omega_b
-    level, times = (cells_a_side(contents) - 1).bit_length(), _snapshot_times(state)
+    level = (cells_a_side(contents) - 1).bit_length()
     finest = min(level + _REFINEMENTS, _FINEST_LEVEL)
+    run: Values = {
+        **dict.fromkeys(("cosmo", "pic", "poisson"), ".true."),
+        "hydro": ".true." if load.has_gas else ".false.",
+    }
     source: Values = {"filetype": "'grafic'", "initfile(1)": f"'{name}'"}
-    if baryons:
+    if baryons and (load.has_gas or is_whole):
         source["omega_b"] = baryons
+    mesh: Values = {"levelmin": level, "levelmax": finest}
+    yours = "the finest level"
+    if is_whole:
+        run["nremap"] = 10
+        mesh["ngridtot"] = _OCTS_A_CELL * load.count + _SPARE_OCTS
+        mesh["nparttot"] = _PARTICLES_A_CELL * load.count
+        yours += ", and the memory of all ranks together"
+    about_gas = (
+        "The particles lack the gas's mass, so hydro must stay on."
+        if load.has_gas
+        else "With hydro=.true., gas of omega_b follows the dark matter, to first order."
+    )
     return {
-        "RUN_PARAMS": (
-            "The particles lack the gas's mass, so hydro must stay on."
-            if load.has_gas
-            else "With hydro=.true., gas of omega_b follows the dark matter, to first order.",
-            {
-                **dict.fromkeys(("cosmo", "pic", "poisson"), ".true."),
-                "hydro": ".true." if load.has_gas else ".false.",
-                "nremap": 10,
-            },
-        ),
+        "RUN_PARAMS": (about_gas, run),
         "INIT_PARAMS": ("These must agree with the folder.", source),
-        "AMR_PARAMS": (
-            f"So must levelmin. {YOURS}: the finest level, and the memory of all ranks together.",
-            {
-                "levelmin": level,
-                "levelmax": finest,
-                "ngridtot": _OCTS_A_CELL * load.count + _SPARE_OCTS,
-                "nparttot": _PARTICLES_A_CELL * load.count,
-            },
-        ),
+        "AMR_PARAMS": (f"So must levelmin. {YOURS}: {yours}.", mesh),
+        **(_suggested(state, finest - level + 1) if is_whole else {}),
+    }
+
+
+def _suggested(state: State, levels: int) -> dict[str, tuple[str, Values]]:
+    times = _snapshot_times(state)
+    return {
         "OUTPUT_PARAMS": (
             f"{YOURS}: the outputs. The run ends at the last.",
             {"noutput": len(times), "aout": ",".join(map(spelled, times))},
         ),
         "REFINE_PARAMS": (
             f"{YOURS}: a cell is split when it holds the mass of 8 particles.",
-            {"m_refine": f"{finest - level + 1}*8.0", "interpol_var": 1, "interpol_type": 0},
+            {"m_refine": f"{levels}*8.0", "interpol_var": 1, "interpol_type": 0},
         ),
         "HYDRO_PARAMS": (
             f"{YOURS}: the gas, if any. Cold gas in a fast flow needs pressure_fix.",

@@ -1,4 +1,4 @@
-"""A parameter file from which SWIFT starts our particles."""
+"""The parameters with which SWIFT starts our particles."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from pylpt_mpi._formats.parameter_lines import (
     SNAPSHOT_RATIO,
     YOURS,
     Values,
+    about_merging,
     comment,
     end_of_run,
     force_mesh,
@@ -35,14 +36,20 @@ from pylpt_mpi._formats.particles import (
 _NO_RADIATION = 1e-12
 
 
-def swift_parameters(path: Path, state: State, contents: Contents) -> list[str]:
-    """The lines of the parameter file for the particles at `path`."""
+def swift_parameters(path: Path, state: State, contents: Contents, is_whole: bool) -> list[str]:
+    """The lines to merge for the particles at `path`, or those of a whole file."""
     cosmology, has_gas = state.cosmology, contents.particles.has_gas
     name, remark = readable_name(path)
-    fixed, suggested = _fixed(name, state, has_gas), _suggested(state, contents)
+    fixed = _fixed(name, state, has_gas)
+    options = f"the options --cosmology --self-gravity{' --hydro' * has_gas}"
+    if is_whole:
+        opening = [f"SWIFT starts from this file as it is, with {options}."]
+        suggested = _suggested(state, contents)
+    else:
+        opening = [*about_merging(path, ".yml"), f"SWIFT needs {options}."]
+        suggested = {"Gravity": _softening(state, contents)}
     lines = comment(
-        "SWIFT starts from this file as it is, with the options --cosmology --self-gravity"
-        f"{' --hydro' * has_gas}.",
+        *opening,
         remark,
         f"Values that are not marked must agree with the particles. Omega_r is all of the "
         f"radiation, so add no N_ur{' or N_nu' * (not cosmology.m_nu)}.",
@@ -99,9 +106,18 @@ def _fixed(name: str, state: State, has_gas: bool) -> dict[str, Values]:
     return sections
 
 
+def _softening(state: State, contents: Contents) -> Values:
+    load = contents.particles
+    length = softening(state.mesh.size, load.count) / (state.cosmology.h or 1.0)
+    return {
+        f"{kind}_{species}_softening": length
+        for species in ("DM", "baryon")[: 1 + load.has_gas]
+        for kind in ("comoving", "max_physical")
+    }
+
+
 def _suggested(state: State, contents: Contents) -> dict[str, Values]:
     cosmology, load = state.cosmology, contents.particles
-    length = softening(state.mesh.size, load.count) / (cosmology.h or 1.0)
     sections: dict[str, Values] = {
         "Cosmology": {"a_end": end_of_run(cosmology, state.a)},
         "TimeIntegration": {"dt_min": 1e-10, "dt_max": longest_step(cosmology, state.a)},
@@ -111,11 +127,7 @@ def _suggested(state: State, contents: Contents) -> dict[str, Values]:
             "MAC": "adaptive",
             "theta_cr": 0.7,
             "epsilon_fmm": 0.001,
-            **{
-                f"{kind}_{species}_softening": length
-                for species in ("DM", "baryon")[: 1 + load.has_gas]
-                for kind in ("comoving", "max_physical")
-            },
+            **_softening(state, contents),
         },
         "Snapshots": {
             "subdir": OUTPUT_FOLDER,

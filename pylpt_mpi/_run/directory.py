@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.format import WHOLE
 from pylpt_mpi._formats.registry import FORMATS
 
 _LOCK = ".pylpt.lock"
@@ -27,9 +28,10 @@ _RESULTS = rf"summary\.json|checkpoint\.h5|{re.escape(CAMB_TABLE)}" + "".join(
 )
 _TABLES = "power|multipoles|correlation|pdf|moments|delta_theta"
 _DERIVED = rf"report\.html|({'|'.join(FORMATS)})_\d{{3,}}{_PART}_({_TABLES})\.txt" + "".join(
-    rf"|{x.name}_\d{{3,}}{re.escape(x.suffixes[0] + x.parameters_suffix)}"
+    rf"|{x.name}_\d{{3,}}{re.escape(x.suffixes[0] + kind + x.parameters_suffix)}"
     for x in FORMATS.values()
     if x.parameters_suffix
+    for kind in ("", WHOLE)
 )
 _MEMBERS = [name for x in FORMATS.values() for name in x.members + x.gas_members]
 _PARTIAL = rf"\.({_RESULTS}|{_DERIVED})\.partial"

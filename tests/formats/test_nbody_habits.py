@@ -1,6 +1,7 @@
 """The habits of real files of Gadget's family: each is read rightly, or its cause is named."""
 
 import gzip
+import shutil
 import struct
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 from pylpt_mpi import InputError
 from pylpt_mpi._api.particles import spread
+from pylpt_mpi._formats.nbody import open_nbody
 from pylpt_mpi._formats.nbody_files import read_part, read_parts
 from pylpt_mpi._parallel.world import World
 from support.other_codes import (
@@ -284,6 +286,16 @@ def test_a_refusal_names_the_true_cause(world, shared_path, words):
     path = world.on_root(lambda: REFUSED[words](shared_path))
     with pytest.raises(InputError, match=words):
         spread(path)
+
+
+def test_a_whole_parameter_file_of_ours_is_the_last_resort(tmp_path):
+    path = without_a_box(tmp_path, "ICs/snap.run.param", InitCondFile="snap")
+    assert open_nbody(path, World()).size == pytest.approx(BOX)
+    with pytest.raises(InputError, match="does not state its box"):
+        open_nbody(shutil.copy(path, path.with_name("snap.run")), World())
+    path.with_name("snap.run.param").rename(tmp_path / "lcdm.param")
+    write_parameters(path.with_name("snap.run.param"), 1e-3, InitCondFile="snap", BoxSize=1e5)
+    assert open_nbody(path, World()).size == pytest.approx(BOX)
 
 
 def test_a_missing_hdf5plugin_is_named(tmp_path, monkeypatch):

@@ -56,30 +56,31 @@ def test_gadget_s_lines(snapshot, shared_path):
     snapshot.save(shared_path / "z3.0.hdf5", "gadget")
     values = gadget_values(shared_path / "z3.0.hdf5.param")
     assert values.pop("InitCondFile") == "z3.0"
-    expected = {
-        "ICFormat": 3,
-        "ComovingIntegrationOn": 1,
-        "TimeBegin": A,
-        "BoxSize": BOX,
-        "Omega0": 0.31,
-        "OmegaLambda": 0.69,
-        "OmegaBaryon": 0.049,
-        "HubbleParam": 0.68,
-        "Hubble": 100,
-        "UnitLength_in_cm": 3.085678e24,
-        "UnitMass_in_g": 1.98841e43,
-        "UnitVelocity_in_cm_per_s": 1e5,
-        "GravityConstantInternal": 0,
-        **{f"SofteningClassOfPartType{n}": 0 for n in range(6)},
-        **{f"Softening{x}Class{n}": 0.25 for x in ("Comoving", "MaxPhys") for n in range(6)},
-    }
-    assert {name: float(values[name]) for name in expected} == pytest.approx(expected)
+    assert {name: float(value) for name, value in values.items()} == pytest.approx(
+        {
+            "ICFormat": 3,
+            "ComovingIntegrationOn": 1,
+            "TimeBegin": A,
+            "BoxSize": BOX,
+            "Omega0": 0.31,
+            "OmegaLambda": 0.69,
+            "OmegaBaryon": 0.049,
+            "HubbleParam": 0.68,
+            "Hubble": 100,
+            "UnitLength_in_cm": 3.085678e24,
+            "UnitMass_in_g": 1.98841e43,
+            "UnitVelocity_in_cm_per_s": 1e5,
+            "GravityConstantInternal": 0,
+            **{f"SofteningClassOfPartType{n}": 0 for n in range(6)},
+            **{f"Softening{x}Class{n}": 0.25 for x in ("Comoving", "MaxPhys") for n in range(6)},
+        }
+    )
 
 
-def lines_for(format, cosmology=COSMOLOGY, a=0.02, contents=None, name="ics.hdf5"):
+def lines_for(format, cosmology=COSMOLOGY, a=0.02, contents=None, name="ics.hdf5", is_whole=True):
     """Made without particles, so for any number of them."""
-    state = State(Mesh(BOX, 8, World()), cosmology, a)
-    return "\n".join(FORMATS[format].parameters(Path(name), state, contents or Contents(8)))
+    state, contents = State(Mesh(BOX, 8, World()), cosmology, a), contents or Contents(8)
+    return "\n".join(FORMATS[format].parameters(Path(name), state, contents, is_whole))
 
 
 def prose(text):
@@ -89,6 +90,48 @@ def prose(text):
 def namelist(text):
     groups = re.findall(r"^&(\w+)\n(.*?)\n/$", text, re.MULTILINE | re.DOTALL)
     return {name: dict(x.split("=") for x in body.splitlines()) for name, body in groups}
+
+
+def settings_in(text):
+    return {line for line in text.splitlines() if line and line[0] not in "#!"}
+
+
+@pytest.mark.parametrize("format", ["gadget", "gadget_binary", "swift", "grafic"])
+@pytest.mark.parametrize("has_gas", [False, True])
+def test_the_whole_file_has_the_lines_to_merge_and_the_same_warnings(format, has_gas):
+    cosmology = Cosmology(0.3, h=0.7, omega_b=0.05, m_nu=[0.1])
+    contents = Contents(8, load=Census(512, has_gas, 8))
+    lines, whole = (lines_for(format, cosmology, 0.02, contents, is_whole=x) for x in (False, True))
+    assert settings_in(lines) < settings_in(whole)
+    assert f"ics.hdf5.run{FORMATS[format].parameters_suffix}." in prose(lines)
+    for words in ("NTYPES=6 IDS_32BIT", "--hydro", "NDIM=3", "WARNING", "growth will be"):
+        assert (words in prose(lines)) == (words in prose(whole))
+
+
+def test_gas_and_neutrinos_add_only_what_must_agree_to_the_lines_to_merge():
+    cosmology = Cosmology(0.3, h=0.7, omega_b=0.05, m_nu=[0.1])
+
+    def added(format):
+        gas = Contents(8, load=Census(512, has_gas=True))
+        more = lines_for(format, cosmology, contents=gas, is_whole=False)
+        plain = lines_for(format, is_whole=False)
+        names = [{re.match(r" *(\w*)", x)[1] for x in settings_in(text)} for text in (more, plain)]
+        return names[0] - names[1]
+
+    assert added("gadget") == {"InitGasTemp"}
+    assert added("grafic") == {"omega_b"}
+    assert added("swift") == {
+        *("N_nu", "M_nu_eV", "T_nu_0", "Neutrino", "use_model_none", "SPH", "initial_temperature"),
+        *("comoving_baryon_softening", "max_physical_baryon_softening"),
+    }
+
+
+def test_ramses_s_lines():
+    assert namelist(lines_for("grafic", name="ics", is_whole=False)) == {
+        "RUN_PARAMS": {"cosmo": ".true.", "pic": ".true.", "poisson": ".true.", "hydro": ".false."},
+        "INIT_PARAMS": {"filetype": "'grafic'", "initfile(1)": "'ics'"},
+        "AMR_PARAMS": {"levelmin": "3", "levelmax": "9"},
+    }
 
 
 @pytest.mark.parametrize("format", ["gadget", "gadget_binary"])
@@ -220,9 +263,7 @@ def test_swift_s_lines(snapshot, tmp_path):
             "cleanup_velocity_factors": 0,
         },
     }
-    for section, values in expected.items():
-        assert {name: found[section][name] for name in values} == pytest.approx(values)
-    assert "Neutrino" not in found and "SPH" not in found
+    assert found == {section: pytest.approx(values) for section, values in expected.items()}
     assert snapshot.warnings == ()
 
 
@@ -259,13 +300,14 @@ def test_a_save_tells_what_gadget_cannot_do_once(snapshot, tmp_path):
     assert (tmp_path / "ics.hdf5.param").read_text().count("WARNING") == 2
 
 
-def test_only_lines_that_nobody_has_edited_are_replaced_unasked(world, snapshot, tmp_path):
-    path, beside = tmp_path / "ics.hdf5", tmp_path / "ics.hdf5.yml"
+@pytest.mark.parametrize("name", ["ics.hdf5.yml", "ics.hdf5.run.yml"])
+def test_only_lines_that_nobody_has_edited_are_replaced_unasked(world, snapshot, tmp_path, name):
+    path, beside = tmp_path / "ics.hdf5", tmp_path / name
     Snapshot(replace(random_state(world), a=0.5)).save(path, "swift")
     path.unlink()
     snapshot.save(path, "swift")
     lines = beside.read_text()
-    assert f"a_begin: {A}" in lines
+    assert f"a_begin: {A}" in lines and ("a_end" in lines) == (".run" in name)
     for own in ("mine", lines + "# mine\n"):
         path.unlink()
         beside.write_text(own)

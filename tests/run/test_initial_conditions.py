@@ -60,6 +60,7 @@ def test_every_format_is_listed_reported_and_cleared(folder):
     assert {x.name for x in folder.iterdir()} == {
         "gadget_000.hdf5",
         "gadget_000.hdf5.param",
+        "gadget_000.hdf5.run.param",
         "summary.json",
     }
     assert "one simple lattice" in write_report(folder, World()).read_text()

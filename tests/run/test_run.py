@@ -80,6 +80,7 @@ def test_files_for_nbody_codes_come_without_a_snapshot():
     run('output.write=["swift", "gadget"]', "output.a=0.6", "output.precision=single")
     particles = ["gadget_000.hdf5", "swift_000.hdf5"]
     beside = ["gadget_000.hdf5.param", "swift_000.hdf5.yml"]
+    beside += ["gadget_000.hdf5.run.param", "swift_000.hdf5.run.yml"]
     assert names_in("out") == sorted([*particles, *beside, "summary.json"])
     assert summary_in("out")["snapshots"][0]["files"] == particles
     with h5py.File("out/gadget_000.hdf5") as file:
