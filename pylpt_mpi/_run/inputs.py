@@ -13,6 +13,7 @@ from pylpt_mpi._cosmology.background import require_expansion
 from pylpt_mpi._cosmology.growth import require_matter_era
 from pylpt_mpi._cosmology.plausibility import about_setting
 from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
+from pylpt_mpi._evolution.glass_advice import about_glass
 from pylpt_mpi._fields.mesh import Mesh, check_box
 from pylpt_mpi._fields.sampled import Field
 from pylpt_mpi._fields.state import Start
@@ -87,6 +88,7 @@ def check_inputs(config: Config, world: World, *, restart: bool = False) -> Inpu
     settings = settings_of(config, a_start, spectrum)
     require_expansion(cosmology, max(a_start, *settings.outputs))
     settings = with_load(settings, config.particles, world, box.grid, None if a_start else spectrum)
+    warnings += about_glass(settings, cosmology, box.size)
     contents = contents_of(config, settings.load)
     warnings += [warning for each in formats for warning in each.check(cosmology, contents)]
     require_attainable(settings, box.size, box.grid, a_start)

@@ -119,6 +119,15 @@ def test_cambs_table_is_kept_so_that_a_restart_needs_no_camb(folder, monkeypatch
     assert np.std(by_camb - by_table) < 0.005 * np.std(by_table)
 
 
+def test_the_plan_warns_of_a_clumped_glass_and_a_run_does_so_once(capsys):
+    loads.write_points("glass.hdf5", np.random.default_rng(1).random((216, 3)))
+    keys = *TABLE, *GAS_IN_A_GLASS[:2], f"output.a=[{loads.A}, {2 * loads.A}]"
+    plan(load_config("run.toml", keys), 1)
+    (warning,) = run(*keys)["warnings"]
+    assert "too clumped for a glass" in warning
+    assert capsys.readouterr().out.count(warning) == 1
+
+
 def test_the_plan_counts_the_particles(capsys):
     np.save("noise.npy", np.random.default_rng(1).normal(size=(48, 48, 48)))
     keys = TABLE[0], "box.grid=256", "initial.noise=noise.npy", "initial.band_limit=100"
