@@ -14,7 +14,7 @@ BUILT_IN = _EXAMPLES / "example.toml"
 
 _COMMANDS = {
     "run": "evolve a configuration (the word `run` may be left out)",
-    "init": "print a configuration to start from, or convert monofonIC's or 2LPTic's",
+    "init": "print a configuration to start from, or convert another code's",
     "plan": "check a configuration, and predict its decomposition, memory and disk",
     "validate": "run the paper's tests, with a table and figures",
     "analyse": "write the power spectra and other statistics of a snapshot or particles, as tables",
@@ -102,8 +102,8 @@ def _parser() -> argparse.ArgumentParser:
         type=_example_or_file,
         default=BUILT_IN.stem,
         metavar="NAME | FILE",
-        help=f"one of {', '.join(examples())}; or a monofonIC configuration or a 2LPTic parameter "
-        "file to convert",
+        help=f"one of {', '.join(examples())}; or a file of monofonIC, 2LPTic, N-GenIC or "
+        "Gadget-4 to convert",
     )
     add["plan"]("--ranks", type=int, default=1, metavar="N", help="the run's ranks (default: 1)")
     add["validate"]("--quick", action="store_true", help="on small grids")

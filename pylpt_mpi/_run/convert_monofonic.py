@@ -151,9 +151,7 @@ def _baryons(source: Source, tables: Tables) -> None:
     source.ignore(velocity)
     if not source.flag(key):
         return
-    if tables["output"]["write"] == ["grafic"]:
-        source.lose([key, "output/grafic_use_SPT"], "The grafic files are of the total matter.")
-    elif not {"path", "boltzmann"} & tables["initial"].keys():
+    if not {"path", "boltzmann"} & tables["initial"].keys():
         source.lose(
             [key],
             "There is no gas, since the fit has one transfer function for both species. For gas, "
@@ -161,5 +159,10 @@ def _baryons(source: Source, tables: Tables) -> None:
         )
     else:
         tables["particles"]["baryons"] = True
+        if tables["output"]["write"] == ["grafic"]:
+            source.remark(
+                "The gas's density and velocity in the grafic files are those of its displaced "
+                "particles, whatever grafic_use_SPT says. So its shortest waves differ."
+            )
     if source.flag(velocity):
         source.lose([velocity], "Baryons and dark matter have the same velocity.")

@@ -130,6 +130,14 @@ def converted(world):
     return check
 
 
+def test_monofonic_s_baryons_go_into_a_grafic_folder(converted):
+    setup = {"DoBaryons": 1, "ParticleLoad": "bcc"}
+    path = monofonic(setup=setup, cosmology=TRANSFER, output={"format": "grafic2"})
+    tables, remarks = converted(path)
+    assert tables["particles"] == {"baryons": True}
+    assert "grafic_use_SPT" in remarks and warnings_of(path) == ""
+
+
 def test_monofonic_with_nothing_to_remark(converted, folder):
     tables, remarks = converted(
         monofonic(
@@ -207,10 +215,7 @@ def test_the_amplitude_is_the_one_that_monofonic_uses(converted, keys, expected)
         ({"setup": {"ParticleLoad": "masked"}}, "ParticleLoad = masked: not"),
         ({"setup": {"DoBaryons": "yes"}}, "DoBaryons = yes: not"),
         ({"setup": {"DoBaryons": 1, "DoBaryonVrel": 1}, "cosmology": TRANSFER}, "Vrel = 1: not"),
-        (
-            {"setup": {"DoBaryons": 1}, "cosmology": TRANSFER, "output": {"format": "grafic2"}},
-            "DoBaryons = 1: not",
-        ),
+        ({"setup": {"DoBaryons": 1}, "output": {"format": "grafic2"}}, "DoBaryons = 1: not"),
         ({"setup": {"DoFixing": "y"}}, "DoFixing = y is neither"),
         ({"setup": {"seed": 1}}, "[setup] seed = 1 is not known"),
         ({"cosmology": {"gnl": 1e4}}, "gnl = 10000.0: not"),
