@@ -11,6 +11,7 @@ from pylpt_mpi._formats.nbody_extent import fills, side_among
 from pylpt_mpi._formats.nbody_parameters import advice
 from pylpt_mpi._formats.nbody_part import Part
 from pylpt_mpi._formats.nbody_units import ABSURD_LENGTH, Meaning, interpret
+from pylpt_mpi._magnitudes import require_scale
 
 # The share of Ωm that the particles hold. Smooth neutrinos take a few per cent of it.
 _WHOLE = 0.95, 1.02
@@ -38,6 +39,7 @@ def settle_box(parts: list[Part], matter: float, sample: Array) -> tuple[Meaning
             f"Mpc/h nor kpc/h. {advice(first)}"
         )
         raise InputError(" ".join([*doubts, unknown]))
+    require_scale(f"In Mpc/h, the BoxSize of {first.path} times its unit of length", meaning.size)
     return _with_warnings(first, meaning, doubts), box
 
 

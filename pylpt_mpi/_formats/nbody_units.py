@@ -21,6 +21,7 @@ from pylpt_mpi._formats.particles import (
     MEGAPARSEC,
 )
 from pylpt_mpi._formats.provenance import accuracy_in
+from pylpt_mpi._magnitudes import LARGEST
 
 #: No unit makes a box so large; but random bits, read as floats, reach it.
 ABSURD_LENGTH = 1e32
@@ -147,7 +148,7 @@ def _in_stated_units(part: Part, a: float, matter: float) -> Meaning:
     speed = unit("UnitVelocity_in_cm_per_s", "Velocities", KILOMETRE_PER_SECOND)
     speed /= KILOMETRE_PER_SECOND
     # Gadget-4 may have units without h: its HubbleParam is then 1, and its Hubble is H0.
-    hidden_h = part.number("Hubble", 0) * speed / (length * HUBBLE)
+    hidden_h = part.number("Hubble", 0) * speed / (length * HUBBLE) if length else 0.0
     hidden_h = hidden_h if hidden_h and abs(hidden_h - 1) > ROUNDING else 1.0
     h = hidden_h * part.number("HubbleParam", 0)
     if not part.number("Coordinates/h_scaling", -1):
@@ -160,6 +161,9 @@ def _in_stated_units(part: Part, a: float, matter: float) -> Meaning:
 
 
 def _share_held(matter: float, size: float, cosmology: Cosmology) -> float:
+    """It is 0 for a box that is too large or small to cube. Its unit may be only a guess."""
+    if not 1 / LARGEST <= size <= LARGEST:
+        return 0.0
     return matter / (clustering_matter(cosmology) * CRITICAL_DENSITY * size**3)
 
 

@@ -261,6 +261,16 @@ REFUSED = {
     "BoxSize is 0. Its run": lambda f: without_a_box(f, "lcdm.param", InitCondFile="other"),
     "does not state its box": with_two_runs,
     "BoxSize is 1e.200": lambda f: write_gadget(f, header=BACKGROUND | {"BoxSize": 1e200}),
+    "BoxSize is 1e-200": lambda f: write_gadget(f, header=BACKGROUND | {"BoxSize": 1e-200}),
+    "unit of length must be .* not 8e.201": lambda f: write_gadget(
+        f, header=BACKGROUND | gadget_units(1e200)
+    ),
+    "unit of length must be .* not 8e-199": lambda f: write_gadget(
+        f, header=BACKGROUND | gadget_units(1e-200)
+    ),
+    "BoxSize of .* times its unit of length": lambda f: changed(
+        write_swift(f), "Units", "Unit length in cgs (U_L)", [1e200]
+    ),
     "run that is not periodic": lambda f: without_a_box(
         f, "ICs/snap.param", PeriodicBoundariesOn=0
     ),
