@@ -80,15 +80,22 @@ def load_bytes(load: Load | None, grid: int, share: float, motion: Term, ranks: 
     """The same for the particles of a load, on so many `ranks`."""
     if load is None:
         return 0.0
-    each, width = load.count / grid**3, motion.width
-    # A rank keeps its rows of a glass's tile, which are few unless there are more ranks than tiles.
-    starts = 24 * min(ranks / load.tiles**3, 1) if load.glass else 0
-    held = each * ((6 + load.has_gas) * width + starts) * (1 + load.has_gas)
+    width = motion.width
+    held = particle_bytes(load, grid, width, ranks)
     # The modes of Ψ and u; then one vector's samples for a glass, or one field for a lattice.
     finer = (math.ceil(grid * share ** (1 / 3) / load.grid) * load.grid / grid) ** 3
     samples = 24 * _GLASS_OVERSAMPLING**3 + 8 * _GLASS_OVERSAMPLING
     work = share * samples if load.glass else width * (2 * finer + share)
     return float(held + 2 * motion.components * width * share + work)
+
+
+def particle_bytes(load: Load | None, grid: int, width: int, ranks: int) -> float:
+    """The finished particles of an output: those of a load, or else one for each cell."""
+    if load is None:
+        return 6 * width
+    # A rank keeps its rows of a glass's tile, which are few unless there are more ranks than tiles.
+    starts = 24 * min(ranks / load.tiles**3, 1) if load.glass else 0
+    return load.count / grid**3 * ((6 + load.has_gas) * width + starts) * (1 + load.has_gas)
 
 
 def motion_of(series: Series) -> Term:

@@ -55,8 +55,9 @@ class Format:
     """A run writes NAME_000 with these `suffixes`, if output.write has one of the `words`.
 
     `write(path, state, *, configuration, single_precision)` is collective, and `size` is a close
-    upper bound on the bytes that it writes. One that `splits` also takes `files`. One with
-    `members` is a folder of those, and of its `gas_members` if there is gas.
+    upper bound on the bytes that it writes. `work_space` is the memory that it needs beside the
+    state, on all ranks together. One that `splits` also takes `files`. One with `members` is a
+    folder of those, and of its `gas_members` if there is gas.
 
     Before the work, `check` refuses what cannot be written, and warns of what the reader cannot
     use. `parameters(path, state, contents, is_whole)` gives the lines to merge into the reader's
@@ -75,6 +76,7 @@ class Format:
     splits: bool = False
     members: tuple[str, ...] = ()
     gas_members: tuple[str, ...] = ()
+    work_space: Callable[[Contents], int] = lambda contents: 0
 
     def paths(self, path: Path, files: int, has_gas: bool = False) -> list[Path]:
         """All that `write` makes of this path."""

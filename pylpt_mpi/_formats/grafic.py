@@ -43,6 +43,8 @@ _NUMBER = np.dtype(np.float32).itemsize
 _HEADER_BYTES = 13 * _NUMBER
 # A plane's length in bytes must fit in a signed integer of 32 bits.
 _LARGEST_GRID = 2**14
+# The bytes for each cell, as measured, to make ic_deltab: from Ψ, or by spreading the gas.
+_WORK_SPACE, _WORK_SPACE_WITH_GAS = 24, 118
 
 
 def write_grafic(
@@ -146,8 +148,13 @@ def _size(contents: Contents) -> int:
     return files * _file_bytes(cells_a_side(contents))
 
 
+def _work_space(contents: Contents) -> int:
+    load = contents.particles
+    return load.count * (_WORK_SPACE_WITH_GAS if load.has_gas else _WORK_SPACE)
+
+
 FORMAT = Format(
     "grafic", ("grafic",), ("",), write_grafic, _size, check=_check,
     parameters=ramses_namelist, parameters_suffix=".nml", members=_MEMBERS,
-    gas_members=_GAS_MEMBERS,
+    gas_members=_GAS_MEMBERS, work_space=_work_space,
 )  # fmt: skip

@@ -26,13 +26,15 @@ from pylpt_mpi._parallel.halo import window
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import BoxSection, Config
 from pylpt_mpi._run.inputs import Inputs
-from pylpt_mpi._run.sizing import Footprint
+from pylpt_mpi._run.sizing import Footprint, writer_bytes
 from pylpt_mpi._run.trial_start import foresight_starts, trial_start
 
 _STEPS = 3
 _AMPLE_BYTES = 1 << 62
 # The small box lacks the longest waves, which carry the fluid farthest.
 _FARTHER = 1.5
+# An output's δ and velocity, for each cell.
+_GRID_BYTES = 4 * 8
 
 
 @dataclass(frozen=True)
@@ -86,15 +88,16 @@ def _of_series(
     forecasts: list[Forecast] = []
     with suppress(CausticError):
         forecasts.extend(
-            _forecast(x._expansion, config.box, ranks, load) for x in islice(steps, _STEPS)
+            _forecast(x._expansion, config, ranks, load) for x in islice(steps, _STEPS)
         )
     return max(forecasts, key=lambda forecast: forecast.footprint.memory)
 
 
 def _forecast(
-    step: SeriesStep, box: BoxSection, ranks: tuple[int, int], load: Load | None
+    step: SeriesStep, config: Config, ranks: tuple[int, int], load: Load | None
 ) -> Forecast:
     """The step's own choices, priced for the run's grid."""
+    box = config.box
     schedule, series, grid = step.schedule, step.found.series, _working_grid(step, box)
     share, held = (grid / box.grid) ** 3, memory.start_bytes(schedule.start)
     stored = share * memory.series_bytes(memory.terms_of(series))
@@ -104,6 +107,9 @@ def _forecast(
     if schedule.settings.wants_grid or re_expands:
         writing = memory.regrid_bytes(*_samples(step, box.size, grid, ranks), share)
     writing = max(writing, memory.load_bytes(load, box.grid, share, motion, math.prod(ranks)))
+    if writer := writer_bytes(config, load):
+        output = memory.particle_bytes(load, box.grid, motion.width, math.prod(ranks))
+        writing = max(writing, output + _GRID_BYTES * schedule.settings.wants_grid + writer)
     added = [choice for choice in step.choices.series if isinstance(choice, NextOrder)]
     density = schedule.settings.wants_grid
     building = [

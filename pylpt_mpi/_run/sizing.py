@@ -107,6 +107,13 @@ def contents_of(config: Config, load: Load | None) -> Contents:
     return Contents(config.box.grid, output.write, masses, is_single, None, census, output.files)
 
 
+def writer_bytes(config: Config, load: Load | None) -> float:
+    """For each cell of the grid: the most that a format's writer needs beside the output."""
+    contents = contents_of(config, load)
+    spaces = (each.work_space(contents) for each in formats_for(contents.words))
+    return max(spaces, default=0) / config.box.grid**3
+
+
 def output_bytes(config: Config, plan: HandOver | None = None, load: Load | None = None) -> int:
     """All the snapshots and particle files of a run, with its `plan` for a particle mesh."""
     output, contents = config.output, contents_of(config, load)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pylpt_mpi
-from pylpt_mpi._cli.plan import plan
+from pylpt_mpi._cli.plan import make_plan, plan
 from pylpt_mpi._control import precision
 from pylpt_mpi._lpt.compression import SINGLE_PRECISION_ERROR
 from pylpt_mpi._parallel.world import World
@@ -126,6 +126,17 @@ def test_the_plan_warns_of_a_clumped_glass_and_a_run_does_so_once(capsys):
     (warning,) = run(*keys)["warnings"]
     assert "too clumped for a glass" in warning
     assert capsys.readouterr().out.count(warning) == 1
+
+
+@pytest.mark.parametrize(("gas", "particles", "work"), [("false", 48, 24), ("true", 112, 118)])
+def test_the_plan_counts_the_memory_to_write_a_grafic_folder(gas, particles, work):
+    keys = *TABLE, "box.grid=16", "evolution.order=1", f"particles.baryons={gas}"
+    gadget, grafic = (
+        make_plan(load_config("run.toml", [*keys, f"output.write={x}"]), 1, World()).footprint
+        for x in ("gadget", "grafic")
+    )
+    # A checkpoint holds the start and the series, which stay in memory meanwhile.
+    assert gadget.memory < grafic.memory == grafic.checkpoint + particles + work
 
 
 def test_the_plan_counts_the_particles(capsys):
