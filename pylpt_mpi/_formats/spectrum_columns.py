@@ -38,6 +38,8 @@ _COMMAS = r"(?<!\\)[,;\t|](?![^(\[]*[)\]])"
 _NUMBERED = r"(?:^|(?<=[\s,;]))(?:col(?:umn)?\.?\s*)?(\d+)\s*:"
 # In h/Mpc. Warm dark matter, or non-linear growth, leaves the usual shape only up to the second.
 _SHAPE_ENDS = (np.inf, 0.15)
+# In h/Mpc. Whatever its tilt, its features or its noise, a spectrum is highest between these.
+_PEAK = (0.003, 0.3)
 
 
 @dataclass(frozen=True)
@@ -107,9 +109,11 @@ def seems_a_spectrum(layout: Layout, k: Array, power: Array) -> bool:
         return True
     if any(fit("P(k)", k, power, k_max).residual < GOOD_FIT for k_max in _SHAPE_ENDS):
         return True
+    if max(k[0], _PEAK[0]) < k[power.argmax()] < min(k[-1], _PEAK[1]):
+        return True
     # A scale-free spectrum has no shape to be known by. A count, a radius or a mass starts higher.
     header = " ".join(layout.prose).lower()
-    fits_the_header = not header or re.search(r"\b(k|pk?)\b|spectr|power", header)
+    fits_the_header = not header or re.search(r"\b(k|pk?)\b|spectr|power|scale.free", header)
     return bool(fits_the_header and k[0] < 1 and is_power_law(k, power))
 
 
