@@ -9,6 +9,7 @@ import ctypes
 import gc
 import sys
 from collections.abc import Callable
+from functools import wraps
 from types import ModuleType
 
 
@@ -38,6 +39,7 @@ def _make_exit_build_its_exception() -> None:
     """Python 3.11 passes on the bare status of `sys.exit`, until a handler asks for more."""
     plain_exit = sys.exit
 
+    @wraps(plain_exit)  # pickle finds a function by its name
     def exit(status: str | int | None = None, /) -> None:
         try:
             plain_exit(status)

@@ -136,5 +136,10 @@ time.sleep(1.5); print('went on')"""
     assert (process.returncode, process.stdout, process.stderr) == (0, "went on\n", "")
 
 
+def test_sys_exit_can_still_be_sent_to_another_process():
+    process = script("assert pickle.loads(pickle.dumps(sys.exit)) is sys.exit", "import pickle", 2)
+    assert process.returncode == 0, process.stderr
+
+
 def test_an_exception_beside_an_exit_is_still_printed():
     assert_printed_once(script("box(); fail(1); sys.exit(2)"))
