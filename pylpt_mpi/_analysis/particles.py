@@ -26,15 +26,8 @@ class SpreadParticles:
     computed when it is first used, which reads the particles again and is collective.
     """
 
-    def __init__(
-        self,
-        mesh: Mesh,
-        _particles: ParticleSet,
-        *,
-        _is_from_file: bool = False,
-        _has_velocities: bool = True,
-    ) -> None:
-        self._is_from_file, self._has_velocities = _is_from_file, _has_velocities
+    def __init__(self, mesh: Mesh, _particles: ParticleSet, *, _is_from_file: bool = False) -> None:
+        self._is_from_file, self._has_velocities = _is_from_file, _particles.has_velocities
         self._particles, populations = _particles, _particles.populations.values()
         mass = sum(each.mass for each in populations)
         if not mass > 0:

@@ -13,7 +13,7 @@ from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.pieces import ParticleSet, pieces_of, weighed
 from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.nbody import open_nbody
-from pylpt_mpi._formats.nbody_files import is_nbody_file, read_parts
+from pylpt_mpi._formats.nbody_files import is_nbody_file
 from pylpt_mpi._formats.particles import TYPE_OF
 from pylpt_mpi._formats.snapshot_pieces import is_snapshot, open_snapshot
 from pylpt_mpi._parallel.world import World
@@ -49,15 +49,13 @@ def spread(
     path, world = as_path(source), World(comm)
     if world.on_root(lambda: is_snapshot(path)):
         particles, own_grid = open_snapshot(path, world)
-        particles, has_velocities = _only(types, particles), True
+        particles = _only(types, particles)
     else:
         particles = _only(types, open_nbody(path, world, with_neutrinos=types is not None))
         most = max(each.count for each in particles.populations.values())
         own_grid = max(2 * round(most ** (1 / 3) / 2), _LEAST_GRID)
-        stored = (each for part in read_parts(path, world) for each in part.types.values())
-        has_velocities = any(each.velocities is not None for each in stored)
     mesh = Mesh(particles.size, grid or own_grid, world)
-    return SpreadParticles(mesh, particles, _is_from_file=True, _has_velocities=has_velocities)
+    return SpreadParticles(mesh, particles, _is_from_file=True)
 
 
 def is_particle_file(path: str | PathLike[str]) -> bool:

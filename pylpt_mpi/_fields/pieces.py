@@ -60,6 +60,7 @@ class ParticleSet:
     populations: Mapping[int, Population]
     warnings: tuple[str, ...] = ()
     trusted_k: dict[str, float] | None = None
+    has_velocities: bool = True
 
     def each_piece(self, world: World, read: Callable[[Piece], Result]) -> Iterator[Result]:
         """What `read` makes of each piece. Collective: a rank that runs out gets empty ones."""

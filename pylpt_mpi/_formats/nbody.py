@@ -57,7 +57,10 @@ def open_nbody(path: Path, world: World, *, with_neutrinos: bool = False) -> Par
         if PROGRAM in first.stated.get("groups", ())
         else None
     )
-    return ParticleSet(origin, size, meaning.cosmology, meaning.a, populations, warnings, trusted_k)
+    has_velocities = any(x.velocities is not None for part in parts for x in part.types.values())
+    return ParticleSet(
+        origin, size, meaning.cosmology, meaning.a, populations, warnings, trusted_k, has_velocities
+    )
 
 
 def positions_in(part: Part, n: int, size: float, rows: slice, side: float = 0.0) -> Array:
