@@ -78,9 +78,11 @@ def _other_neutrinos(theirs: BoltzmannParameters, cosmology: Cosmology) -> Itera
     mass = _MASS_PER_DENSITY * density * theirs.values["h"] ** 2
     own = _MASS_PER_DENSITY * neutrinos_today(cosmology) * (cosmology.h or 0) ** 2
     if not math.isclose(mass, own, rel_tol=_SAME_MASS, abs_tol=_LEAST_MASS):
+        may_be_unasked = theirs.code == "CAMB" and math.isclose(mass, 0.06, rel_tol=_SAME_MASS)
+        default = " CAMB has that mass unless it is given mnu." * may_be_unasked
         yield (
             f"{theirs.code} ran with Ων = {density:.3g}, from neutrinos of {mass:.2g} eV in all, "
-            f"but cosmology.m_nu adds up to {sum(cosmology.m_nu):g} eV. {_ADVICE}"
+            f"but cosmology.m_nu adds up to {sum(cosmology.m_nu):g} eV.{default} {_ADVICE}"
         )
 
 

@@ -100,6 +100,18 @@ def test_each_difference_is_named(source, name, value):
     assert named(start(source, **changes)) == [name]
 
 
+def test_neutrinos_that_camb_added_unasked_are_explained():
+    parameters = camb.set_params(H0=100 * H, ombh2=0.022, omch2=0.12, WantCls=False)
+    results = camb.get_results(parameters.set_matter_power([0.0], kmax=1, silent=True))
+
+    def said(**neutrinos):
+        cosmology = lpt.Cosmology(parameters.omegam, h=H, **neutrinos)
+        return lpt.from_spectrum(cosmology, lpt.Box(500.0, 8), results, seed=1).warnings
+
+    assert ["unless it is given mnu" in x for x in said()] == [True]
+    assert not said(m_nu=0.06)
+
+
 def test_a_s_leaves_the_amplitude_alone(source):
     assert np.array_equal(start(source, A_s=3e-9).delta, start(source, A_s=None).delta)
 
