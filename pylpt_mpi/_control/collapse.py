@@ -100,8 +100,8 @@ def collapse_of(
         sooner, of_grid = _beyond_grid(own, *np.nan_to_num(later, nan=_AMPLITUDES[-1]).tolist())
         if true > 0:
             error, true = error / true, true / math.exp(sooner)
-            # No element without spin outlasts its top-hat.
-            if 0 < 1 - sphere / true < _MOST_BARS * (error + of_grid):
+            # No element without spin outlasts its top-hat. One that expands has only false roots.
+            if 0 < sphere < true and 1 - sphere / true < _MOST_BARS * (error + of_grid):
                 true = sphere
             found.append(Collapse(bands[0], clock, last, own / true, error, of_grid))
     return min(found, key=lambda collapse: collapse.of_orders, default=None)

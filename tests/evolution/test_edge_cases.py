@@ -134,3 +134,14 @@ def test_loosest_tolerance_on_the_smallest_grid():
     expected = [field[..., ::2, ::2, ::2] for field in problem.answer(16, 0.8)]
     assert worst_error(grid_fields(snapshot), expected) < 0.1
     assert snapshot.warnings == ()
+
+
+def test_second_order_finds_the_caustic_in_the_walls_of_a_deep_void():
+    """The elements that cross there are expanding, so their top-hats never collapse."""
+    q = 2 * np.pi * np.indices((16,) * 3) / 16
+    setting = pylpt_mpi.Cosmology(0.31), pylpt_mpi.Box(300.0, 16)
+    delta = -20 * np.exp(3 * (np.cos(q).sum(axis=0) - 3))
+    start = pylpt_mpi.from_linear_field(*setting, delta - delta.mean())
+    with pytest.raises(pylpt_mpi.CausticError) as caustic:
+        pylpt_mpi.evolve(start, 1.0, order=2, steps=1, grid=False, particles=True)
+    assert 0 < caustic.value.a < 1
