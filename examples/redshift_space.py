@@ -37,7 +37,7 @@ for inverted in (False, True):
     )
     today = lpt.evolve(start, 1.0, at_caustic="continue", multistream=mesh, redshift_space=True)
     pair.append(statistics.multipoles(today, bins=bins))
-    trusted_k = min(trusted_k, today.trusted_k["redshift_space"])
+    trusted_k = min(trusted_k, today.spectrum_trusted_k["redshift_space"])
     warnings += today.warnings
 linear = statistics.power_spectrum(start, bins=bins)
 k = linear["k"]

@@ -27,8 +27,8 @@ def main(arguments=None):
     ]
     by_kind = {kind: [] for kind in shares}
     print(report.HEADING)
-    results = _results(partial(study, folder=options.cache), jobs, options.processes)
-    for (kind, seed), runs in zip(jobs, results, strict=True):
+    found = results(partial(study, folder=options.cache), jobs, options.processes)
+    for (kind, seed), runs in zip(jobs, found, strict=True):
         for description, outcome in runs:
             by_kind[kind].append(outcome)
             print(report.line(kind, seed, description, outcome), flush=True)
@@ -49,7 +49,7 @@ def _parser():
     return parser
 
 
-def _results(work, jobs, processes):
+def results(work, jobs, processes):
     if processes == 1:
         yield from map(work, jobs)
         return

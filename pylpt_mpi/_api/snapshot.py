@@ -46,6 +46,8 @@ class Snapshot:
         self.multistream: bool = _state.multistream
         #: For that, how far in k (h/Mpc) the power of "delta" and of "redshift_space" is right.
         self.trusted_k: dict[str, float] | None = _state.trusted_k
+        #: The same, if the modes of the start's spectrum that its grid lacks are counted too.
+        self.spectrum_trusted_k: dict[str, float] | None = _state.spectrum_trusted_k
         #: The relative rms error from the series, and that from the grid's resolution. For the
         #: particle mesh, the power's error up to k_max, and what the grid's missing modes cost.
         self.error_estimate: float = _state.error_estimate
@@ -162,7 +164,8 @@ class Snapshot:
 
     def __repr__(self) -> str:
         errors = f"error_estimate={self.error_estimate:.1e}, grid_error={self.grid_error:.1e}"
-        errors += f", trusted_k={self.trusted_k}" * self.multistream
+        if self.multistream:
+            errors += f", spectrum_trusted_k={self.spectrum_trusted_k}, trusted_k={self.trusted_k}"
         return "\n".join([f"Snapshot(a={self.a}, box={self.box}, {errors})", *self.warnings])
 
 

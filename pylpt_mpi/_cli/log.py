@@ -2,12 +2,12 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from pylpt_mpi._cli.closing import accuracy, next_commands
 from pylpt_mpi._cli.console import duration, say
 from pylpt_mpi._evolution.stepping import Progress, StepRecord
-from pylpt_mpi._formats.summary import SUMMARY, OutputRecord, Summary
+from pylpt_mpi._formats.summary import SUMMARY, OutputRecord, Summary, in_both_spaces
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.listener import Listener, counted
 from pylpt_mpi._run.stopping import Request
@@ -101,14 +101,15 @@ def _verdict(summary: Summary) -> str:
     )
 
 
-def _trust(output: OutputRecord, tolerance: float) -> str:
-    if output.trusted_k is None:
-        return "not estimated (multistream.estimate_error is false)"
-    return (
-        f"at a = {output.a:.5g}, the power to {100 * tolerance:g}% up to k = "
-        f"{output.trusted_k['delta']:.2g} h/Mpc, and in redshift space up to "
-        f"{output.trusted_k['redshift_space']:.2g}"
-    )
+def _trust(output: OutputRecord, tolerance: float) -> Iterator[str]:
+    """First what holds for the spectrum that the user named, since the grid may lack much of it."""
+    if not (leading := output.leading_trusted_k):
+        yield "not estimated (multistream.estimate_error is false)"
+        return
+    promise = f"the power to {100 * tolerance:g}% up to k = {in_both_spaces(leading)}"
+    yield f"at a = {output.a:.5g}, {promise}"
+    if (own := output.trusted_k) and own != leading:
+        yield f"if the modes beyond box.grid are not counted, {in_both_spaces(own)}"
 
 
 def _account(summary: Summary, config: Config) -> Iterator[str]:
@@ -119,9 +120,12 @@ def _account(summary: Summary, config: Config) -> Iterator[str]:
     if single := [x for x in outputs if not x.multistream]:
         yield f"Accuracy: {accuracy(single, config)}"
     if outputs[-1].multistream:
-        yield f"Trusted:  {_trust(outputs[-1], config.multistream.tolerance)}"
+        yield from _headed("Trusted:", _trust(outputs[-1], config.multistream.tolerance))
     if summary.warnings:
         yield f"Warnings: {len(summary.warnings)}, which {SUMMARY} also lists"
     if summary.status != "interrupted":
-        for index, command in enumerate(next_commands(summary, config)):
-            yield f"{'' if index else 'Next:':10}{command}"
+        yield from _headed("Next:", next_commands(summary, config))
+
+
+def _headed(heading: str, lines: Iterable[str]) -> Iterator[str]:
+    return (f"{'' if index else heading:10}{line}" for index, line in enumerate(lines))

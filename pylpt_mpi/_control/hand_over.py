@@ -16,8 +16,9 @@ from pylpt_mpi._control.step_start import StepStart
 _AT_HAND_OVER = 0.5
 # An unsmoothed start has its outputs from the series up to here. Its caustic can come at 0.75.
 _AT_LAST_UNSMOOTHED_OUTPUT = 0.6
-# The shares of the power's tolerance that the series' orders may have, and its aliases.
-_SERIES_SHARE, _ALIAS_SHARE = 0.5, 0.35
+# The shares of the power's tolerance that the series' orders may have, and its aliases before
+# their margin of about 2.
+_SERIES_SHARE, _ALIAS_SHARE = 0.5, 0.2
 # A random field meets its first caustic at about this rms strain.
 _USUAL_STRAIN_AT_CAUSTIC = 0.33
 

@@ -2,7 +2,8 @@
 
 import math
 
-from pylpt_mpi._control.mesh_choices import MESH_OVER_CUT, beyond_grid, cut_of
+from pylpt_mpi._control.mesh_choices import MESH_OVER_CUT, cut_of
+from pylpt_mpi._control.missing_modes import beyond_grid
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology
@@ -43,7 +44,7 @@ def about_missing_power(
     settings: Settings, cosmology: Cosmology, size: float, grid: int, a: float, k_max: float
 ) -> list[str]:
     def cost_on(grid: int) -> float:
-        return beyond_grid(settings, cosmology, size, grid, a)(k_max)
+        return float(beyond_grid(settings, cosmology, size, grid, a)[0]) * k_max**2
 
     tolerance = settings.multistream.tolerance
     if (cost := cost_on(grid)) <= tolerance:
@@ -53,6 +54,7 @@ def about_missing_power(
         finer = 8 * math.ceil(_LEAST_REFINEMENT * finer / 8)
     return [
         f"At a = {a:.5g} the spectrum's modes beyond the grid would change the power at k_max = "
-        f"{k_max:.3g} h/Mpc by about {cost:.2g}, above the tolerance of {tolerance:g}. trusted_k "
-        f"does not count that. Raise box.grid to {finer}, or lower multistream.k_max."
+        f"{k_max:.3g} h/Mpc by about {cost:.2g}, above the tolerance of {tolerance:g}. "
+        f"spectrum_trusted_k counts that, and trusted_k does not. Raise box.grid to {finer}, or "
+        "lower multistream.k_max."
     ]

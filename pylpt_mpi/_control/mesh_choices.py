@@ -1,13 +1,14 @@
 """The particles, the mesh and the steps that give the power to a tolerance, up to a wavenumber."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 from pylpt_mpi._control import mesh_memory
 from pylpt_mpi._control.linear_bands import LinearBands, average_bands, linear_bands
-from pylpt_mpi._control.mesh_errors import foreseen_error, missing_power
+from pylpt_mpi._control.mesh_errors import foreseen_error
+from pylpt_mpi._control.missing_modes import beyond_grid
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity
@@ -20,11 +21,11 @@ from pylpt_mpi._fields.state import GrowingMode, Start
 #: lattice's own wavenumber would come back as an alias inside the cut. A finer one gains little.
 MESH_OVER_CUT = 2
 
-# The share of the tolerance that the resolution may have. The rest is the steps' and the series'.
-_RESOLUTION_SHARE = 0.65
+# The share of the tolerance that the mesh may have. In quadrature, it leaves the series 0.44.
+_MESH_SHARE = 0.9
 # By default, k_max is at most this, and at most what so many particles for each cell give.
 _USUAL_K_MAX, _USUAL_PARTICLES_A_SIDE = 0.3, 2
-# Fitted (scripts/multistream_study.py): the steps for each spacing in the collapsed length.
+# The steps for each spacing in the collapsed length. With fewer, the steps' error leads.
 _STEPS_TO_CROSS = 6.0
 # The fewest steps for a tolerance of 1%: in all, and for each e-fold of a general flow.
 _LEAST_STEPS, _STEPS_AN_E_FOLD, _USUAL_TOLERANCE = 8, 8, 0.01
@@ -96,11 +97,12 @@ class Demand:
         return MeshChoices(float(k_max), int(particles), int(mesh), int(steps))
 
     def _is_enough(self, k_max: float, cut: float) -> bool:
-        """For the shell that holds k_max."""
-        k = max(round(k_max * self.size / (2 * math.pi)), 1) * 2 * math.pi / self.size
+        """For the shell that holds k_max. Most of a shell's modes lie in its outer half."""
+        shell = max(round(k_max * self.size / (2 * math.pi)), 1)
+        k = (shell + 1 / (3 * shell)) * 2 * math.pi / self.size
         beta = float(gravity(self.cosmology, self.settings.outputs[-1]))
-        error = foreseen_error(k, self.size / cut, self.bands, self._e_folds, beta)
-        return error <= _RESOLUTION_SHARE * self.settings.multistream.tolerance
+        error = foreseen_error(k, self.size / cut, self.size, self.bands, self._e_folds, beta)
+        return error <= _MESH_SHARE * self.settings.multistream.tolerance
 
     def _is_modest(self, choices: MeshChoices, most_particles: int) -> bool:
         options, a = self.settings.multistream, self.settings.outputs[-1]
@@ -108,7 +110,7 @@ class Demand:
         return (
             (choices.particles <= most_particles or options.particles != "auto")
             and self._is_enough(choices.k_max, cut_of(choices.particles, choices.mesh))
-            and lacking(choices.k_max) <= options.tolerance
+            and lacking[0] * choices.k_max**2 <= options.tolerance
         )
 
     def _steps(self, cut: float) -> int:
@@ -140,11 +142,18 @@ class Demand:
             if fits
             else "No lower k_max fits: lower multistream.particles, multistream.mesh or box.grid"
         )
+        options = self.settings.multistream
+        named = [f"multistream.{x}" for x in ("particles", "mesh") if getattr(options, x) != "auto"]
+        looser = "" if named else ", or a looser multistream.tolerance"
+        cause = (
+            f"With your {' and '.join(named)}, the run has"
+            if named
+            else f"The power to {options.tolerance:g} up to k = {chosen.k_max:.3g} h/Mpc takes"
+        )
         return (
-            f"The power to {self.settings.multistream.tolerance:g} up to k = {chosen.k_max:.3g} "
-            f"h/Mpc takes {chosen.particles}³ particles and a mesh of {chosen.mesh}³. They need "
+            f"{cause} {chosen.particles}³ particles and a mesh of {chosen.mesh}³. They need "
             f"{self._bytes(chosen) / 2**30:.3g} GiB of memory, and {max(room, 0) / 2**30:.3g} are "
-            f"free. {remedy}. Or use more nodes, or a looser multistream.tolerance."
+            f"free. {remedy}. Or use more nodes{looser}."
         )
 
 
@@ -170,19 +179,6 @@ def require_attainable(settings: Settings, size: float, grid: int, a_start: floa
 def cut_of(particles: int, mesh: int) -> float:
     """The grid whose Nyquist frequency is the force's cut: the lattice, if the mesh allows."""
     return min(particles, mesh / MESH_OVER_CUT)
-
-
-def beyond_grid(
-    settings: Settings, cosmology: Cosmology, size: float, grid: int, a: float
-) -> Callable[[float], float]:
-    """At each k, the relative error in the power from the modes that the grid lacks.
-
-    A start that was not drawn from a spectrum is whole as it is.
-    """
-    if (drawn := settings.drawn_from) is None:
-        return lambda k: 0.0
-    growth = linear_growth(cosmology, a)[0]
-    return lambda k: missing_power(lambda q: growth**2 * drawn(q), size, grid, k)
 
 
 def _even(least: float) -> int:

@@ -1,58 +1,90 @@
 """The error in a particle mesh's power: foreseen from the linear field, and then measured.
 
-There are three sources. The force's cut slows the growth of each mode, and the lattice disturbs it:
-both fall steeply with the spacing h. Haloes are left too wide and too cold, which falls only as h.
-And a step must be short beside the orbits that the force resolves.
-
-scripts/multistream_study.py measures the fitted numbers here, and the estimates' honesty.
+Two coarse runs go beside a run. Richardson's extrapolation from them is not enough, for two
+reasons. The errors fall at different rates with the spacing h, from h⁴ to h. And they have
+opposite signs, so the runs can agree by chance. Each cause of error is therefore measured by a
+symptom of its own, which cannot cancel against another. The estimate is the sum of the symptoms in
+quadrature, each times its margin.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.linear_bands import LinearBands
+from pylpt_mpi._control.missing_modes import response_to
 
 #: The coarse runs beside a run have about this share of its particles and mesh a side.
 COARSE_SHARE = 1 / 2
 
-# A force that is short by ε lowers the growth's exponent by 3ε/5, and the power's by twice that.
-_GROWTH_RESPONSE = 6 / 5
-# The cut's error falls as h⁴ only where it is small, and the lattice's no faster.
-_LATTICE_ORDER = 3
-# Sheets converge as h², which redshift space does not show if it looks along them. A flow counts as
-# sheets or filaments below this roundness.
-_SHEET_ORDER, _ROUND = 2, 0.8
-# Fitted: the error of the real-space power, times √β, over the excess that cold haloes leave in
-# redshift space. Wide haloes give a deficit, which by the virial theorem goes as that excess over
-# β; and while they form, the lattice gives an error of the other sign, which goes as the excess.
-_REAL_OVER_EXCESS = 0.075
-# Fitted: that error over √β k² h and the collapsed length. It is at the high end, since
-# in a small box a few haloes decide it.
-_HALO_ERROR = 0.028
-# Below this β, dark energy has frozen the flow, and redshift space no longer shows the haloes. All
-# of the difference in real space is then taken to be theirs.
+#: The margin of each of the `symptoms` in real and in redshift space, by the setting that lowers
+#: it. Fitted by `python -m benchmarks.mesh_study --fit`.
+MARGINS = {
+    "resolution": {
+        "cut": (1.2, 2.4),
+        "cut modes": (2.07, 5.44),
+        "unexplained": (2.31, 2.31),
+        "scatter": (2.8, 3.47),
+        "wide haloes": (0.024, 0.024),
+        "few haloes": (0.648, 0.97),
+        "forming haloes": (0.272, 0.272),
+        "cold haloes": (0.0, 2.88),
+        "excess": (0.0, 1.45),
+    },
+    "steps": {"long steps": (2.0, 2.0), "fast orbits": (0.466, 1.15)},
+    "series": {"orders": (1.75, 1.75), "band": (1.5, 1.5), "band's noise": (2.2, 4.2)},
+}
+
+#: Those of the `forecasts`, which make them the upper quartile of what is then measured.
+FORECAST_MARGINS = (1.49, 2.07, 0.0399, 43.6, 0.342)
+
+# At twice the spacing the cut costs 2⁴ times as much, less once it is large.
+_CUT_OF_COARSE = 12
+# Cut modes change the power by up to so many times one-loop theory, as their own margin shows.
+_MOST_RESPONSE = 2
+# Even a short run has the lattice's aliases in its fields, as if from so many e-folds of growth.
+_LEAST_E_FOLDS = 0.5
+# Below this β, dark energy has frozen the flow, but the haloes' error stays.
 _LEAST_GRAVITY = 0.2
-# Fitted: the excess falls a little more slowly than h.
-_EXCESS_MARGIN = 1.3
-# Fitted: orbits quicken faster than the spacing shrinks, so a coarse run's steps show too little.
-_STEP_MARGIN = 1.5
-# Fitted: see `band_error`. That error falls at least as k² below the Nyquist frequency.
+# A halo shows in redshift space in proportion to β, but a trace of it always does.
+_FROZEN = 0.05
+# The power that a hand-over at unit rms strain lacks at the Nyquist frequency, before its margin.
 _BAND_ERROR = 0.04
 # A shell with less than this share of the strongest one's power holds only rounding.
 _EMPTY_SHELL = 1e-8
 
-# One-loop theory: modes far above k lower its power by this times k² σ², where σ² is the variance
-# of their displacement along one axis.
-_ONE_LOOP_RESPONSE = 61 / 105
-# Fitted: modes that have collapsed respond less, by 1 + this × σ⁴, for the variance σ² up to them.
-_COLLAPSE_DAMPING = 0.2
-# Fitted: the most by which finer grids changed the power more than that says.
-_RESPONSE_MARGIN = 1.7
-_REACH, _NODES = 100.0, 400
+
+@dataclass(frozen=True)
+class Comparison:
+    """A run beside its coarse runs, at one time. Powers are [real or redshift space, shell].
+
+    `coarse` is the power at `ratio` times the run's `spacing`, and `cross` the cross spectrum of
+    the two. `other_steps` is the coarse power with another number of steps. `lost_motion` is how
+    much less the variance of dx/d ln a is in the coarse run, along one axis.
+
+    The flow has grown by `e_folds` since the hand-over, and its latest steps are `step` long in
+    ln a. `gravity` is β = 1.5 Ωm(a). `of_series` is the hand-over's relative error, and its
+    `band_error`. The shells have a mean `k` and a `count` of modes, in a box of side `size`.
+    Without the start's `linear` field at this time, the run's own power stands in for it.
+    """
+
+    size: float
+    k: Array
+    count: Array
+    own: Array
+    coarse: Array
+    cross: Array
+    other_steps: Array
+    lost_motion: float
+    spacing: float
+    ratio: float
+    e_folds: float
+    step: float
+    gravity: float
+    of_series: tuple[float, float]
+    linear: LinearBands | None
 
 
 @dataclass(frozen=True)
@@ -68,9 +100,12 @@ class PowerErrors:
     def total(self) -> Array:
         return np.asarray(np.linalg.norm([self.resolution, self.steps, self.series], axis=0))
 
-    def trusted_k(self, tolerance: float) -> dict[str, float]:
-        """Where the first shell that fails begins, or else the Nyquist frequency."""
-        holds = np.logical_and.accumulate(self.total <= tolerance, axis=1)
+    def trusted_k(self, tolerance: float, more: Array | float = 0.0) -> dict[str, float]:
+        """Where the first shell that fails begins, or else the Nyquist frequency.
+
+        `more` is a further error in each shell. It may have the same sign, so it is added in full.
+        """
+        holds = np.logical_and.accumulate(self.total + more <= tolerance, axis=1)
         shells = holds.sum(axis=1) + 0.5 + 0.5 * holds[:, -1]
         real, seen = (self.fundamental * shells).tolist()
         return {"delta": real, "redshift_space": seen}
@@ -82,14 +117,81 @@ class PowerErrors:
         return {name: float(getattr(self, name)[0, :shells].max()) for name in names}
 
 
+def symptoms(runs: Comparison) -> dict[str, Array]:
+    """Each as a relative change of the power, by shell. The manual has their formulas."""
+    k, h = runs.k, runs.spacing
+    floor = _EMPTY_SHELL * runs.own.max(axis=1, keepdims=True) + np.finfo(np.float32).tiny
+    own, coarse = runs.own + floor, runs.coarse + floor
+    # For an error that falls only as h, this turns a difference of the runs into the run's error.
+    richardson = 1 / (runs.ratio - 1)
+    change, cut = np.log(coarse / own), _slowed_growth(k, h, runs.e_folds)
+    bands = LinearBands(k, own[0] * runs.count / runs.size**3)
+    cut_modes, of_coarse = (
+        k**2 * _response_to_cut(runs.linear or bands, spacing) for spacing in (h, runs.ratio * h)
+    )
+    # The coarse run's cut lowers its power, and its cut modes raise it. Both soon fall with h.
+    unexplained = np.maximum(-change - _CUT_OF_COARSE * cut, change - _MOST_RESPONSE * of_coarse)
+    excess = richardson * _steadied(np.abs(change[1] - change[0]), k)
+    correlation = (runs.cross + floor) / np.sqrt(own) / np.sqrt(coarse)
+    blur = richardson * abs(runs.lost_motion) * k**2
+
+    reach, typical_k = bands.collapsed_length, math.sqrt(np.average(k**2, weights=bands.variance))
+    # The last shells are mostly the haloes' own power, which is about the same in every shell.
+    in_haloes = np.minimum(own[0, -2:].mean() / own, 1)
+    # The series' error is relative to the whole field, so it is a larger part of a weak shell.
+    weakness = np.maximum.accumulate(own, axis=1) / own
+    of_nyquist = np.arange(1, len(k) + 1) / (len(k) + 1)
+    return {
+        "cut": cut,
+        "cut modes": cut_modes,
+        "unexplained": richardson * _steadied(unexplained.clip(0), k),
+        "scatter": richardson * np.sqrt((1 - correlation**2).clip(0) / runs.count),
+        "wide haloes": k**2 * h * reach * np.sqrt(in_haloes),
+        "few haloes": excess / max(runs.gravity, _FROZEN) / np.sqrt(runs.count),
+        "forming haloes": blur / (1 + reach / h),
+        "cold haloes": blur * 2 * typical_k * h / math.pi,
+        "excess": excess,
+        "long steps": _steadied(np.abs(np.log((runs.other_steps + floor) / coarse)), k),
+        "fast orbits": excess * min(runs.step, 1),
+        "orders": runs.of_series[0] * of_nyquist * np.sqrt(weakness),
+        "band": runs.of_series[1] * of_nyquist**2,
+        "band's noise": runs.of_series[1] * of_nyquist * in_haloes,
+    }
+
+
+def measured_errors(runs: Comparison) -> PowerErrors:
+    """Without a coarser run nothing is known, and the error is put at 1."""
+    fundamental = 2 * math.pi / runs.size
+    if runs.ratio <= 1:
+        return PowerErrors(np.ones_like(runs.own), 0 * runs.own, 0 * runs.own, fundamental)
+    found = symptoms(runs)
+    errors = {}
+    for source, margins in MARGINS.items():
+        parts = [np.reshape(pair, (2, 1)) * found[name] for name, pair in margins.items()]
+        errors[source] = np.linalg.norm(parts, axis=0)
+    return PowerErrors(**errors, fundamental=fundamental)
+
+
+def forecasts(
+    k: float, spacing: float, size: float, bands: LinearBands, e_folds: float, gravity: float
+) -> Array:
+    """What the linear field says of the symptoms at k.
+
+    They are the cut, the cut modes and the haloes; and then the scatter of each of the last two.
+    """
+    reach, chance = bands.collapsed_length, math.sqrt(math.pi) / (k * size)
+    cut_modes = k**2 * _response_to_cut(bands, spacing)
+    haloes = k**2 * spacing * reach * math.sqrt(max(gravity, _LEAST_GRAVITY))
+    scatter = chance * cut_modes, chance * k**2 * spacing * min(reach, spacing)
+    return np.array([_slowed_growth(k, spacing, e_folds), cut_modes, haloes, *scatter])
+
+
 def foreseen_error(
-    k: float, spacing: float, bands: LinearBands, e_folds: float, gravity: float
+    k: float, spacing: float, size: float, bands: LinearBands, e_folds: float, gravity: float
 ) -> float:
-    """What `measured_errors` will give at k, for a force cut at π / spacing and enough steps."""
-    slowed = _GROWTH_RESPONSE * (k * spacing / math.pi) ** 4 * e_folds
-    lattice = slowed * (COARSE_SHARE**-4 - 1) / (COARSE_SHARE**-_LATTICE_ORDER - 1)
-    haloes = _HALO_ERROR * _root_of(gravity) * bands.collapsed_length * spacing * k**2
-    return math.hypot(lattice, haloes)
+    """About what `measured_errors` will give at k in real space, the series' part aside."""
+    each = forecasts(k, spacing, size, bands, e_folds, gravity)
+    return float(np.linalg.norm(each * FORECAST_MARGINS))
 
 
 def band_error(strain: float, *, dealias: bool) -> float:
@@ -100,65 +202,19 @@ def band_error(strain: float, *, dealias: bool) -> float:
     return _BAND_ERROR * strain * (1 if dealias else 2)
 
 
-def measured_errors(
-    powers: list[Array],
-    roundness: float,
-    ratio: float,
-    gravity: float,
-    of_series: tuple[float, float],
-    fundamental: float,
-) -> PowerErrors:
-    """From the `powers` [real or redshift space, shell] of a run and of two coarse runs.
-
-    Those have `ratio` times its spacing, and the second has half of the steps. This is Richardson's
-    extrapolation, term by term. The haloes' part is taken from redshift space, where it is ten
-    times as large, and so cannot hide behind a lattice error of the other sign.
-    `of_series` is the hand-over's relative error, and its `band_error`. `roundness` is the
-    density's, as in `LinearBands`.
-    """
-    floor = _EMPTY_SHELL * powers[0].max(axis=1, keepdims=True) + np.finfo(float).tiny
-    own, coarse, hasty = (np.log(x + floor) for x in powers)
-    real, seen = coarse - own
-    resolution = np.ones_like(own)  # if there is no coarser run, nothing is known
-    if ratio > 1:
-        order = _LATTICE_ORDER if roundness > _ROUND else _SHEET_ORDER
-        order = order if gravity > _LEAST_GRAVITY else 1
-        lattice = np.abs([real, seen]) / (ratio**order - 1)
-        excess = _steadied(np.abs(seen - real)) / (ratio - 1)
-        resolution = np.hypot(
-            lattice,
-            np.outer([_REAL_OVER_EXCESS / _root_of(gravity), _EXCESS_MARGIN], excess),
-        )
-    of_nyquist = np.arange(1, own.shape[1] + 1) / (own.shape[1] + 1)
-    series = np.broadcast_to(np.hypot(of_series[0], of_series[1] * of_nyquist**2), own.shape)
-    return PowerErrors(resolution, _STEP_MARGIN * np.abs(hasty - coarse), series, fundamental)
+def _steadied(difference: Array, k: Array) -> Array:
+    """A difference may pass through 0 in one shell. No true error falls faster than k⁴ below it."""
+    from_next = np.zeros_like(difference)
+    from_next[..., :-1] = difference[..., 1:] * (k[:-1] / k[1:]) ** 4
+    return np.asarray(np.maximum(difference, from_next))
 
 
-def _root_of(gravity: float) -> float:
-    return math.sqrt(max(gravity, _LEAST_GRAVITY))
+def _slowed_growth(k: Array | float, spacing: float, e_folds: float) -> Array:
+    """The force is short by ε = (k h / π)⁴, so each e-fold of growth costs the power 6ε/5."""
+    return np.asarray((k * spacing / math.pi) ** 4 * max(e_folds, _LEAST_E_FOLDS))
 
 
-def _steadied(excess: Array) -> Array:
-    """A missing dispersion σ² adds k² σ². A shell of few modes can hide that, but not three."""
-    squared = np.arange(1, len(excess) + 1) ** 2
-    dispersion = np.convolve(excess / squared, np.ones(3) / 3)[2:]
-    return np.asarray(np.maximum(excess, squared * dispersion))
-
-
-def missing_power(power: Callable[[Array], Array], size: float, grid: int, k: float) -> float:
-    """The relative change at k that the modes beyond a grid would make, for this linear P(k).
-
-        ΔP / P = (61/105) k² ∫ dq P(q) / (6π² (1 + c σ⁴(q)))
-
-    over the q outside the grid's cube. That is taken as a sphere of the same volume. The result
-    has a margin.
-    """
-    fundamental = 2 * math.pi / size
-    edge = fundamental * (grid - 1) * (3 / (4 * math.pi)) ** (1 / 3)
-    q = np.geomspace(fundamental, _REACH * edge, _NODES)
-    q = np.sort(np.r_[q, edge])
-    middle = np.sqrt(q[1:] * q[:-1])
-    displacement = power(middle) * np.diff(q) / (2 * math.pi**2)
-    within = np.cumsum(displacement * middle**2)
-    felt = np.sum((displacement / 3 / (1 + _COLLAPSE_DAMPING * within**2))[middle > edge])
-    return float(_RESPONSE_MARGIN * _ONE_LOOP_RESPONSE * k**2 * felt)
+def _response_to_cut(bands: LinearBands, spacing: float) -> float:
+    """ΔP / (P k²), if the share of each linear mode that the force's cut removes were missing."""
+    removed = -np.expm1(-((bands.k * spacing / math.pi) ** 4))
+    return response_to(bands, removed)

@@ -61,6 +61,7 @@ class State:
 
     A `multistream` state is a particle mesh's. It also has the `momentum` (1 + δ) v, its errors are
     those of the power, and `trusted_k` says how far that is within the tolerance.
+    `spectrum_trusted_k` also counts the modes of a random start's spectrum that its grid lacks.
     """
 
     mesh: Mesh
@@ -79,6 +80,7 @@ class State:
     field_errors: Array | None = None
     warnings: tuple[str, ...] = ()
     species: tuple[Species, ...] = ()
+    spectrum_trusted_k: dict[str, float] | None = None
 
     @property
     def lattice(self) -> Mesh:

@@ -14,7 +14,7 @@ from pylpt_mpi._version import __version__
 PROGRAM = "pylpt_mpi"
 
 _ERRORS = ("error_estimate", "grid_error", "crossed_fraction")
-_TRUSTED_K = "trusted_k_"
+_TRUSTED = ("trusted_k", "spectrum_trusted_k")
 
 
 def provenance(state: State, configuration: str) -> dict[str, Any]:
@@ -24,8 +24,9 @@ def provenance(state: State, configuration: str) -> dict[str, Any]:
         "version": __version__,
         "configuration": _as_text(configuration),
         **{name: float(x) for name in _ERRORS if (x := getattr(state, name)) is not None},
-        **{_TRUSTED_K + name: k for name, k in (state.trusted_k or {}).items()},
     }
+    for name in _TRUSTED:
+        attributes |= {f"{name}_{field}": k for field, k in (getattr(state, name) or {}).items()}
     if state.field_errors is not None:
         attributes["field_errors"] = state.field_errors.ravel()
     if state.warnings:
@@ -43,15 +44,10 @@ def particle_provenance(state: State, configuration: str) -> dict[str, Any]:
 
 def accuracy_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """What a file's attributes say of how far it can be trusted, as arguments of a `State`."""
-    trusted_k = {
-        name.removeprefix(_TRUSTED_K): float(k)
-        for name, k in attributes.items()
-        if name.startswith(_TRUSTED_K)
-    }
     field_errors = attributes.get("field_errors")
     return {name: float(attributes[name]) for name in _ERRORS if name in attributes} | {
         "multistream": bool(attributes.get("multistream")),
-        "trusted_k": trusted_k or None,
+        **{name: _by_field(attributes, f"{name}_") or None for name in _TRUSTED},
         "field_errors": None if field_errors is None else np.reshape(field_errors, (2, 2)),
         "warnings": tuple(filter(None, str(attributes.get("warnings", "")).split("\n"))),
     }
@@ -65,6 +61,10 @@ def stated_errors(attributes: Mapping[str, Any]) -> StatedErrors | None:
     return StatedErrors(
         known["error_estimate"], known.get("grid_error", 0.0), known["field_errors"]
     )
+
+
+def _by_field(attributes: Mapping[str, Any], prefix: str) -> dict[str, float]:
+    return {x.removeprefix(prefix): float(k) for x, k in attributes.items() if x.startswith(prefix)}
 
 
 def _as_text(text: str) -> str:

@@ -30,6 +30,17 @@ class OutputRecord:
     last_valid: bool = False
     multistream: bool = False
     trusted_k: dict[str, float] | None = None
+    spectrum_trusted_k: dict[str, float] | None = None
+
+    @property
+    def leading_trusted_k(self) -> dict[str, float] | None:
+        """The one to tell a user first. An older release's summary has only `trusted_k`."""
+        return self.spectrum_trusted_k or self.trusted_k
+
+
+def in_both_spaces(trusted_k: dict[str, float]) -> str:
+    real, seen = trusted_k["delta"], trusted_k["redshift_space"]
+    return f"{real:.2g} h/Mpc, and in redshift space up to {seen:.2g}"
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.patches import COLUMNS, DISPLACEMENT, MASS, RATE
 from pylpt_mpi._control.hand_over import HandOver, leg_settings, plan_hand_over
+from pylpt_mpi._control.linear_bands import linear_bands
 from pylpt_mpi._control.schedule import Schedule
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
@@ -123,6 +124,9 @@ def hand_over(
 ) -> MeshStepper:
     """The particle mesh that goes on from the end of a step, as step `index`. Collective."""
     start, a = step.schedule.start, step.choices.a_end
+    variance = None
+    if settings.multistream.estimate_error:
+        variance = linear_bands(start.fields, settings.outputs[-1]).variance
     run = MeshRun(
         step.mesh,
         start.fields.cosmology,
@@ -133,6 +137,7 @@ def hand_over(
         first_index=index,
         first_output=written,
         series_errors=step.found.of_hand_over(a),
+        linear_variance=variance,
     )
     tables = {level.lattice.grid: level.lattice for level in run.levels}
     sampled = {grid: _sample(step, lattice) for grid, lattice in tables.items()}

@@ -5,11 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.patches import RATE
+from pylpt_mpi._compiled.patches import MASS, RATE
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._fields.mean_velocity import MeanVelocity
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.spreading import exact_domain, particle_modes
+from pylpt_mpi._parallel.thread_pool import chunks
+
+# Sums over particles are made in double precision, for so many at a time.
+_ROWS_A_SUM = 1 << 14
 
 
 class ParticleFields:
@@ -28,6 +32,15 @@ class ParticleFields:
     def redshift_space(self) -> Array:
         """Those of the density of x + ẑ v_z / aH."""
         return self._contrast((0.0, 0.0, 1.0))
+
+    def rate_variance(self) -> float:
+        """The variance of dx/d ln a along one axis, weighted by mass, in (Mpc/h)²."""
+        sums = np.zeros(5)
+        for rows in chunks(len(self._table), _ROWS_A_SUM):
+            mass, rate = (self._table[rows, x].astype(float) for x in (MASS, slice(RATE, RATE + 3)))
+            sums += mass.sum(), np.sum(mass @ rate**2), *(mass @ rate)
+        total, squares, *flow = self._mesh.world.sum(sums)
+        return float(squares / total - np.sum(np.square(flow)) / total**2) * self._spacing**2 / 3
 
     def flow(self, unit: float) -> tuple[Array, Array, Array]:
         """δ, the mean velocity and (1 + δ) v at the grid points, where aH is `unit`."""

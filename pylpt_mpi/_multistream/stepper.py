@@ -8,6 +8,7 @@ step's start, so the run does not depend on which outputs are asked for.
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ import numpy as np
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control import mesh_advice
-from pylpt_mpi._control.linear_bands import roundness_of
-from pylpt_mpi._control.mesh_choices import beyond_grid
-from pylpt_mpi._control.mesh_errors import COARSE_SHARE, PowerErrors, measured_errors
+from pylpt_mpi._control.linear_bands import LinearBands
+from pylpt_mpi._control.mesh_errors import COARSE_SHARE, Comparison, measured_errors
+from pylpt_mpi._control.missing_modes import beyond_grid
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity, velocity_unit
+from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._evolution.stepping import OnProgress, Progress, StepRecord
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import State
@@ -31,6 +33,8 @@ from pylpt_mpi._multistream.integrators import Integrator
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
 
 OWN, COARSE, HASTY = range(3)
+# One long step and two can be wrong alike, so the first steps are checked against so many each.
+_EARLY_DIVISIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,8 @@ class MeshRun:
     """What is fixed from the hand-over at `a_start` on.
 
     The first step and the first output have these numbers in the whole run. `series_errors` are
-    those of the hand-over, as `Assessment.of_hand_over` gives them.
+    those of the hand-over, as `Assessment.of_hand_over` gives them. `linear_variance` is the
+    start's in each shell, grown to the last output. Older checkpoints lack it.
     """
 
     mesh: Mesh
@@ -50,6 +55,7 @@ class MeshRun:
     first_index: int
     first_output: int
     series_errors: tuple[float, float]
+    linear_variance: Array | None = None
 
     @cached_property
     def levels(self) -> list[Gravity]:
@@ -115,7 +121,7 @@ class MeshStep:
     start: MeshStepper
     tables: tuple[Array, ...]
     caustic = None
-    _measured: dict[float, PowerErrors] = field(default_factory=dict)
+    _compared: dict[float, Comparison] = field(default_factory=dict)
 
     @property
     def run(self) -> MeshRun:
@@ -156,15 +162,18 @@ class MeshStep:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
         if settings.wants_redshift_space:
             parts["redshift_space"] = run.mesh.inverse(fields.redshift_space)
+        lacking = beyond_grid(settings, run.cosmology, *self._box, a)
+        parts["grid_error"] = float(lacking[0]) * run.choices.k_max**2
         if settings.multistream.estimate_error:
-            errors = self._errors(a, fields)
-            parts["trusted_k"] = errors.trusted_k(settings.multistream.tolerance)
+            runs, tolerance = self.comparison(a, fields), settings.multistream.tolerance
+            errors = measured_errors(runs)
+            parts["trusted_k"] = errors.trusted_k(tolerance)
+            parts["spectrum_trusted_k"] = errors.trusted_k(tolerance, np.outer(lacking, runs.k**2))
             parts["error_estimate"] = errors.worst(run.choices.k_max)["total"]
         if settings.wants_particles:
             real = np.float32 if settings.single_outputs else float
             parts["particles"] = lattice_particles(run.levels[OWN].lattice, table, unit, real)
-        lacking = beyond_grid(settings, run.cosmology, *self._box, a)(run.choices.k_max)
-        return State(run.mesh, run.cosmology, a, grid_error=lacking, multistream=True, **parts)
+        return State(run.mesh, run.cosmology, a, multistream=True, **parts)
 
     def warnings(self, state: State | None = None) -> list[str]:
         """Those about one of its states, which may have been read from a file."""
@@ -175,9 +184,48 @@ class MeshStep:
             self.settings, self.run.cosmology, *self._box, a, choices.k_max
         )
         if state.trusted_k and (trusted := state.trusted_k["delta"]) < choices.k_max:
-            errors = self._errors(a).worst(choices.k_max)
+            errors = measured_errors(self.comparison(a)).worst(choices.k_max)
             warnings.append(mesh_advice.about_trust(a, trusted, choices, tolerance, errors))
         return warnings
+
+    def comparison(self, a: float, own: ParticleFields | None = None) -> Comparison:
+        """The run beside its coarse runs. `own` are its fields at `a`, if they are at hand."""
+        if a in self._compared:
+            return self._compared[a]
+        run, shells = self.run, Shells.of(self.mesh)
+
+        def power(first: ParticleFields, second: ParticleFields) -> Array:
+            real = shells.power(first.delta, second.delta)
+            return np.array([real, shells.power(first.redshift_space, second.redshift_space)])
+
+        other = self._fields(COARSE, self._coarse_with_other_steps(a))
+        other_steps = power(other, other)
+        del other
+        own = own or self._fields(OWN, self._table_at(OWN, a))
+        coarse = self._fields(COARSE, self._table_at(COARSE, a))
+        times = run.a_start, a, run.settings.outputs[-1]
+        first, now, last = (linear_growth(run.cosmology, x)[0] for x in times)
+        variance = run.linear_variance
+        self._compared[a] = Comparison(
+            self.mesh.size,
+            shells.k,
+            shells.count,
+            own=power(own, own),
+            coarse=power(coarse, coarse),
+            cross=power(own, coarse),
+            other_steps=other_steps,
+            lost_motion=own.rate_variance() - coarse.rate_variance(),
+            spacing=self.mesh.size / run.levels[OWN].cut,
+            ratio=run.levels[OWN].cut / run.levels[COARSE].cut,
+            e_folds=math.log(now / first),
+            step=float(np.diff(np.log([*run.times[: self.start.done + 1], a]))[-2:].max()),
+            gravity=float(gravity(run.cosmology, a)),
+            of_series=run.series_errors,
+            linear=None
+            if variance is None
+            else LinearBands(shells.k, variance * (now / last) ** 2),
+        )
+        return self._compared[a]
 
     @property
     def _box(self) -> tuple[float, int]:
@@ -194,24 +242,16 @@ class MeshStep:
     def _fields(self, level: int, table: Array) -> ParticleFields:
         return ParticleFields(self.mesh, self.run.levels[level].lattice.grid, table)
 
-    def _errors(self, a: float, own: ParticleFields | None = None) -> PowerErrors:
-        if a in self._measured:
-            return self._measured[a]
-        run, shells = self.run, Shells.of(self.mesh)
-        coarse = self._table_at(COARSE, a)
-        if self.start.done == 0:  # the coarse runs do not yet differ, so one takes two half steps
-            middle = math.sqrt(run.a_start * a)
-            coarse = run.advance(COARSE, self.start.table_at(COARSE, middle), middle, a)
-        own = own or self._fields(OWN, self._table_at(OWN, a))
-        powers = [
-            np.array([shells.power(x, x) for x in (fields.delta, fields.redshift_space)])
-            for fields in (
-                own,
-                self._fields(COARSE, coarse),
-                self._fields(HASTY, self._table_at(HASTY, a)),
-            )
-        ]
-        ratio, beta = run.levels[OWN].cut / run.levels[COARSE].cut, float(gravity(run.cosmology, a))
-        shape, width = roundness_of(self.mesh, own.delta[None]), self.mesh.fundamental
-        errors = measured_errors(powers, shape, ratio, beta, run.series_errors, width)
-        return self._measured.setdefault(a, errors)
+    def _coarse_with_other_steps(self, a: float) -> Array:
+        """That of the hasty run; or early on, of a coarse run whose steps are all divided.
+
+        Until its first step is over, the hasty run is too like the other to show their error.
+        """
+        run, done = self.run, self.start.done
+        if done >= 2:
+            return self._table_at(HASTY, a)
+        table = self.start.tables[HASTY]
+        for span in pairwise([*run.times[: done + 1], a]):
+            for a_from, a_to in pairwise(np.geomspace(*span, _EARLY_DIVISIONS + 1).tolist()):
+                table = run.advance(COARSE, table, a_from, a_to)
+        return table

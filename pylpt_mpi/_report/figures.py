@@ -135,7 +135,7 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
             strong = np.where(output.linear > 1e-4 * output.linear.max(), output.linear, np.nan)
             axes["R"].plot(found.k, found.power / strong, color=colour, marker=".", markersize=4)
     if any(output.trusted_k for output in outputs):
-        axes["P"].plot([], [], ":", color=_INK, lw=1.4, label="trusted_k")
+        axes["P"].plot([], [], ":", color=_INK, lw=1.4, label="trusted up to")
     if compared:
         axes["P"].plot([], [], "--", color=_INK, lw=1, label=linear_label)
         axes["P"].tick_params(labelbottom=False, which="both")

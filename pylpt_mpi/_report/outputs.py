@@ -10,7 +10,7 @@ from markupsafe import Markup
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.summary import LinearPower, OutputRecord, Summary
+from pylpt_mpi._formats.summary import LinearPower, OutputRecord, Summary, in_both_spaces
 from pylpt_mpi._report import figures
 from pylpt_mpi._report.markup import figure, number, section, tag
 from pylpt_mpi._report.planes import Source, open_source
@@ -19,7 +19,8 @@ from pylpt_mpi._report.web import Web, web_of
 
 _GROWING_KINDS = ("spectrum", "linear_field")
 _TRUSTED = (
-    "A dotted line marks trusted_k: beyond it the power may be off by more than the tolerance."
+    "A dotted line marks trusted_k, or for a start from a spectrum spectrum_trusted_k, which also "
+    "counts the modes beyond the grid. Past it the power may be off by more than the tolerance."
 )
 
 
@@ -46,7 +47,7 @@ def portray(directory: Path, output: OutputRecord, summary: Summary) -> Portrait
     markup = tag("article", _heading(output, source.a), shown or "")
     if scanned is None:
         return Portrait(markup)
-    found, trusted = scanned[1], (output.trusted_k or {}).get("delta")
+    found, trusted = scanned[1], (output.leading_trusted_k or {}).get("delta")
     linear = _linear_power(summary.linear_power, source, found.k)
     method = _method(source, found) + (_TRUSTED,) * (trusted is not None)
     return Portrait(markup, figures.Curves(source.a, found, linear, trusted), method, web is None)
@@ -114,9 +115,9 @@ def _heading(output: OutputRecord, a: float | None) -> Markup:
     )
     errors = zip(names, (output.error_estimate, output.grid_error), strict=True)
     facts = [f"{name} {number(x, '.1e')}" for name, x in errors if x is not None]
-    if output.trusted_k:
-        real, seen = output.trusted_k["delta"], output.trusted_k["redshift_space"]
-        facts.append(f"trusted_k {real:.2g} h/Mpc, and {seen:.2g} in redshift space")
+    if (leading := output.leading_trusted_k) and (own := output.trusted_k):
+        facts[:0] = [f"trusted up to k = {in_both_spaces(leading)}"]
+        facts += [f"trusted_k, of the grid's own modes: {in_both_spaces(own)}"] * (own != leading)
     return tag(
         "header",
         tag("h3", title),

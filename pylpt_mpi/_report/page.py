@@ -89,14 +89,14 @@ def _overview(name: str, summary: Summary) -> Markup:
         place = ", ".join(map(number, caustic.position))
         sentences.append(f"Trajectories first cross at a = {caustic.a:.5g}, at ({place}) Mpc/h.")
     errors = [max(one.error_estimate or 0, one.grid_error or 0) for one in summary.snapshots]
-    trusted = [one.trusted_k["delta"] for one in summary.snapshots if one.trusted_k]
+    trusted = [k["delta"] for one in summary.snapshots if (k := one.leading_trusted_k)]
     memory = summary.peak_memory_bytes
     facts = {
         "a reached": summary.a_reached and f"{summary.a_reached:.5g}",
         "steps": len(summary.steps),
         "highest order": max((step.order or 0 for step in summary.steps), default=None),
         "error estimate": any(errors) and f"{max(errors):.1e}",
-        "trusted_k": trusted and f"{min(trusted):.2g} h/Mpc",
+        "power trusted up to": trusted and f"{min(trusted):.2g} h/Mpc",
         "σ₈ before smoothing": summary.sigma8 and f"{summary.sigma8:.4f}",
         "time": summary.seconds and _duration(summary.seconds),
         "ranks × threads": summary.ranks and f"{summary.ranks} × {summary.threads}",

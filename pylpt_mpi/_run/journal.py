@@ -48,9 +48,8 @@ class Journal:
 
     def add_output(self, number: int, state: State, files: list[str], *, last_valid: bool) -> None:
         errors = state.error_estimate, state.grid_error, state.crossed_fraction
-        record = OutputRecord(
-            state.a, files, *errors, last_valid, state.multistream, state.trusted_k
-        )
+        trusted = state.trusted_k, state.spectrum_trusted_k
+        record = OutputRecord(state.a, files, *errors, last_valid, state.multistream, *trusted)
         self.summary.snapshots[number:] = [record]
         self.summary.a_reached = state.a
         self.listener.output(record)

@@ -47,7 +47,7 @@ _STORED: dict[type, str] = {
     Approach: "is_last_leg steps_repeated outputs_before",
     HandOver: "a served allows_aliases",
     MeshChoices: "k_max particles mesh steps",
-    MeshRun: "a_start is_growing_mode first_index first_output series_errors",
+    MeshRun: "a_start is_growing_mode first_index first_output series_errors linear_variance",
     MeshStepper: "done",
 }
 _SPACES: dict[str, Space] = {
@@ -184,9 +184,10 @@ def _crossing(values: Mapping[str, Any]) -> Crossing | None:
 
 def _values(parts: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: getattr(part, attribute)
+        key: value
         for prefix, part in parts.items()
         for attribute, key in _keys(prefix, type(part)).items()
+        if (value := getattr(part, attribute)) is not None
     }
 
 

@@ -1,6 +1,5 @@
-"""What the particle mesh conserves, what it converges to, and what it says of its own error."""
+"""What the particle mesh conserves, and what it converges to."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,20 +8,11 @@ import pytest
 import pylpt_mpi
 from pylpt_mpi import Box, Cosmology, Multistream
 from pylpt_mpi._control import hand_over
-from pylpt_mpi._control.mesh_errors import PowerErrors, measured_errors, missing_power
 from pylpt_mpi._multistream.integrators import Integrator
 from pylpt_mpi._validation.eulerian import background
-from support.web import COSMOLOGY, continued, power_of, relative, web_start
+from support.web import COSMOLOGY, continued, power_of, relative, swirling_start, web_start
 
 QUICK = {"estimate_error": False}
-
-
-def swirling_start(box):
-    """A random density, the infall of another field, an eddy and a mean flow."""
-    delta, other = (web_start(box.grid, box.size, seed=seed).delta for seed in (1, 2))
-    x, y, _ = (2 * np.pi / box.size * q for q in box.coordinates())
-    flow = np.array([30 * other + 150 * np.sin(y) + 400, 0 * other - 150 * np.sin(x), 40 * delta])
-    return pylpt_mpi.from_fields(COSMOLOGY, box, 0.15 * delta, flow, a=0.1)
 
 
 @pytest.mark.any_ranks
@@ -73,85 +63,6 @@ def test_the_power_converges_in_each_setting_alone(key, values, others):
     errors = [np.abs(power / finest - 1)[:5].max() for power in coarse]
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
     assert errors[2] < 0.01
-
-
-@pytest.mark.parametrize("general", [False, True])
-def test_trusted_k_is_honest_and_the_advice_works(general):
-    start = swirling_start(Box(160.0, 16)) if general else web_start()
-    k = 2 * np.pi / 160 * np.arange(1, 8)
-    exact = continued(start, particles=80, steps=24, tolerance=2e-3, **QUICK)
-    keys = {"k_max": 0.12, "particles": 20, "steps": 2}
-    for attempt in range(3):
-        snapshot = continued(start, **keys)
-        for name, field in (("delta", "delta"), ("redshift_space", "redshift_space_delta")):
-            errors = np.abs(power_of(snapshot, field) / power_of(exact, field) - 1)
-            assert np.all(errors[k <= snapshot.trusted_k[name]] < 0.01)
-        short = [warning for warning in snapshot.warnings if "short of k_max" in warning]
-        assert (
-            bool(short) == (snapshot.trusted_k["delta"] < 0.12) == (snapshot.error_estimate > 0.01)
-        )
-        assert short or attempt
-        if not short:
-            return
-        keys |= {key: int(x) for key, x in re.findall(r"multistream\.(\w+) = (\d+)", short[0])}
-    pytest.fail("The advice was followed twice, and did not help.")
-
-
-@pytest.mark.parametrize(("size", "sigma8", "omega_m"), [(120, 0.7, 1.0), (300, 1.0, 0.25)])
-def test_the_defaults_meet_their_own_k_max(size, sigma8, omega_m):
-    start = web_start(24, size, replace(COSMOLOGY, sigma8=sigma8, omega_m=omega_m))
-    snapshot = pylpt_mpi.evolve(start, 1.0, at_caustic="continue")
-    assert snapshot.multistream and snapshot.warnings == ()
-    assert 0 < snapshot.error_estimate < 0.01 and 0 < snapshot.grid_error <= 0.01
-
-
-def test_trusted_k_in_the_far_future():
-    start = web_start(size=120.0)
-    snapshot, exact = continued(start, 30.0), continued(start, 30.0, particles=64, **QUICK)
-    trusted = 2 * np.pi / 120 * np.arange(1, 8) <= snapshot.trusted_k["delta"]
-    assert trusted.any()
-    assert np.all(np.abs(power_of(snapshot) / power_of(exact) - 1)[trusted] < 0.005)
-
-
-def test_the_modes_beyond_the_grid_are_reported_apart():
-    start = web_start()
-    drawn = continued(start, k_max=0.25, particles=16, **QUICK)
-    (warning,) = drawn.warnings
-    assert drawn.grid_error > 0.01 and "modes beyond the grid" in warning
-    finer = int(re.search(r"box.grid to (\d+)", warning)[1])
-    assert continued(web_start(finer), k_max=0.25, particles=16, steps=1, **QUICK).warnings == ()
-    given = pylpt_mpi.from_linear_field(COSMOLOGY, start.box, start.delta)
-    assert continued(given, k_max=0.25, particles=16, **QUICK).grid_error == 0
-
-
-def test_a_table_that_ends_just_past_the_grid_still_shows_what_the_grid_lacks():
-    def cost(k_end):
-        k = np.geomspace(1e-3, k_end, 50)
-        start = pylpt_mpi.from_spectrum(Cosmology(1.0), Box(160.0, 16), (k, 60 / k**1.8), seed=1)
-        return continued(start, k_max=0.1, particles=16, steps=1, **QUICK).grid_error
-
-    assert cost(0.5) == pytest.approx(cost(100.0))
-
-
-def test_faint_missing_modes_cost_what_one_loop_theory_says_with_its_margin():
-    edge = 2 * np.pi / 100 * 31 * (3 / (4 * np.pi)) ** (1 / 3)
-    expected = 1.7 * 61 / 105 * 0.05**2 * 1e-6 / (2 * edge**2) / (6 * np.pi**2)
-    assert missing_power(lambda q: 1e-6 / q**3, 100.0, 32, 0.05) == pytest.approx(
-        expected, rel=0.05
-    )
-
-
-def test_haloes_cannot_hide_behind_a_lattice_error_of_the_other_sign():
-    own = np.ones((2, 3))
-    coarse = own * [[1.0], [1.2]]  # the two resolutions agree in real space
-    errors = measured_errors([own, coarse, coarse], 1.0, 2.0, 0.45, (0.0, 0.0), 0.1)
-    assert errors.trusted_k(0.01) == {"delta": 0.05, "redshift_space": 0.05}
-
-
-def test_trust_ends_at_the_first_shell_that_fails():
-    resolution = np.array([[0.0, 0.0, 0.02, 0.0], [0.0] * 4])
-    errors = PowerErrors(resolution, 0 * resolution, 0 * resolution, 0.1)
-    assert errors.trusted_k(0.01) == pytest.approx({"delta": 0.25, "redshift_space": 0.5})
 
 
 def test_bullfrog_in_einstein_de_sitter():

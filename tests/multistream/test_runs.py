@@ -47,6 +47,7 @@ def test_the_summary(finished):
     assert early["trusted_k"] is None
     assert last["trusted_k"].keys() == {"delta", "redshift_space"}
     assert last["trusted_k"]["delta"] >= summary["multistream"]["k_max"]
+    assert last["spectrum_trusted_k"]["delta"] <= last["trusted_k"]["delta"]
     assert [step["multistream"] for step in summary["steps"]] == [False] * 2 + [True] * 6
     assert summary["steps"][2]["a_start"] == summary["steps"][1]["a_end"]
 
@@ -74,6 +75,7 @@ def test_a_snapshot_is_read_as_it_was_saved(shared_path):
     snapshot.save(shared_path / "saved.h5")
     read = pylpt_mpi.load(shared_path / "saved.h5")
     assert (read.multistream, read.trusted_k) == (True, snapshot.trusted_k)
+    assert read.spectrum_trusted_k == snapshot.spectrum_trusted_k
     for name in ("delta", "velocity", "momentum", "redshift_space_delta", "displacement"):
         np.testing.assert_array_equal(getattr(read, name), getattr(snapshot, name))
 
@@ -133,6 +135,7 @@ def test_the_files_of_version_2(tmp_path):
     assert run_in(tmp_path, *TINY, restart=True)["status"] == "completed"
     found, kept = map(pylpt_mpi.load, (tmp_path / "out/snapshot_001.h5", DATA / "snapshot_v2.h5"))
     assert kept.multistream and kept.trusted_k.keys() == {"delta", "redshift_space"}
+    assert kept.spectrum_trusted_k is None and found.spectrum_trusted_k.keys() == {*kept.trusted_k}
     for name in ("delta", "velocity", "momentum", "redshift_space_delta", "particle_velocity"):
         expected = getattr(kept, name)
         np.testing.assert_allclose(getattr(found, name), expected, atol=1e-3 * expected.std())
@@ -173,6 +176,19 @@ def test_the_report(world, finished):
     assert "marks trusted_k" in page and "24³ particles" in page
 
 
+def test_the_closing_line_and_the_report_lead_with_the_k_of_the_whole_spectrum(world, tmp_path):
+    keys = "--set=box.size=400", "--set=multistream.particles=48", "--set=output.a=1"
+    result = run_program(write_config(tmp_path, WEB), *keys, cwd=tmp_path)
+    (output,) = summary_in(tmp_path / "out")["snapshots"]
+    whole, own = (
+        f"{output[name]['delta']:.2g} h/Mpc" for name in ("spectrum_trusted_k", "trusted_k")
+    )
+    assert whole != own
+    assert re.search(rf"Trusted:[^\n]* k = {whole}.*not counted, {own}", result.stdout, re.DOTALL)
+    page = write_report(tmp_path / "out", world).read_text()
+    assert f"<dd>{whole}</dd>" in page and page.index(whole) < page.index(own)
+
+
 def test_the_plan_is_the_runs_own(world, finished, capsys):
     keys = ["multistream.particles=auto", "multistream.steps=auto", "multistream.k_max=0.1"]
     config = load_config(finished.parent / "run.toml", keys)
@@ -199,7 +215,7 @@ def test_the_plan_is_the_runs_own(world, finished, capsys):
         ("multistream.estimate_error=maybe", "true or false"),
         ("multistream.kmax=0.1", r"Did you mean multistream\.k_max"),
         ("evolution.at_caustic=stop", 'are for evolution.at_caustic = "continue"'),
-        ("multistream.particles=16384", "GiB of memory"),
+        ("multistream.particles=16384", r"With your multistream\.particles,.* GiB of memory"),
     ],
 )
 def test_bad_input_is_refused_before_the_work(tmp_path, key, words):

@@ -26,6 +26,14 @@ def web_start(grid=16, size=160.0, cosmology=COSMOLOGY, seed=3, **box):
     return pylpt_mpi.from_spectrum(cosmology, Box(size, grid, **box), seed=seed)
 
 
+def swirling_start(box):
+    """A random density, the infall of another field, an eddy and a mean flow."""
+    delta, other = (web_start(box.grid, box.size, seed=seed).delta for seed in (1, 2))
+    x, y, _ = (2 * np.pi / box.size * q for q in box.coordinates())
+    flow = np.array([30 * other + 150 * np.sin(y) + 400, 0 * other - 150 * np.sin(x), 40 * delta])
+    return pylpt_mpi.from_fields(COSMOLOGY, box, 0.15 * delta, flow, a=0.1)
+
+
 def continued(start, a=1.0, options=None, **keys):
     wanted = {"particles": True, "redshift_space": True} | (options or {})
     return pylpt_mpi.evolve(
