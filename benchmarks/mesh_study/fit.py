@@ -22,7 +22,15 @@ _SMOOTHING = 0.15
 _GAINS = {"large": 6, "cosmological": 1.5, "other": 0.7}
 # A symptom that another covers in the study may not be covered elsewhere, so none may fall below
 # what theory gives it.
-_LEAST = {"cut": 1.2, "unexplained": 1, "scatter": 2.8, "long steps": 2, "orders": 1, "band": 1.5}
+_LEAST = {
+    "cut": 1.2,
+    "unexplained loss": 1,
+    "unexplained gain": 1,
+    "scatter": 2.8,
+    "long steps": 2,
+    "orders": 1,
+    "band": 1.5,
+}
 # This one sets the cost of large runs, and more of it prevents no miss.
 _MOST = {"wide haloes": 0.024}
 _LOW, _HIGH = 1e-3, 100
@@ -87,7 +95,7 @@ def _of_forecasts(outcomes):
     # The first two are symptoms as they stand, so they have at least their own margins.
     known = [mesh_errors.MARGINS["resolution"][name][0] for name in ("cut", "cut modes")]
     bounds = np.log([(low, _HIGH) for low in (*known, _LOW, _LOW, _LOW)])
-    first = np.log(mesh_errors.FORECAST_MARGINS)
+    first = np.log(mesh_errors.FORECAST_MARGINS).clip(*bounds.T)
     return np.exp(minimize(loss, first, method="Nelder-Mead", bounds=bounds).x)
 
 

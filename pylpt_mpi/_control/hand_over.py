@@ -16,9 +16,10 @@ from pylpt_mpi._control.step_start import StepStart
 _AT_HAND_OVER = 0.5
 # An unsmoothed start has its outputs from the series up to here. Its caustic can come at 0.75.
 _AT_LAST_UNSMOOTHED_OUTPUT = 0.6
-# The shares of the power's tolerance that the series' orders may have, and its aliases before
-# their margin of about 2.
-_SERIES_SHARE, _ALIAS_SHARE = 0.5, 0.2
+# The shares of the power's tolerance that the series' orders may have, and its aliases.
+_SERIES_SHARE, _ALIAS_SHARE = 0.5, 0.35
+# Particles that the run chooses use up most of the tolerance, and leave the aliases only this.
+_ALIAS_SHARE_IF_CHOSEN = 0.1
 # A random field meets its first caustic at about this rms strain.
 _USUAL_STRAIN_AT_CAUSTIC = 0.33
 
@@ -62,7 +63,8 @@ def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = N
     choices = fields.mesh.world.on_root(lambda: demand.choose(room))
     aliases = band_error(_AT_HAND_OVER * _USUAL_STRAIN_AT_CAUSTIC, dealias=False)
     aliases *= (choices.k_max * demand.size / (math.pi * demand.grid)) ** 2
-    allows_aliases = aliases <= _ALIAS_SHARE * settings.multistream.tolerance
+    share = _ALIAS_SHARE_IF_CHOSEN if settings.multistream.particles == "auto" else _ALIAS_SHARE
+    allows_aliases = aliases <= share * settings.multistream.tolerance
     return HandOver(a, served, choices, allows_aliases, demand.load)
 
 

@@ -17,6 +17,8 @@ from pylpt_mpi._lpt.expansion import first_order
 
 # Sheets and filaments make no haloes. A plane wave needs about half the spacings that one would.
 _LEAST_ROUNDNESS = 0.5
+# Σλ² / (Σλ)², for the eigenvalues of ⟨kᵢ kⱼ⟩, is 1 for a plane flow, but for rounding.
+_PLANE = 0.99
 
 
 @dataclass(frozen=True)
@@ -64,11 +66,21 @@ def average_bands(power: Callable[[Array], Array], size: float, grid: int) -> Li
 
 def roundness_of(mesh: Mesh, parts: Array) -> float:
     """The root of the geometric over the arithmetic mean of the eigenvalues of ⟨kᵢ kⱼ⟩."""
+    return max(abs(float(np.linalg.det(_directions(mesh, parts)))) ** (1 / 6), _LEAST_ROUNDNESS)
+
+
+def is_plane(mesh: Mesh, modes: Array) -> bool:
+    """Whether a field varies along one direction alone. Collective."""
+    tensor = _directions(mesh, modes[None])
+    return bool(np.sum(tensor**2) > _PLANE * np.trace(tensor) ** 2)
+
+
+def _directions(mesh: Mesh, parts: Array) -> Array:
+    """⟨kᵢ kⱼ⟩, weighted by the power, over the mean of its eigenvalues."""
     x, y, z = (np.vander(k, 3, increasing=True) for k in mesh.k)
     z = z * mesh.multiplicity[:, None]
     by_plane = [sum(y.T @ real_product(p, p) @ z for p in parts[:, i]) for i in range(mesh.grid)]
     moments = mesh.world.sum(np.tensordot(x, np.array(by_plane), (0, 0)))
     powers = np.eye(3, dtype=int)
     tensor = np.array([[moments[*(i + j)] for j in powers] for i in powers])
-    mean = np.trace(tensor) / 3 + np.finfo(float).tiny
-    return max(abs(float(np.linalg.det(tensor / mean))) ** (1 / 6), _LEAST_ROUNDNESS)
+    return np.asarray(tensor / (np.trace(tensor) / 3 + np.finfo(float).tiny))

@@ -24,21 +24,22 @@ COARSE_SHARE = 1 / 2
 MARGINS = {
     "resolution": {
         "cut": (1.2, 2.4),
-        "cut modes": (2.07, 5.44),
-        "unexplained": (2.31, 2.31),
-        "scatter": (2.8, 3.47),
+        "cut modes": (2.08, 5.34),
+        "unexplained loss": (1.0, 1.0),
+        "unexplained gain": (2.86, 2.86),
+        "scatter": (2.8, 3.66),
         "wide haloes": (0.024, 0.024),
-        "few haloes": (0.648, 0.97),
-        "forming haloes": (0.272, 0.272),
-        "cold haloes": (0.0, 2.88),
-        "excess": (0.0, 1.45),
+        "few haloes": (0.665, 0.946),
+        "forming haloes": (0.271, 0.271),
+        "cold haloes": (0.0, 2.91),
+        "excess": (0.0, 1.37),
     },
-    "steps": {"long steps": (2.0, 2.0), "fast orbits": (0.466, 1.15)},
-    "series": {"orders": (1.75, 1.75), "band": (1.5, 1.5), "band's noise": (2.2, 4.2)},
+    "steps": {"long steps": (2.0, 2.0), "fast orbits": (0.461, 1.16)},
+    "series": {"orders": (1.76, 1.76), "band": (1.5, 1.5), "band's noise": (2.25, 4.23)},
 }
 
 #: Those of the `forecasts`, which make them the upper quartile of what is then measured.
-FORECAST_MARGINS = (1.49, 2.07, 0.0399, 43.6, 0.342)
+FORECAST_MARGINS = (1.47, 2.08, 0.039, 43.2, 0.37)
 
 # At twice the spacing the cut costs 2⁴ times as much, less once it is large.
 _CUT_OF_COARSE = 12
@@ -67,7 +68,8 @@ class Comparison:
     The flow has grown by `e_folds` since the hand-over, and its latest steps are `step` long in
     ln a. `gravity` is β = 1.5 Ωm(a). `of_series` is the hand-over's relative error, and its
     `band_error`. The shells have a mean `k` and a `count` of modes, in a box of side `size`.
-    Without the start's `linear` field at this time, the run's own power stands in for it.
+    Without the start's `linear` field at this time, the run's own power stands in for it. A
+    flow that `is_plane` has only sheets.
     """
 
     size: float
@@ -85,6 +87,7 @@ class Comparison:
     gravity: float
     of_series: tuple[float, float]
     linear: LinearBands | None
+    is_plane: bool = False
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ def symptoms(runs: Comparison) -> dict[str, Array]:
         k**2 * _response_to_cut(runs.linear or bands, spacing) for spacing in (h, runs.ratio * h)
     )
     # The coarse run's cut lowers its power, and its cut modes raise it. Both soon fall with h.
-    unexplained = np.maximum(-change - _CUT_OF_COARSE * cut, change - _MOST_RESPONSE * of_coarse)
+    loss, gain = -change - _CUT_OF_COARSE * cut, change - _MOST_RESPONSE * of_coarse
     excess = richardson * _steadied(np.abs(change[1] - change[0]), k)
     correlation = (runs.cross + floor) / np.sqrt(own) / np.sqrt(coarse)
     blur = richardson * abs(runs.lost_motion) * k**2
@@ -140,19 +143,22 @@ def symptoms(runs: Comparison) -> dict[str, Array]:
     in_haloes = np.minimum(own[0, -2:].mean() / own, 1)
     # The series' error is relative to the whole field, so it is a larger part of a weak shell.
     weakness = np.maximum.accumulate(own, axis=1) / own
+    # Sheets have no haloes, and their error falls as h², not as h.
+    if_sheets = 1 / (runs.ratio + 1) if runs.is_plane else 1
     of_nyquist = np.arange(1, len(k) + 1) / (len(k) + 1)
     return {
         "cut": cut,
         "cut modes": cut_modes,
-        "unexplained": richardson * _steadied(unexplained.clip(0), k),
+        "unexplained loss": richardson * _steadied(loss.clip(0), k),
+        "unexplained gain": if_sheets * richardson * _steadied(gain.clip(0), k),
         "scatter": richardson * np.sqrt((1 - correlation**2).clip(0) / runs.count),
-        "wide haloes": k**2 * h * reach * np.sqrt(in_haloes),
-        "few haloes": excess / max(runs.gravity, _FROZEN) / np.sqrt(runs.count),
+        "wide haloes": if_sheets * k**2 * h * reach * np.sqrt(in_haloes),
+        "few haloes": if_sheets * excess / max(runs.gravity, _FROZEN) / np.sqrt(runs.count),
         "forming haloes": blur / (1 + reach / h),
         "cold haloes": blur * 2 * typical_k * h / math.pi,
         "excess": excess,
         "long steps": _steadied(np.abs(np.log((runs.other_steps + floor) / coarse)), k),
-        "fast orbits": excess * min(runs.step, 1),
+        "fast orbits": if_sheets * excess * min(runs.step, 1),
         "orders": runs.of_series[0] * of_nyquist * np.sqrt(weakness),
         "band": runs.of_series[1] * of_nyquist**2,
         "band's noise": runs.of_series[1] * of_nyquist * in_haloes,

@@ -13,7 +13,7 @@ from pylpt_mpi._cosmology.growth import linear_growth
 
 #: How much more than `one_loop_response` says the missing modes may change the power, in real and
 #: in redshift space. Fitted by `python -m benchmarks.mesh_study --fit`.
-MARGINS = (1.65, 4.87)
+MARGINS = (1.65, 4.86)
 
 _ONE_LOOP = 61 / 105
 # Modes that have long collapsed stop counting, or a blue spectrum's sum would not converge. Finer

@@ -71,6 +71,10 @@ class Integrator:
                 inner[self._at(self._growth, inner * factor)[VALUE] < wanted] *= factor
         return [self._span[0], *inner.tolist(), self._span[1]]
 
+    def growth(self, times: tuple[float, ...]) -> Array:
+        """D at these times, up to a factor. It exists even where there is no growing mode."""
+        return np.asarray(self._at(self._growth, times)[VALUE])
+
     def coefficients(self, a_from: float, a_to: float) -> Coefficients:
         (d0, d1), (rate0, rate1) = self._at(self._growth, (a_from, a_to))
         half, middle = (d1 - d0) / 2, (d0 + d1) / 2
@@ -93,5 +97,5 @@ class Integrator:
         before, after = (a * velocity_unit(self._cosmology, a) for a in (a_from, a_to))
         return before / after, float(coasting)
 
-    def _at(self, history: Array, a: Array | tuple[float, float]) -> Array:
+    def _at(self, history: Array, a: Array | tuple[float, ...]) -> Array:
         return self._timeline.at(history[:FORCE], a)

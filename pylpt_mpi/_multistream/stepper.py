@@ -16,13 +16,12 @@ import numpy as np
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control import mesh_advice
-from pylpt_mpi._control.linear_bands import LinearBands
+from pylpt_mpi._control.linear_bands import LinearBands, is_plane
 from pylpt_mpi._control.mesh_errors import COARSE_SHARE, Comparison, measured_errors
 from pylpt_mpi._control.missing_modes import beyond_grid
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity, velocity_unit
-from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._evolution.stepping import OnProgress, Progress, StepRecord
 from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.state import State
@@ -203,8 +202,7 @@ class MeshStep:
         del other
         own = own or self._fields(OWN, self._table_at(OWN, a))
         coarse = self._fields(COARSE, self._table_at(COARSE, a))
-        times = run.a_start, a, run.settings.outputs[-1]
-        first, now, last = (linear_growth(run.cosmology, x)[0] for x in times)
+        first, now, last = run.integrator.growth((run.a_start, a, run.settings.outputs[-1]))
         variance = run.linear_variance
         self._compared[a] = Comparison(
             self.mesh.size,
@@ -220,6 +218,7 @@ class MeshStep:
             e_folds=math.log(now / first),
             step=float(np.diff(np.log([*run.times[: self.start.done + 1], a]))[-2:].max()),
             gravity=float(gravity(run.cosmology, a)),
+            is_plane=is_plane(self.mesh, own.delta),
             of_series=run.series_errors,
             linear=None
             if variance is None
