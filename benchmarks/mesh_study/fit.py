@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from pylpt_mpi._control import mesh_errors, missing_modes
+from pylpt_mpi._control import mesh_errors, mesh_forecast, missing_modes
 
 # Every output is judged at each of these.
 _TOLERANCES = np.array([0.005, 0.008, 0.0125, 0.02, 0.04])[:, None]
@@ -39,7 +39,7 @@ _QUANTILE, _NEAR = 0.75, (0.003, 0.015)
 
 
 def fitted(outcomes):
-    """The lines of the margins in `mesh_errors` and `missing_modes`."""
+    """The lines of the margins in `mesh_errors`, `missing_modes` and `mesh_forecast`."""
     outcomes = [o for o in outcomes if o.runs.ratio > 1]
     now = {name: pair for group in mesh_errors.MARGINS.values() for name, pair in group.items()}
     real = _of_mesh(outcomes, 0, now, _LEAST)
@@ -85,7 +85,7 @@ def _of_forecasts(outcomes):
             error = np.maximum.accumulate(np.hypot(errors.resolution, errors.steps)[0])
             near = (error > _NEAR[0]) & (error < _NEAR[1])
             setting = runs.spacing, runs.size, runs.linear, runs.e_folds, runs.gravity
-            forecasts += [mesh_errors.forecasts(k, *setting) for k in runs.k[near]]
+            forecasts += [mesh_forecast.forecasts(k, *setting) for k in runs.k[near]]
             measured += [*error[near]]
 
     def loss(logarithms):
@@ -95,7 +95,7 @@ def _of_forecasts(outcomes):
     # The first two are symptoms as they stand, so they have at least their own margins.
     known = [mesh_errors.MARGINS["resolution"][name][0] for name in ("cut", "cut modes")]
     bounds = np.log([(low, _HIGH) for low in (*known, _LOW, _LOW, _LOW)])
-    first = np.log(mesh_errors.FORECAST_MARGINS).clip(*bounds.T)
+    first = np.log(mesh_forecast.MARGINS).clip(*bounds.T)
     return np.exp(minimize(loss, first, method="Nelder-Mead", bounds=bounds).x)
 
 

@@ -11,7 +11,7 @@ LEAST_REACH = 0.5
 
 
 def judged(outcomes):
-    """The lines of the table, and whether its first rows pass."""
+    """The lines of the table, and whether `trusted_k` passes."""
     lines, passes = [f"{'':36} outputs beyond  worst  reach  where any shell holds"], True
     with_spectrum = [o for o in outcomes if o.spectrum_errors is not None]
     for space, field in enumerate(FIELDS):

@@ -7,7 +7,7 @@ from typing import Self
 
 from pylpt_mpi._control import mesh_memory
 from pylpt_mpi._control.linear_bands import LinearBands, average_bands, linear_bands
-from pylpt_mpi._control.mesh_errors import foreseen_error
+from pylpt_mpi._control.mesh_forecast import foreseen_error
 from pylpt_mpi._control.missing_modes import beyond_grid
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings

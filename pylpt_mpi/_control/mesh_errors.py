@@ -1,4 +1,4 @@
-"""The error in a particle mesh's power: foreseen from the linear field, and then measured.
+"""The error in a particle mesh's power, as the run measures it.
 
 Two coarse runs go beside a run. Richardson's extrapolation from them is not enough, for two
 reasons. The errors fall at different rates with the spacing h, from h⁴ to h. And they have
@@ -38,17 +38,12 @@ MARGINS = {
     "series": {"orders": (1.76, 1.76), "band": (1.5, 1.5), "band's noise": (2.25, 4.23)},
 }
 
-#: Those of the `forecasts`, which make them the upper quartile of what is then measured.
-FORECAST_MARGINS = (1.47, 2.08, 0.039, 43.2, 0.37)
-
 # At twice the spacing the cut costs 2⁴ times as much, less once it is large.
 _CUT_OF_COARSE = 12
 # Cut modes change the power by up to so many times one-loop theory, as their own margin shows.
 _MOST_RESPONSE = 2
 # Even a short run has the lattice's aliases in its fields, as if from so many e-folds of growth.
 _LEAST_E_FOLDS = 0.5
-# Below this β, dark energy has frozen the flow, but the haloes' error stays.
-_LEAST_GRAVITY = 0.2
 # A halo shows in redshift space in proportion to β, but a trace of it always does.
 _FROZEN = 0.05
 # The power that a hand-over at unit rms strain lacks at the Nyquist frequency, before its margin.
@@ -87,7 +82,7 @@ class Comparison:
     gravity: float
     of_series: tuple[float, float]
     linear: LinearBands | None
-    is_plane: bool = False
+    is_plane: bool
 
 
 @dataclass(frozen=True)
@@ -127,10 +122,10 @@ def symptoms(runs: Comparison) -> dict[str, Array]:
     own, coarse = runs.own + floor, runs.coarse + floor
     # For an error that falls only as h, this turns a difference of the runs into the run's error.
     richardson = 1 / (runs.ratio - 1)
-    change, cut = np.log(coarse / own), _slowed_growth(k, h, runs.e_folds)
+    change, cut = np.log(coarse / own), slowed_growth(k, h, runs.e_folds)
     bands = LinearBands(k, own[0] * runs.count / runs.size**3)
     cut_modes, of_coarse = (
-        k**2 * _response_to_cut(runs.linear or bands, spacing) for spacing in (h, runs.ratio * h)
+        k**2 * response_to_cut(runs.linear or bands, spacing) for spacing in (h, runs.ratio * h)
     )
     # The coarse run's cut lowers its power, and its cut modes raise it. Both soon fall with h.
     loss, gain = -change - _CUT_OF_COARSE * cut, change - _MOST_RESPONSE * of_coarse
@@ -178,28 +173,6 @@ def measured_errors(runs: Comparison) -> PowerErrors:
     return PowerErrors(**errors, fundamental=fundamental)
 
 
-def forecasts(
-    k: float, spacing: float, size: float, bands: LinearBands, e_folds: float, gravity: float
-) -> Array:
-    """What the linear field says of the symptoms at k.
-
-    They are the cut, the cut modes and the haloes; and then the scatter of each of the last two.
-    """
-    reach, chance = bands.collapsed_length, math.sqrt(math.pi) / (k * size)
-    cut_modes = k**2 * _response_to_cut(bands, spacing)
-    haloes = k**2 * spacing * reach * math.sqrt(max(gravity, _LEAST_GRAVITY))
-    scatter = chance * cut_modes, chance * k**2 * spacing * min(reach, spacing)
-    return np.array([_slowed_growth(k, spacing, e_folds), cut_modes, haloes, *scatter])
-
-
-def foreseen_error(
-    k: float, spacing: float, size: float, bands: LinearBands, e_folds: float, gravity: float
-) -> float:
-    """About what `measured_errors` will give at k in real space, the series' part aside."""
-    each = forecasts(k, spacing, size, bands, e_folds, gravity)
-    return float(np.linalg.norm(each * FORECAST_MARGINS))
-
-
 def band_error(strain: float, *, dealias: bool) -> float:
     """The error in the power at the Nyquist frequency, from a hand-over at this rms strain.
 
@@ -215,12 +188,12 @@ def _steadied(difference: Array, k: Array) -> Array:
     return np.asarray(np.maximum(difference, from_next))
 
 
-def _slowed_growth(k: Array | float, spacing: float, e_folds: float) -> Array:
+def slowed_growth(k: Array | float, spacing: float, e_folds: float) -> Array:
     """The force is short by ε = (k h / π)⁴, so each e-fold of growth costs the power 6ε/5."""
     return np.asarray((k * spacing / math.pi) ** 4 * max(e_folds, _LEAST_E_FOLDS))
 
 
-def _response_to_cut(bands: LinearBands, spacing: float) -> float:
+def response_to_cut(bands: LinearBands, spacing: float) -> float:
     """ΔP / (P k²), if the share of each linear mode that the force's cut removes were missing."""
     removed = -np.expm1(-((bands.k * spacing / math.pi) ** 4))
     return response_to(bands, removed)

@@ -203,7 +203,9 @@ class MeshStep:
         own = own or self._fields(OWN, self._table_at(OWN, a))
         coarse = self._fields(COARSE, self._table_at(COARSE, a))
         first, now, last = run.integrator.growth((run.a_start, a, run.settings.outputs[-1]))
-        variance = run.linear_variance
+        linear = None
+        if run.linear_variance is not None:
+            linear = LinearBands(shells.k, run.linear_variance * (now / last) ** 2)
         self._compared[a] = Comparison(
             self.mesh.size,
             shells.k,
@@ -220,9 +222,7 @@ class MeshStep:
             gravity=float(gravity(run.cosmology, a)),
             is_plane=is_plane(self.mesh, own.delta),
             of_series=run.series_errors,
-            linear=None
-            if variance is None
-            else LinearBands(shells.k, variance * (now / last) ** 2),
+            linear=linear,
         )
         return self._compared[a]
 

@@ -147,7 +147,7 @@ def agreeing_runs(**changes):
     runs = Comparison(
         *(20 * np.pi, np.array([0.13, 0.22, 0.31]), np.array([18, 62, 98]), *[power] * 4),
         **{"lost_motion": 0.0, "spacing": 1.0, "ratio": 2.0, "e_folds": 1.0, "step": 0.1},
-        **{"gravity": 0.5, "of_series": (0.0, 0.0), "linear": None},
+        **{"gravity": 0.5, "of_series": (0.0, 0.0), "linear": None, "is_plane": False},
     )
     return replace(runs, **changes)
 
