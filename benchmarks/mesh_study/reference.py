@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 
 import pylpt_mpi as lpt
-from pylpt_mpi._analysis.spectra import Shells
+from support.web import power_of
 
 # The reference's grid over the problem's, so that its series keeps the higher orders' modes.
 PADDING = 3
@@ -15,9 +15,7 @@ _LEAST_STEPS, _STEPS_TO_CROSS = 40, 7
 
 def powers(snapshot, shells):
     """[real or redshift space, shell], for so many of a snapshot's first shells."""
-    mesh = snapshot.box._mesh
-    modes = map(mesh.forward, (snapshot.delta, snapshot.redshift_space_delta))
-    return np.array([Shells.of(mesh).power(x, x)[:shells] for x in modes])
+    return np.array([power_of(snapshot, x)[:shells] for x in ("delta", "redshift_space_delta")])
 
 
 def reference(problem, folder, *, fuller=False):

@@ -53,7 +53,7 @@ def linear_bands(start: Start, a: float) -> LinearBands:
         )
         parts, weight = series.modes(a), shells.k**2
     power = weight * sum(shells.power(modes, modes) for modes in parts)
-    roundness = roundness_of(start.mesh, parts)
+    roundness = _roundness_of(start.mesh, parts)
     return LinearBands(shells.k, power * shells.count / shells.volume, roundness)
 
 
@@ -64,7 +64,7 @@ def average_bands(power: Callable[[Array], Array], size: float, grid: int) -> Li
     return LinearBands(k, power(k) * 4 * math.pi * waves**2 / size**3)
 
 
-def roundness_of(mesh: Mesh, parts: Array) -> float:
+def _roundness_of(mesh: Mesh, parts: Array) -> float:
     """The root of the geometric over the arithmetic mean of the eigenvalues of ⟨kᵢ kⱼ⟩."""
     return max(abs(float(np.linalg.det(_directions(mesh, parts)))) ** (1 / 6), _LEAST_ROUNDNESS)
 
