@@ -21,7 +21,7 @@ def timed_field(generator):
     lpt.from_spectrum(cosmology, small, seed=42, generator=generator)
     start = time.perf_counter()
     lpt.from_spectrum(cosmology, box, seed=42, generator=generator)
-    seconds = float(box._mesh.world.max(time.perf_counter() - start))
+    seconds = float(box._box.world.max(time.perf_counter() - start))
     if box.rank == 0:
         print(json.dumps(seconds))
 

@@ -7,10 +7,10 @@ import ducc0
 import numpy as np
 
 from benchmarks.measure import side_by_side, timed
-from pylpt_mpi._fields.interpolation import Interpolant
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.resolution import power_by_frequency
-from pylpt_mpi._fields.stencil import choose_stencil
+from pylpt_mpi._interpolation.interpolant import Interpolant
+from pylpt_mpi._interpolation.stencil import choose_stencil
 from pylpt_mpi._parallel.world import World
 from support.fields import relative_error
 
@@ -19,29 +19,29 @@ GRID, FIELDS, ACCURACY = 96, 8, 1e-6
 
 def interpolation(options):
     """Eight real fields on 96³, from their modes to as many displaced points, at 1e-6."""
-    mesh = Mesh(2 * np.pi, GRID, World(threads=1))
+    box = PeriodicBox(2 * np.pi, GRID, World(threads=1))
     rng = np.random.default_rng(1)
-    white = mesh.forward(rng.normal(size=(FIELDS, *mesh.shape)))
-    smooth = white * mesh.isotropic(lambda k: np.exp(-14 * k / (GRID / 2)))
-    moved = mesh.inverse(smooth[:3])
-    grid = np.array(np.broadcast_arrays(*mesh.coordinates()))
-    points = (grid + moved * (0.5 * mesh.spacing / moved.std())).reshape(3, -1) % mesh.size
+    white = box.forward(rng.normal(size=(FIELDS, *box.shape)))
+    smooth = white * box.isotropic(lambda k: np.exp(-14 * k / (GRID / 2)))
+    moved = box.inverse(smooth[:3])
+    grid = np.array(np.broadcast_arrays(*box.coordinates()))
+    points = (grid + moved * (0.5 * box.spacing / moved.std())).reshape(3, -1) % box.size
     peers = {"ducc0": _with_ducc0}
     if find_spec("finufft"):
         peers["FINUFFT"] = _with_finufft
     else:
         yield "FINUFFT is skipped: pip install '.[benchmark]'."
     for name, modes in (("a resolved flow", smooth), ("white noise", white)):
-        yield f"{name}: {_compare(mesh, modes, points, peers, options)}"
+        yield f"{name}: {_compare(box, modes, points, peers, options)}"
 
 
-def _compare(mesh, modes, points, peers, options):
+def _compare(box, modes, points, peers, options):
     def ours():
-        power = power_by_frequency(mesh, modes)
-        return Interpolant(mesh, modes, choose_stencil(power / power.sum(), ACCURACY)).at(points)[0]
+        power = power_by_frequency(box, modes)
+        return Interpolant(box, modes, choose_stencil(power / power.sum(), ACCURACY)).at(points)[0]
 
     # The libraries transform complex fields, so each of theirs holds two of ours.
-    fields = mesh.inverse(modes)
+    fields = box.inverse(modes)
     pairs = np.fft.fftn(fields[::2] + 1j * fields[1::2], axes=(1, 2, 3), norm="forward")
     truth = _unpack(_with_ducc0(pairs, points, 1e-12))
     errors = {"pylpt_mpi": (error := relative_error(ours(), truth))}

@@ -33,8 +33,8 @@ def ours(path, grid, **_):
     assert spread(pylpt_mpi.evolve(tiny, 0.1, order=1, particles=True)).delta.any()
     start = time.perf_counter()
     particles = spread(path, grid)
-    power_spectrum(particles.mesh, particles.delta)
-    world = particles.mesh.world
+    power_spectrum(particles.box, particles.delta)
+    world = particles.box.world
     seconds = float(world.max(time.perf_counter() - start))
     return {"seconds": seconds} if world.is_root else None
 
@@ -151,11 +151,11 @@ def _direct_sums(path, waves):
 
 def _shells(particles, most):
     """As Pylians bins: shell n has the modes of n to n + 1 waves."""
-    mesh = particles.mesh
-    shell = np.sqrt(sum(waves**2 for waves in np.ix_(*mesh.waves))).astype(int).ravel()
-    weights = np.broadcast_to(mesh.multiplicity, mesh.modes_shape).ravel()
+    box = particles.box
+    shell = np.sqrt(sum(waves**2 for waves in np.ix_(*box.waves))).astype(int).ravel()
+    weights = np.broadcast_to(box.multiplicity, box.modes_shape).ravel()
     power = np.bincount(shell, weights * np.abs(particles.delta.ravel()) ** 2)
-    return mesh.size**3 * power[1:most] / np.bincount(shell, weights)[1:most]
+    return box.size**3 * power[1:most] / np.bincount(shell, weights)[1:most]
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi._api.step import Step
     from pylpt_mpi._control.multistream import Multistream
     from pylpt_mpi._cosmology.background import Cosmology
-    from pylpt_mpi._fields.load import ParticleLoad
+    from pylpt_mpi._particles.load import ParticleLoad
     from pylpt_mpi._run.runner import run
 
 __all__ = [
@@ -70,7 +70,7 @@ _MODULES = {
     "_api.starts": ("Start", "from_fields", "from_linear_field", "from_snapshot", "from_spectrum"),
     "_control.multistream": ("Multistream",),
     "_cosmology.background": ("Cosmology",),
-    "_fields.load": ("ParticleLoad",),
+    "_particles.load": ("ParticleLoad",),
     "_run.runner": ("run",),
 }
 

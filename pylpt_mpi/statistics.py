@@ -17,7 +17,7 @@ from pylpt_mpi._api.fourier_statistics import (
 from pylpt_mpi._api.one_point_statistics import delta_theta, moments, pdf
 from pylpt_mpi._api.particles import spread
 from pylpt_mpi._api.radial_statistics import correlation_function, correlation_multipoles, profiles
-from pylpt_mpi._formats.statistics_table import Table
+from pylpt_mpi._formats.native.statistics_table import Table
 
 __all__ = [
     "Table",

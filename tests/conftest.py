@@ -36,7 +36,7 @@ def shared_path(world):
 @pytest.fixture
 def single_precision_on_any_grid(monkeypatch):
     """Lets a small grid take the path of a large one."""
-    monkeypatch.setattr("pylpt_mpi._control.precision.LEAST_GRID_FOR_SINGLE", 8)
+    monkeypatch.setattr("pylpt_mpi._control.series.precision.LEAST_GRID_FOR_SINGLE", 8)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -9,12 +9,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SOURCES = sorted((ROOT / "pylpt_mpi").glob("_*/*.py"))
+SOURCES = sorted((ROOT / "pylpt_mpi").glob("_*/**/*.py"))
 LAYERS = [
     name
     for row in re.findall(r"^\| (`_.*?) \|", (ROOT / "docs/architecture.md").read_text(), re.M)
     for name in re.findall(r"`(\w+)`", row)
 ]
+
+
+def package_of(source):
+    return source.relative_to(ROOT / "pylpt_mpi").parts[0]
 
 
 def imports(source):
@@ -34,7 +38,7 @@ def imported_names(source):
 
 
 def test_every_package_is_in_the_table():
-    assert sorted(LAYERS) == sorted({source.parent.name for source in SOURCES})
+    assert sorted(LAYERS) == sorted({package_of(source) for source in SOURCES})
 
 
 def test_a_package_imports_only_from_those_above_it():
@@ -44,7 +48,7 @@ def test_a_package_imports_only_from_those_above_it():
         for module in imports(source)
         if module[0] == "pylpt_mpi"
         and module[1:2]
-        and module[1] in LAYERS[LAYERS.index(source.parent.name) + 1 :]
+        and module[1] in LAYERS[LAYERS.index(package_of(source)) + 1 :]
     ]
     assert not wrong
 
@@ -69,7 +73,7 @@ def test_only_the_api_drives_the_loop_over_steps():
 
 
 def test_only_one_package_imports_mpi():
-    importers = {s.parent.name for s in SOURCES for m in imports(s) if m[0].startswith("mpi4py")}
+    importers = {package_of(s) for s in SOURCES for m in imports(s) if m[0].startswith("mpi4py")}
     assert importers == {"_parallel"}
 
 
@@ -86,7 +90,7 @@ def test_every_tuned_number_of_the_error_model_has_a_name():
     bare = [
         f"{source.name}:{node.lineno}"
         for source in SOURCES
-        if source.parent.name == "_control" and source.stem not in ("settings", "multistream")
+        if package_of(source) == "_control" and source.stem not in ("settings", "multistream")
         for function in ast.walk(ast.parse(source.read_text()))
         if isinstance(function, ast.FunctionDef)
         for node in ast.walk(function)

@@ -8,7 +8,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from pylpt_mpi._control import mesh_errors, mesh_forecast, missing_modes
+from pylpt_mpi._control.mesh import errors as mesh_errors
+from pylpt_mpi._control.mesh import forecast as mesh_forecast
+from pylpt_mpi._control.mesh import missing_modes
 
 # Every output is judged at each of these.
 _TOLERANCES = np.array([0.005, 0.008, 0.0125, 0.02, 0.04])[:, None]

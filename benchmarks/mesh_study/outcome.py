@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import pylpt_mpi as lpt
-from pylpt_mpi._control.mesh_errors import Comparison
-from pylpt_mpi._control.missing_modes import one_loop_response
+from pylpt_mpi._control.mesh.errors import Comparison
+from pylpt_mpi._control.mesh.missing_modes import one_loop_response
 
 from .problems import draw
 from .reference import PADDING, powers, reference
@@ -89,7 +89,7 @@ def _outcome(problem, run, step, a, exact, fuller):
         spectrum_errors,
         response,
         runs,
-        keys.mesh == keys.steps == "auto" and a == problem.times[run.outputs - 1],
+        keys.box == keys.steps == "auto" and a == problem.times[run.outputs - 1],
     )
 
 

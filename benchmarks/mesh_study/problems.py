@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import pylpt_mpi as lpt
-from pylpt_mpi._control.foresight import Foresight
-from pylpt_mpi._control.linear_bands import linear_bands
+from pylpt_mpi._control.caustic.foresight import Foresight
+from pylpt_mpi._control.mesh.linear_bands import linear_bands
 
 from ..error_study.draws import describe, pick
 from . import flows

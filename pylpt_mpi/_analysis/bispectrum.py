@@ -15,8 +15,8 @@ from pylpt_mpi._analysis.bins import per_count
 from pylpt_mpi._analysis.spectra import Shells, fundamental_edges
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._fft.lengths import fast_length
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.coarsen import coarsened
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._parallel.thread_pool import chunks
 
 # Eight shells make about a hundred bins of triangles.
@@ -28,11 +28,11 @@ _POINTS_AT_ONCE = 8192
 _SMALLEST_GRID = 8
 
 
-def default_edges(mesh: Mesh) -> Array:
+def default_edges(box: PeriodicBox) -> Array:
     """Shells of whole fundamentals, up to two thirds of the Nyquist frequency at most."""
-    shells = (mesh.grid - 1) // 3
+    shells = (box.grid - 1) // 3
     width = max(shells // _DEFAULT_SHELLS, 1)
-    return fundamental_edges(mesh.size, mesh.grid)[: shells + 1 : width][: _DEFAULT_SHELLS + 1]
+    return fundamental_edges(box.size, box.grid)[: shells + 1 : width][: _DEFAULT_SHELLS + 1]
 
 
 def closing_triangles(edges: Array) -> Array:
@@ -44,14 +44,16 @@ def closing_triangles(edges: Array) -> Array:
     return np.asarray(rows[(longest > edges[c]) & ~np.isclose(longest, edges[c], atol=0)])
 
 
-def bispectrum(mesh: Mesh, modes: Array, shells: Shells, triangles: Array) -> tuple[Array, Array]:
+def bispectrum(
+    box: PeriodicBox, modes: Array, shells: Shells, triangles: Array
+) -> tuple[Array, Array]:
     """B = V² ⟨δ(k₁) δ(k₂) δ(k₃)⟩, and the number of triangles, for rows of shells. Collective."""
-    highest = min(math.ceil(shells.edges[triangles.max() + 1] / mesh.fundamental), mesh.grid // 2)
-    coarse = mesh.with_grid(max(2 * highest, _SMALLEST_GRID))  # which has frequencies below that
-    if coarse is not mesh:
-        modes = coarsened(mesh, modes, coarse)
+    highest = min(math.ceil(shells.edges[triangles.max() + 1] / box.fundamental), box.grid // 2)
+    coarse = box.with_grid(max(2 * highest, _SMALLEST_GRID))  # which has frequencies below that
+    if coarse is not box:
+        modes = coarsened(box, modes, coarse)
     points = max(fast_length(3 * highest - 2), coarse.grid)
-    held = int(_FIELDS_HELD * (mesh.grid / points) ** 3)
+    held = int(_FIELDS_HELD * (box.grid / points) ** 3)
     # The mean and the Nyquist modes, to which `isotropic` gives 0, are in no shell.
     shell_of = coarse.isotropic(lambda k: shells.index(k) + 1).astype(np.int32) - 1
     total, count = (
@@ -63,7 +65,7 @@ def bispectrum(mesh: Mesh, modes: Array, shells: Shells, triangles: Array) -> tu
 
 
 def _triple_means(
-    mesh: Mesh, modes: Array, shell_of: Array, triangles: Array, points: int, held: int
+    box: PeriodicBox, modes: Array, shell_of: Array, triangles: Array, points: int, held: int
 ) -> Array:
     """The mean of I_a I_b I_c on a grid of `points`, for each row, with few fields `held` at once.
 
@@ -82,10 +84,10 @@ def _triple_means(
         fields = {place: fields[place] for place in needed if place in fields}
         for place in needed:
             if place not in fields:
-                fields[place] = mesh.inverse(modes * (shell_of == used[place]), points).ravel()
+                fields[place] = box.inverse(modes * (shell_of == used[place]), points).ravel()
         corners = np.searchsorted(needed, places[rows])
         sums[rows] = _triple_sums([fields[place] for place in needed], corners)
-    return mesh.world.sum(sums) / points**3
+    return box.world.sum(sums) / points**3
 
 
 def _triple_sums(fields: list[Array], corners: Array) -> Array:

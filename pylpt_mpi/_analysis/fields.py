@@ -15,10 +15,10 @@ from pylpt_mpi._analysis.windows import Window, smoothed
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import curl, divergence
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import State
 from pylpt_mpi._magnitudes import require_in_range
+from pylpt_mpi._state.state import State
 
 NO_REDSHIFT_SPACE = (
     "There are no multipoles: the mean velocity of several streams does not give redshift space. "
@@ -45,8 +45,8 @@ class Fields(ABC):
     velocity_warnings: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
 
-    def __init__(self, mesh: Mesh, cosmology: Cosmology, a: float) -> None:
-        self.mesh, self.cosmology, self.a = mesh, cosmology, a
+    def __init__(self, box: PeriodicBox, cosmology: Cosmology, a: float) -> None:
+        self.box, self.cosmology, self.a = box, cosmology, a
 
     @cached_property
     @abstractmethod
@@ -65,22 +65,22 @@ class Fields(ABC):
         """The density contrast of x + ẑ v_z / aH."""
 
     def theta(self) -> Array:
-        return divergence(self.mesh, self.velocity) / velocity_unit(self.cosmology, self.a)
+        return divergence(self.box, self.velocity) / velocity_unit(self.cosmology, self.a)
 
     def omega(self) -> Array:
-        modes = curl(self.mesh, self.velocity)
+        modes = curl(self.box, self.velocity)
         modes /= velocity_unit(self.cosmology, self.a)
         return modes
 
     def delta_at_points(self, radius: float = 0.0, window: Window = "gaussian") -> Array:
-        return self.mesh.inverse(smoothed(self.mesh, self.delta, radius, window))
+        return self.box.inverse(smoothed(self.box, self.delta, radius, window))
 
 
 class GridFields(Fields):
     """Those of a state's grid."""
 
     def __init__(self, state: State) -> None:
-        super().__init__(state.mesh, state.cosmology, state.a)
+        super().__init__(state.box, state.cosmology, state.a)
         if state.delta is None or state.velocity is None:
             raise InputError(
                 "Statistics need the density and the velocity on the grid, which this output "
@@ -94,7 +94,7 @@ class GridFields(Fields):
             ("momentum", state.momentum),
             ("density in redshift space", state.redshift_space),
         ):
-            require_in_range(f"The {name}", field, over_ranks=state.mesh.world.max)
+            require_in_range(f"The {name}", field, over_ranks=state.box.world.max)
         self.trusted_k, self.warnings = state.trusted_k, state.warnings
         self.is_sampled = not state.multistream
         self.has_redshift_space = state.redshift_space is not None or not state.multistream
@@ -110,23 +110,23 @@ class GridFields(Fields):
 
     @cached_property
     def delta(self) -> Array:
-        return self.mesh.forward(self._delta)
+        return self.box.forward(self._delta)
 
     @cached_property
     def velocity(self) -> Array:
-        return self.mesh.forward(self._velocity)
+        return self.box.forward(self._velocity)
 
     def momentum(self) -> Array:
         given = self._state.momentum
-        return self.mesh.forward((1 + self._delta) * self._velocity if given is None else given)
+        return self.box.forward((1 + self._delta) * self._velocity if given is None else given)
 
     def redshift_space(self) -> Array:
         if not self.has_redshift_space:
             raise InputError(f"{NO_REDSHIFT_SPACE} In Python, that is redshift_space=True.")
         if self._state.redshift_space is not None:
-            return self.mesh.forward(self._state.redshift_space)
+            return self.box.forward(self._state.redshift_space)
         shift = self.velocity[2] / velocity_unit(self.cosmology, self.a)
-        return redshift_space_density(self.mesh, self.delta, shift)
+        return redshift_space_density(self.box, self.delta, shift)
 
     def delta_at_points(self, radius: float = 0.0, window: Window = "gaussian") -> Array:
         """Unsmoothed, these are the state's own values, with the Nyquist modes."""
@@ -137,10 +137,10 @@ class ParticleFields(Fields):
     """Those of particles, which may be a multi-stream run's with its `trusted_k`."""
 
     def __init__(self, particles: SpreadParticles) -> None:
-        super().__init__(particles.mesh, particles.cosmology, particles.a)
+        super().__init__(particles.box, particles.cosmology, particles.a)
         self._particles, self.trusted_k = particles, particles.trusted_k
         self.shot_noise, self.warnings = particles.shot_noise, tuple(particles.warnings)
-        of_equal_masses = self.mesh.size**3 / particles.count
+        of_equal_masses = self.box.size**3 / particles.count
         self.has_unequal_masses = not math.isclose(self.shot_noise, of_equal_masses, rel_tol=1e-3)
         self.may_be_in_redshift_space = particles._is_from_file
         self.remarks = (

@@ -12,7 +12,7 @@ import numpy as np
 from pylpt_mpi._analysis.fields import Fields
 from pylpt_mpi._analysis.spectra import Shells, real_product
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 # Moving all particles alike changes the modes' moduli by the spreading's error, a tenth of this.
 _UNCHANGED = 1e-4
@@ -44,33 +44,33 @@ class RedshiftSpace:
 
 
 def in_redshift_space(fields: Fields) -> RedshiftSpace:
-    mesh, modes = fields.mesh, fields.redshift_space()
+    box, modes = fields.box, fields.redshift_space()
     if fields.velocity_warnings:  # a formula, whose effect is known
         return RedshiftSpace(modes, fields.delta, fields.velocity_warnings)
     sums = np.zeros(2)
     for before, after in zip(map(np.abs, fields.delta), map(np.abs, modes), strict=True):
         sums += np.sum((after - before) ** 2), np.sum(before**2)
-    change, power = mesh.world.sum(sums)
+    change, power = box.world.sum(sums)
     if change < _UNCHANGED**2 * power:
         return RedshiftSpace(modes, None, (_AT_REST,))
-    is_moved_twice = fields.may_be_in_redshift_space and has_quadrupole_about_z(mesh, fields.delta)
+    is_moved_twice = fields.may_be_in_redshift_space and has_quadrupole_about_z(box, fields.delta)
     return RedshiftSpace(modes, fields.delta, (_MOVED_TWICE,) * is_moved_twice)
 
 
-def has_quadrupole_about_z(mesh: Mesh, modes: Array) -> bool:
+def has_quadrupole_about_z(box: PeriodicBox, modes: Array) -> bool:
     """Whether the power below some k singles out z, by more than chance explains.
 
     A quadrupole has five components, which scatter alike in an isotropic field. Redshift space
     raises only the one about z. The other four measure the scatter, which haloes and filaments
     make larger than a Gaussian field's.
     """
-    shells = Shells.of(mesh)
+    shells = Shells.of(box)
     power = shells.mean(lambda i: real_product(modes[i], modes[i]))
     if not (kept := power > _LEAST_POWER * power.max()).any():
         return False
 
     def weighted(component: int, i: int) -> Array:
-        harmonic = _harmonic(component, mesh.waves[0][i], *np.ix_(*mesh.waves[1:]))
+        harmonic = _harmonic(component, box.waves[0][i], *np.ix_(*box.waves[1:]))
         return np.asarray(real_product(modes[i], modes[i]) * harmonic)
 
     means = np.array([shells.mean(partial(weighted, n))[kept] for n in range(5)]) / power[kept]

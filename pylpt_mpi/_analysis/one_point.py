@@ -8,7 +8,7 @@ import numpy as np
 
 from pylpt_mpi._analysis.bins import per_count
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 BINS = 64
 _NARROWEST = 1e-12
@@ -67,15 +67,15 @@ class Relation:
         return Relation(*(column[self.count > 0] for column in astuple(self)))
 
 
-def density_moments(mesh: Mesh, delta: Array) -> Moments:
+def density_moments(box: PeriodicBox, delta: Array) -> Moments:
     """Collective."""
-    mean = mesh.mean(delta)
+    mean = box.mean(delta)
     sums = np.zeros(3)
     for plane in delta:
         centred = plane - mean
         squared = centred**2
         sums += squared.sum(), (squared * centred).sum(), (squared**2).sum()
-    return Moments(*map(float, mesh.world.sum(sums) / mesh.grid**3))
+    return Moments(*map(float, box.world.sum(sums) / box.grid**3))
 
 
 def density_edges(lowest: float, highest: float, bins: int = BINS) -> Array:
@@ -95,17 +95,17 @@ def histogram(edges: Array, delta: Array, volumes: Array | None = None) -> Array
     return np.bincount(_slots(edges, delta), weights, len(edges) + 1)[1:-1]
 
 
-def density_distribution(mesh: Mesh, delta: Array, bins: int | Array = BINS) -> Distribution:
+def density_distribution(box: PeriodicBox, delta: Array, bins: int | Array = BINS) -> Distribution:
     """In bins with these edges, or in so many that hold all points. Collective."""
     if isinstance(bins, int):
-        extremes = float(mesh.world.min(delta.min())), float(mesh.world.max(delta.max()))
+        extremes = float(box.world.min(delta.min())), float(box.world.max(delta.max()))
         bins = density_edges(*extremes, bins)
-    count = mesh.world.sum(sum(histogram(bins, plane) for plane in delta))
-    return Distribution(bins, count, mesh.grid**3)
+    count = box.world.sum(sum(histogram(bins, plane) for plane in delta))
+    return Distribution(bins, count, box.grid**3)
 
 
 def delta_theta_relation(
-    mesh: Mesh, delta: Array, theta: Array, distribution: Distribution
+    box: PeriodicBox, delta: Array, theta: Array, distribution: Distribution
 ) -> Relation:
     """The relation in the bins of the density's distribution. Collective."""
     edges, count = distribution.edges, distribution.count
@@ -116,7 +116,7 @@ def delta_theta_relation(
             values = terms(x.ravel(), y.ravel(), slots)
             return np.array([np.bincount(slots, term, len(edges) + 1)[1:-1] for term in values])
 
-        return per_count(mesh.world.sum(sum(map(in_plane, delta, theta))), count)
+        return per_count(box.world.sum(sum(map(in_plane, delta, theta))), count)
 
     def products(x: Array, y: Array, slots: Array) -> tuple[Array, ...]:
         x, y = x - np.pad(mean_delta, 1)[slots], y - np.pad(mean_theta, 1)[slots]

@@ -9,12 +9,12 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._fields.mean_velocity import MeanVelocity
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.pieces import ParticleSet, Piece
-from pylpt_mpi._fields.piecewise_spreading import fourier_sum
 from pylpt_mpi._magnitudes import require_in_range
+from pylpt_mpi._particles.piecewise_spreading import fourier_sum
+from pylpt_mpi._particles.stream import ParticleSet, Piece
 
 
 class SpreadParticles:
@@ -26,7 +26,9 @@ class SpreadParticles:
     computed when it is first used, which reads the particles again and is collective.
     """
 
-    def __init__(self, mesh: Mesh, _particles: ParticleSet, *, _is_from_file: bool = False) -> None:
+    def __init__(
+        self, box: PeriodicBox, _particles: ParticleSet, *, _is_from_file: bool = False
+    ) -> None:
         self._is_from_file, self._has_velocities = _is_from_file, _particles.has_velocities
         self._particles, populations = _particles, _particles.populations.values()
         mass = sum(each.mass for each in populations)
@@ -37,14 +39,14 @@ class SpreadParticles:
                 f"The masses of {_particles.origin} add up to {mass:.3g}, and their squares are "
                 "out of range. Check their units."
             )
-        self.mesh: Mesh = mesh
+        self.box: PeriodicBox = box
         self.cosmology: Cosmology = _particles.cosmology
         self.a: float = _particles.a
         #: The particles of all ranks.
         self.count: int = sum(each.count for each in populations)
         #: V Σm² / (Σm)² in (Mpc/h)³: the power of as many particles at random. No field has it
         #: taken out, since particles that began on a lattice or in a glass have far less.
-        self.shot_noise: float = mesh.size**3 * (squared_mass / mass / mass)
+        self.shot_noise: float = box.size**3 * (squared_mass / mass / mass)
         #: Those of the source, and what had to be assumed in reading it.
         self.warnings: tuple[str, ...] = _particles.warnings
         #: That of the particle mesh, if these are its particles.
@@ -74,7 +76,7 @@ class SpreadParticles:
         def weighted(axis: int, piece: Piece) -> tuple[Array, Array]:
             return self._positions(piece), self._masses(piece) * self._velocities(piece)[axis]
 
-        modes = np.empty((3, *self.mesh.modes_shape), complex)
+        modes = np.empty((3, *self.box.modes_shape), complex)
         for axis in range(3):
             modes[axis] = self._mean_of(partial(weighted, axis))
         return modes
@@ -82,9 +84,9 @@ class SpreadParticles:
     @cached_property
     def velocity(self) -> Array:
         """The mass-weighted mean velocity in km/s; in voids, as in a multi-stream snapshot."""
-        mean, modes = MeanVelocity(self.mesh, self.delta), np.empty_like(self.momentum)
+        mean, modes = MeanVelocity(self.box, self.delta), np.empty_like(self.momentum)
         for component, momentum in zip(modes, self.momentum, strict=True):
-            component[...] = self.mesh.forward(mean.component(momentum)[0])
+            component[...] = self.box.forward(mean.component(momentum)[0])
         return modes
 
     def pieces(self) -> Iterator[tuple[Array, Array, Array]]:
@@ -95,20 +97,20 @@ class SpreadParticles:
         """
 
         def read(piece: Piece) -> tuple[Array, Array, Array]:
-            positions = self._positions(piece) % self.mesh.size
+            positions = self._positions(piece) % self.box.size
             # Rounding can carry a particle onto the far face, which is the near one.
-            positions[positions == self.mesh.size] = 0
+            positions[positions == self.box.size] = 0
             return positions, self._velocities(piece), self._masses(piece)
 
-        return self._particles.each_piece(self.mesh.world, read)
+        return self._particles.each_piece(self.box.world, read)
 
     def _contrast(self, positions: Callable[[Piece], Array]) -> Array:
         modes = self._mean_of(lambda piece: (positions(piece), self._masses(piece)))
-        remove_mean(self.mesh, modes)
+        remove_mean(self.box, modes)
         return modes
 
     def _mean_of(self, read: Callable[[Piece], tuple[Array, Array]]) -> Array:
-        modes = fourier_sum(self.mesh, self._particles.each_piece(self.mesh.world, read))
+        modes = fourier_sum(self.box, self._particles.each_piece(self.box.world, read))
         modes *= 1 / self.count
         return modes
 
@@ -128,6 +130,6 @@ class SpreadParticles:
         return values
 
     def __repr__(self) -> str:
-        box = f"size={self.mesh.size:g}, grid={self.mesh.grid}"
+        box = f"size={self.box.size:g}, grid={self.box.grid}"
         numbers = f"a={self.a:g}, {box}, count={self.count}, shot_noise={self.shot_noise:.4g}"
         return "\n".join([f"SpreadParticles({numbers})", *self.warnings])

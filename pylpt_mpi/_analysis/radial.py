@@ -14,7 +14,7 @@ from pylpt_mpi._analysis.redshift_space import LEGENDRE
 from pylpt_mpi._analysis.spectra import real_product
 from pylpt_mpi._analysis.windows import top_hat
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.thread_pool import chunks
 
 # By default there are no more bins than this, since each costs a sum over all |k|.
@@ -25,9 +25,9 @@ _SERIES_BELOW = 0.2
 _CENTRES_AT_ONCE = 1024
 
 
-def default_radii(mesh: Mesh) -> Array:
+def default_radii(box: PeriodicBox) -> Array:
     """Edges a cell apart up to half the box, or further apart on a large grid."""
-    return np.linspace(0, mesh.size / 2, min(mesh.grid // 2, _MOST_BINS) + 1)
+    return np.linspace(0, box.size / 2, min(box.grid // 2, _MOST_BINS) + 1)
 
 
 def mean_radii(edges: Array) -> Array:
@@ -36,13 +36,13 @@ def mean_radii(edges: Array) -> Array:
 
 
 def correlation(
-    mesh: Mesh, modes: Array, edges: Array, orders: int = 1, noise: Array | None = None
+    box: PeriodicBox, modes: Array, edges: Array, orders: int = 1, noise: Array | None = None
 ) -> Array:
     """ξ_l [l / 2, shell] = (2l + 1) iˡ Σ |δ_k|² L_l(μ) ⟨j_l(kr)⟩, for the first even l. Collective.
 
     Any `noise` is first taken from each |δ_k|².
     """
-    x, y, z = (waves**2 for waves in mesh.waves)
+    x, y, z = (waves**2 for waves in box.waves)
 
     def planes() -> Iterator[list[Array]]:
         for i, plane in enumerate(modes):
@@ -50,10 +50,10 @@ def correlation(
             mu_squared = z / np.maximum(x[i] + y[:, None] + z, 1)
             yield [power * mu_squared**n for n in range(orders)]
 
-    k, moments = _by_wavenumber(mesh, planes(), orders)
+    k, moments = _by_wavenumber(box, planes(), orders)
     weights = LEGENDRE.T[:orders, :orders] @ moments
     balls = (top_hat, _ball_mean_of_j2, _ball_mean_of_j4)
-    inside = [_in_balls(mesh, k, each, balls[n], edges) for n, each in enumerate(weights)]
+    inside = [_in_balls(box, k, each, balls[n], edges) for n, each in enumerate(weights)]
     return np.array([(4 * n + 1) * (-1) ** n * _in_shells(edges, x) for n, x in enumerate(inside)])
 
 
@@ -63,13 +63,13 @@ class Profiles:
     A field's mean about c is Σ f_k exp(ik·c) j₀(kr). Every method is collective.
     """
 
-    def __init__(self, mesh: Mesh, centres: Array, edges: Array) -> None:
-        self._mesh, self._edges = mesh, edges
+    def __init__(self, box: PeriodicBox, centres: Array, edges: Array) -> None:
+        self._box, self._edges = box, edges
         #: The mean of exp(ik·c) over the centres.
-        self._phases = np.zeros(mesh.modes_shape, complex)
+        self._phases = np.zeros(box.modes_shape, complex)
         for part in chunks(centres.shape[1], _CENTRES_AT_ONCE):
             x, y, z = (
-                np.exp(1j * np.outer(k, c)) for k, c in zip(mesh.k, centres[:, part], strict=True)
+                np.exp(1j * np.outer(k, c)) for k, c in zip(box.k, centres[:, part], strict=True)
             )
             for plane, along_x in zip(self._phases, x / centres.shape[1], strict=True):
                 plane += (along_x * y) @ z.T
@@ -89,32 +89,34 @@ class Profiles:
 
     def _in_balls(self, modes: Array, kernel: Callable[[Array], Array]) -> Array:
         planes = ([(plane * phase).real] for plane, phase in zip(modes, self._phases, strict=True))
-        k, (sums,) = _by_wavenumber(self._mesh, planes, 1)
-        return _in_balls(self._mesh, k, sums, kernel, self._edges)
+        k, (sums,) = _by_wavenumber(self._box, planes, 1)
+        return _in_balls(self._box, k, sums, kernel, self._edges)
 
 
-def _by_wavenumber(mesh: Mesh, planes: Iterable[list[Array]], count: int) -> tuple[Array, Array]:
+def _by_wavenumber(
+    box: PeriodicBox, planes: Iterable[list[Array]], count: int
+) -> tuple[Array, Array]:
     """This rank's share of the distinct |k| > 0, and the sums [value, k] of values over the modes.
 
     `planes` gives so many values [ky, kz] for each kx. Collective.
     """
-    x, y, z = (waves**2 for waves in mesh.waves)
+    x, y, z = (waves**2 for waves in box.waves)
     across = (y[:, None] + z).ravel()
-    sums = np.zeros((count, 3 * (mesh.grid // 2) ** 2 + 1))
+    sums = np.zeros((count, 3 * (box.grid // 2) ** 2 + 1))
     for squared, values in zip(x, planes, strict=True):
         for total, value in zip(sums, values, strict=True):
-            rings = np.bincount(across, (value * mesh.multiplicity).ravel())
+            rings = np.bincount(across, (value * box.multiplicity).ravel())
             total[squared : squared + len(rings)] += rings
-    sums = mesh.world.sum(sums)
-    own = 1 + np.flatnonzero(sums[:, 1:].any(axis=0))[mesh.world.rank :: mesh.world.size]
-    return mesh.fundamental * np.sqrt(own), sums[:, own]
+    sums = box.world.sum(sums)
+    own = 1 + np.flatnonzero(sums[:, 1:].any(axis=0))[box.world.rank :: box.world.size]
+    return box.fundamental * np.sqrt(own), sums[:, own]
 
 
 def _in_balls(
-    mesh: Mesh, k: Array, weights: Array, kernel: Callable[[Array], Array], radii: Array
+    box: PeriodicBox, k: Array, weights: Array, kernel: Callable[[Array], Array], radii: Array
 ) -> Array:
     """Σ weights kernel(kR), over the k of all ranks, for each R. Collective."""
-    return mesh.world.sum([weights @ kernel(k * radius) for radius in radii])
+    return box.world.sum([weights @ kernel(k * radius) for radius in radii])
 
 
 def _in_shells(edges: Array, inside: Array) -> Array:

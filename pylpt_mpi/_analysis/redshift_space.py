@@ -9,8 +9,8 @@ from pylpt_mpi._analysis import row_shift
 from pylpt_mpi._analysis.spectra import Shells, real_product
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._fft.transform import Component
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
-from pylpt_mpi._fields.mesh import Mesh
 
 ORDERS = (0, 2, 4)
 
@@ -35,23 +35,23 @@ class Multipoles:
     unfitted: Array | None
 
 
-def redshift_space_density(mesh: Mesh, delta: Array, shift: Array) -> Array:
+def redshift_space_density(box: PeriodicBox, delta: Array, shift: Array) -> Array:
     """The modes ⟨(1 + δ) exp(-ik·(x + ẑ shift))⟩, from those of δ and v_z / aH. Collective.
 
     The mean is taken on a grid 3/2 as fine, so terms of second order in the fields do not alias.
     """
-    width = 3 * mesh.grid // 2
-    cell = mesh.size / width
-    fine = mesh.finer(width, width)
-    shift_rows = row_shift.shift_rows.load(mesh.world)
+    width = 3 * box.grid // 2
+    cell = box.size / width
+    fine = box.finer(width, width)
+    shift_rows = row_shift.shift_rows.compiled(box.world)
     (planes,), _ = fine.sweep(
         [Component(fine.to_planes(delta)), Component(fine.to_planes(shift / cell))],
         lambda _, points, density: shift_rows(points, width, density),
         outputs=1,
     )
-    modes = fine.to_modes(planes, np.empty(mesh.modes_shape, complex))
-    modes /= row_shift.window(mesh.k[2] * cell)
-    remove_mean(mesh, modes)
+    modes = fine.to_modes(planes, np.empty(box.modes_shape, complex))
+    modes /= row_shift.window(box.k[2] * cell)
+    remove_mean(box, modes)
     return modes
 
 

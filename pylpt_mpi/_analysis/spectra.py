@@ -7,7 +7,7 @@ import numpy as np
 
 from pylpt_mpi._analysis.bins import per_count
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.world import Group
 
 # A mode on an edge belongs to the shell above it, however the edge was rounded.
@@ -18,7 +18,7 @@ class Shells:
     """The shells between `edges` in h/Mpc, which end at the Nyquist frequency or before.
 
     By default shell n is within half a fundamental of n of them. The box's side is `size`, and
-    this rank's modes have `waves` across it, as in a `Mesh`. `k` is the mean |k| of each shell's
+    this rank's modes have `waves` across it, as in a box. `k` is the mean |k| of each shell's
     modes, and `count` their number, with k and -k counted apart. An empty shell's means are NaN.
     Making one is collective.
     """
@@ -46,8 +46,8 @@ class Shells:
         self.count: Array = count.astype(np.int64)
 
     @classmethod
-    def of(cls, mesh: Mesh, edges: Array | None = None) -> Self:
-        return cls(mesh.size, mesh.waves, mesh.world, edges)
+    def of(cls, box: PeriodicBox, edges: Array | None = None) -> Self:
+        return cls(box.size, box.waves, box.world, edges)
 
     def index(self, k: Array) -> Array:
         """The shell of each |k|: -1 below the first, and their number above the last."""
@@ -86,9 +86,9 @@ def fundamental_edges(size: float, grid: int) -> Array:
     return np.asarray(2 * np.pi / size * (np.arange(grid // 2) + 0.5))
 
 
-def power_spectrum(mesh: Mesh, modes: Array) -> tuple[Array, Array, Array]:
+def power_spectrum(box: PeriodicBox, modes: Array) -> tuple[Array, Array, Array]:
     """k in h/Mpc, P in (Mpc/h)³ and the number of modes, in each of the `Shells`. Collective."""
-    shells = Shells.of(mesh)
+    shells = Shells.of(box)
     return shells.k, shells.power(modes, modes), shells.count
 
 

@@ -10,7 +10,7 @@ from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.redshift_space import ORDERS, Multipoles, multipoles
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.state import State
+from pylpt_mpi._state.state import State
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class Statistics:
 def measure(source: State | Fields) -> Statistics:
     """The same on every rank. Collective."""
     fields = GridFields(source) if isinstance(source, State) else source
-    mesh, delta, theta = fields.mesh, fields.delta, fields.theta()
-    shells, radii, density = Shells.of(mesh), radial.default_radii(mesh), fields.delta_at_points()
-    distribution = one_point.density_distribution(mesh, density)
-    relation = one_point.delta_theta_relation(mesh, density, mesh.inverse(theta), distribution)
+    box, delta, theta = fields.box, fields.delta, fields.theta()
+    shells, radii, density = Shells.of(box), radial.default_radii(box), fields.delta_at_points()
+    distribution = one_point.density_distribution(box, density)
+    relation = one_point.delta_theta_relation(box, density, box.inverse(theta), distribution)
     seen = in_redshift_space(fields) if fields.has_redshift_space else None
     return Statistics(
         k=shells.k,
@@ -49,12 +49,12 @@ def measure(source: State | Fields) -> Statistics:
         spectra=_spectra(shells, delta, theta, fields.omega()),
         multipoles=None if seen is None else multipoles(shells, seen.real_space, seen.modes),
         radii=radii,
-        correlation=radial.correlation(mesh, delta, radii)[0],
+        correlation=radial.correlation(box, delta, radii)[0],
         correlation_multipoles=(
-            None if seen is None else radial.correlation(mesh, seen.modes, radii, len(ORDERS))
+            None if seen is None else radial.correlation(box, seen.modes, radii, len(ORDERS))
         ),
         redshift_space_warnings=() if seen is None else seen.warnings,
-        moments=one_point.density_moments(mesh, density),
+        moments=one_point.density_moments(box, density),
         distribution=distribution,
         relation=relation.without_empty_bins(),
     )

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import holds_the_mean
-from pylpt_mpi._fields.mesh import Mesh
 
 Window = Literal["gaussian", "top_hat"]
 
@@ -22,13 +22,13 @@ def top_hat(x: Array) -> Array:
     return np.asarray(np.where(x < _SERIES_BELOW, series, closed))
 
 
-def smoothed(mesh: Mesh, modes: Array, radius: float, window: Window = "gaussian") -> Array:
+def smoothed(box: PeriodicBox, modes: Array, radius: float, window: Window = "gaussian") -> Array:
     """The modes times exp(-k²R² / 2), or times the top hat's W(kR)."""
     if radius == 0:
         return modes
-    factor = mesh.isotropic(
+    factor = box.isotropic(
         lambda k: top_hat(k * radius) if window == "top_hat" else np.exp(-((k * radius) ** 2) / 2)
     )
-    if holds_the_mean(mesh):
+    if holds_the_mean(box):
         factor[0, 0, 0] = 1
     return np.asarray(factor * modes)

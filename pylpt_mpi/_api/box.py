@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.world import World
 
 
@@ -27,42 +27,42 @@ class Box:
         threads: int | None = None,
     ) -> None:
         decomposition = in_lower_case(decomposition)
-        self._mesh = Mesh(size, grid, World(comm, threads), decomposition)
+        self._box = PeriodicBox(size, grid, World(comm, threads), decomposition)
 
     @classmethod
-    def _of(cls, mesh: Mesh) -> Self:
-        box = cls.__new__(cls)
-        box._mesh = mesh
-        return box
+    def _of(cls, box: PeriodicBox) -> Self:
+        public = cls.__new__(cls)
+        public._box = box
+        return public
 
     @property
     def size(self) -> float:
-        return self._mesh.size
+        return self._box.size
 
     @property
     def grid(self) -> int:
-        return self._mesh.grid
+        return self._box.grid
 
     @property
     def rank(self) -> int:
         """This process's rank among those that share the box."""
-        return self._mesh.world.rank
+        return self._box.world.rank
 
     @property
     def block(self) -> tuple[slice, slice, slice]:
         """This rank's part of the grid: its block of a field is `whole[..., *box.block]`."""
-        return self._mesh.block
+        return self._box.block
 
     def coordinates(self) -> tuple[Array, ...]:
         """x, y and z of this rank's points, in Mpc/h, shaped to broadcast."""
-        return self._mesh.coordinates()
+        return self._box.coordinates()
 
     def gather(self, block: Array) -> Array:
         """The whole field on every rank, from each rank's block of it."""
-        with self._mesh.world.together():
-            if getattr(block, "shape", ())[-3:] != self._mesh.shape:
-                raise InputError(f"gather needs this rank's block, of shape {self._mesh.shape}.")
-        return self._mesh.gather(block)
+        with self._box.world.together():
+            if getattr(block, "shape", ())[-3:] != self._box.shape:
+                raise InputError(f"gather needs this rank's block, of shape {self._box.shape}.")
+        return self._box.gather(block)
 
     def __repr__(self) -> str:
         return f"Box(size={self.size}, grid={self.grid})"

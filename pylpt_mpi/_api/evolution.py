@@ -12,10 +12,10 @@ from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import require_switches, require_type
-from pylpt_mpi._control.foresight import about_coming_caustic
+from pylpt_mpi._control.caustic.foresight import about_coming_caustic
 from pylpt_mpi._control.multistream import Multistream
-from pylpt_mpi._control.precision import in_working_precision
-from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.series.precision import in_working_precision
+from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.settings import Options, Settings, in_order_reached
 from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._cosmology.background import require_expansion
@@ -23,8 +23,8 @@ from pylpt_mpi._errors import CausticError, InputError
 from pylpt_mpi._evolution import stepping
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._evolution.stepping import OnProgress, Stepper
-from pylpt_mpi._fields.load import ParticleLoad
 from pylpt_mpi._multistream.approach import Approach
+from pylpt_mpi._particles.load import ParticleLoad
 
 
 def steps(
@@ -61,8 +61,8 @@ def steps(
     require_expansion(start.cosmology, max(start.a, *outputs))
     warnings = (*start.warnings, *start._check(settings.tolerance))
     if load is not None:
-        mesh, spectrum = start._start.mesh, None if start.a else start._spectrum
-        settings = with_load(settings, load, mesh.world, mesh.grid, spectrum)
+        box, spectrum = start._start.box, None if start.a else start._spectrum
+        settings = with_load(settings, load, box.world, box.grid, spectrum)
         warnings += spectrum.baryon_warnings if spectrum and load.baryons else ()
     return drive(first_stepper(start, settings), (*warnings, *foresee(start, settings)))
 

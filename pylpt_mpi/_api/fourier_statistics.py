@@ -20,11 +20,16 @@ from pylpt_mpi._api.statistics import Source, fields_of, noise_to_subtract
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.coarsen import coarsened
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.redistribute import redistributed
-from pylpt_mpi._formats.statistics import SHELLS, edge_columns, multipole_columns, multipole_table
-from pylpt_mpi._formats.statistics_table import NONE, POWER, WAVENUMBER, Columns, Table
+from pylpt_mpi._formats.native.statistics import (
+    SHELLS,
+    edge_columns,
+    multipole_columns,
+    multipole_table,
+)
+from pylpt_mpi._formats.native.statistics_table import NONE, POWER, WAVENUMBER, Columns, Table
 
 Field = Literal["delta", "redshift_space", "theta", "omega_x", "omega_y", "omega_z"]
 
@@ -47,7 +52,7 @@ def power_spectrum(
     field = in_lower_case(field)
     _require_field(field, "omega")
     fields = fields_of(source)
-    shells = _shells(fields.mesh, bins)
+    shells = _shells(fields.box, bins)
     (noise,), said = _noise([fields], [field], subtract_shot_noise)
     modes, warnings = _modes(fields, field)
     power = sum(shells.power(part, part) for part in (modes if field == "omega" else [modes]))
@@ -77,12 +82,12 @@ def cross_spectrum(
     for field in fields:
         _require_field(field)
     one = fields_of(first)
-    both = [one, one if second is None else fields_of(second, one.mesh.world.comm)]
-    mesh = _common_mesh(*(each.mesh for each in both))
-    shells = _shells(mesh, bins)
+    both = [one, one if second is None else fields_of(second, one.box.world.comm)]
+    box = _common_mesh(*(each.box for each in both))
+    shells = _shells(box, bins)
     noises, said = _noise(both, [*fields], subtract_shot_noise)
     (f, of_first), (g, of_second) = map(_modes, both, fields)
-    f, g = _on(mesh, both[0].mesh, f), _on(mesh, both[1].mesh, g)
+    f, g = _on(box, both[0].box, f), _on(box, both[1].box, g)
     cross, of_f, of_g = shells.power(f, g), shells.power(f, f), shells.power(g, g)
     of_f, of_g = of_f - noises[0], of_g - noises[1]
     columns: Columns = {
@@ -110,7 +115,7 @@ def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool =
     Columns: k, P_0, P_2, P_4, plain_P_0, plain_P_2, plain_P_4, modes, k_from, k_to.
     """
     fields = fields_of(source)
-    shells = _shells(fields.mesh, bins)
+    shells = _shells(fields.box, bins)
     noise, said = noise_to_subtract(fields, subtract_shot_noise)
     seen = in_redshift_space(fields)
     found = redshift_space.multipoles(shells, seen.real_space, seen.modes)
@@ -136,10 +141,10 @@ def bispectrum(
     """
     triangles = in_lower_case(triangles)
     fields = fields_of(source)
-    shells = _shells(fields.mesh, bins, triangle_sums.default_edges(fields.mesh))
-    rows = _triangles(fields.mesh, shells, triangles)
+    shells = _shells(fields.box, bins, triangle_sums.default_edges(fields.box))
+    rows = _triangles(fields.box, shells, triangles)
     noise, said = noise_to_subtract(fields, subtract_shot_noise)
-    raw, count = triangle_sums.bispectrum(fields.mesh, fields.delta, shells, rows)
+    raw, count = triangle_sums.bispectrum(fields.box, fields.delta, shells, rows)
     power = (shells.power(fields.delta, fields.delta) - noise)[rows.T]
     found = raw - noise * power.sum(axis=0) - noise**2
     pairs = (power * np.roll(power, 1, axis=0)).sum(axis=0)
@@ -169,17 +174,17 @@ def bispectrum(
     return Table(about, columns, fields, _warnings=warnings, _ratios={"Q": "P1 P2 + P2 P3 + P3 P1"})
 
 
-def _shells(mesh: Mesh, bins: Bins, default: Array | None = None) -> Shells:
-    nyquist = math.pi / mesh.spacing
+def _shells(box: PeriodicBox, bins: Bins, default: Array | None = None) -> Shells:
+    nyquist = math.pi / box.spacing
     edges = edges_up_to(
-        mesh.world,
+        box.world,
         bins,
-        fundamental_edges(mesh.size, mesh.grid) if default is None else default,
+        fundamental_edges(box.size, box.grid) if default is None else default,
         nyquist,
         f"the Nyquist frequency, π grid / size = {nyquist:.6g} h/Mpc",
         "End them below it, or use a finer grid: for particles, spread(source, grid).",
     )
-    return Shells.of(mesh, edges)
+    return Shells.of(box, edges)
 
 
 def _by_shell(shells: Shells, values: Columns) -> Columns:
@@ -216,7 +221,7 @@ def _noise(sources: list[Fields], names: list[str], subtract: bool) -> tuple[lis
     return [noise for noise, _ in found], max(found)[1]
 
 
-def _common_mesh(first: Mesh, second: Mesh) -> Mesh:
+def _common_mesh(first: PeriodicBox, second: PeriodicBox) -> PeriodicBox:
     if not math.isclose(first.size, second.size, rel_tol=_SAME_SIZE):
         raise InputError(
             f"A cross spectrum needs one box, but these are {first.size:.9g} and "
@@ -224,17 +229,17 @@ def _common_mesh(first: Mesh, second: Mesh) -> Mesh:
         )
     if first.world.comm != second.world.comm:
         raise InputError("A cross spectrum needs two sources that were made with the same comm.")
-    return min(first, second, key=lambda mesh: mesh.grid)
+    return min(first, second, key=lambda box: box.grid)
 
 
-def _on(mesh: Mesh, own: Mesh, modes: Array) -> Array:
+def _on(box: PeriodicBox, own: PeriodicBox, modes: Array) -> Array:
     """The modes that a mesh holds, in its blocks, from those of one that is no coarser."""
-    if (coarse := own.with_grid(mesh.grid)) is not own:
+    if (coarse := own.with_grid(box.grid)) is not own:
         modes = coarsened(own, modes, coarse)
-    return redistributed(mesh.world, modes, coarse.modes_block, mesh.modes_block)
+    return redistributed(box.world, modes, coarse.modes_block, box.modes_block)
 
 
-def _triangles(mesh: Mesh, shells: Shells, asked: object) -> Array:
+def _triangles(box: PeriodicBox, shells: Shells, asked: object) -> Array:
     count = len(shells.k)
     rule = (
         'triangles must be "all", "equilateral", or rows of three shells\' numbers from 0 to '
@@ -245,7 +250,7 @@ def _triangles(mesh: Mesh, shells: Shells, asked: object) -> Array:
             raise InputError(rule)
         equilateral = np.arange(count).repeat(3).reshape(-1, 3)
         return triangle_sums.closing_triangles(shells.edges) if asked == "all" else equilateral
-    rows = np.atleast_2d(shared_numbers(mesh.world, "triangles", asked))
+    rows = np.atleast_2d(shared_numbers(box.world, "triangles", asked))
     if rows.shape[1:] != (3,) or not rows.size or not np.isin(rows, range(count)).all():
         raise InputError(rule)
     return rows.astype(np.int64)

@@ -12,10 +12,10 @@ from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import clustering_matter
 from pylpt_mpi._cosmology.spectrum import Spectrum
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.glass_power import glass_power
-from pylpt_mpi._fields.load import Glass, Load, ParticleLoad
-from pylpt_mpi._fields.particles import Batch, Species
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.container import Batch, Species
+from pylpt_mpi._particles.glass_power import glass_power
+from pylpt_mpi._particles.load import Glass, ParticleLoad, PreparedLoad
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def with_load(
     contrast = _baryon_contrast(spectrum) if asked.baryons else None
     path = asked.glass
     glass = world.on_root(lambda: _open_glass(path)) if path else None
-    load = Load(asked.grid or grid, asked.load, glass, contrast)
+    load = PreparedLoad(asked.grid or grid, asked.load, glass, contrast)
     if glass and (side := round(glass.count ** (1 / 3))) ** 3 == glass.count and load.grid % side:
         raise InputError(
             f"The glass {path} has {side}³ particles, so it cannot be tiled to {load.grid}³. Set "
@@ -81,7 +81,9 @@ def with_load(
 
 
 def _open_glass(path: Path) -> Glass:
-    from pylpt_mpi._formats.glass import open_glass  # few runs need the readers of Gadget's files
+    from pylpt_mpi._formats.nbody.glass import (
+        open_glass,  # few runs need the readers of Gadget's files
+    )
 
     return open_glass(path)
 
@@ -102,7 +104,7 @@ def _baryon_contrast(spectrum: Spectrum | None) -> Callable[[Array], Array]:
     return spectrum.baryon_contrast
 
 
-def _for_a_particle_mesh(settings: Settings, load: Load) -> Settings:
+def _for_a_particle_mesh(settings: Settings, load: PreparedLoad) -> Settings:
     """Its particles are those of the load."""
     if not load.is_one_lattice:
         raise InputError(

@@ -16,17 +16,17 @@ from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.density import is_snapshot, open_density
-from pylpt_mpi._formats.nbody_files import read_parts
+from pylpt_mpi._formats.native.snapshot import read_header, read_snapshot
+from pylpt_mpi._formats.nbody.files import read_parts
 from pylpt_mpi._formats.provenance import accuracy_in
-from pylpt_mpi._formats.snapshot import read_header, read_snapshot
 from pylpt_mpi._initial.samples import contrast_modes
 from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._reconstruction.observation import Observation
+from pylpt_mpi._state.state import State
 
 
 def observe(source: object, grid: int | None, redshift_space: bool, comm: Any) -> Observation:
@@ -46,7 +46,7 @@ def observe(source: object, grid: int | None, redshift_space: bool, comm: Any) -
     if isinstance(source, Snapshot):
         return of_snapshot(source, source._state, bool(source.species))
     if isinstance(source, SpreadParticles):
-        _require_own_grid(grid, source.mesh.grid, "The particles are spread already")
+        _require_own_grid(grid, source.box.grid, "The particles are spread already")
         return _of_particles(source, redshift_space)
     if not isinstance(source, str | PathLike):
         raise InputError(
@@ -69,12 +69,12 @@ def observe(source: object, grid: int | None, redshift_space: bool, comm: Any) -
 def _of_any_file(path: Path, grid: int | None, redshift_space: bool, world: World) -> Observation:
     stored = world.on_root(lambda: open_density(path, redshift_space=redshift_space))
     _require_own_grid(grid, stored.delta.grid, f"{path} has no particles")
-    mesh = Mesh(stored.box_size, stored.delta.grid, world)
+    box = PeriodicBox(stored.box_size, stored.delta.grid, world)
     # Being band-limited, it may dip below -1 as a linear field does.
-    delta, _ = contrast_modes(mesh, stored.delta, 0.0, linear=True)
-    seen = Observation(mesh, stored.cosmology, stored.a, delta, redshift_space)
+    delta, _ = contrast_modes(box, stored.delta, 0.0, linear=True)
+    seen = Observation(box, stored.cosmology, stored.a, delta, redshift_space)
     with world.together():
-        samples = stored.delta.read(mesh.block)[0].astype(float)
+        samples = stored.delta.read(box.block)[0].astype(float)
     return replace(seen, samples=samples, multistream=stored.multistream, warnings=stored.warnings)
 
 
@@ -86,24 +86,24 @@ def _has_density(state: State, redshift_space: bool) -> bool:
 
 
 def _of_fields(state: State, grid: int | None, redshift_space: bool) -> Observation:
-    mesh, held = state.mesh, state.redshift_space if redshift_space else state.delta
-    _require_own_grid(grid, mesh.grid, "The snapshot has no particles")
+    box, held = state.box, state.redshift_space if redshift_space else state.delta
+    _require_own_grid(grid, box.grid, "The snapshot has no particles")
     for name, field in ("density", held), ("density", state.delta), ("velocity", state.velocity):
-        require_in_range(f"The snapshot's {name}", field, over_ranks=mesh.world.max)
+        require_in_range(f"The snapshot's {name}", field, over_ranks=box.world.max)
     if held is not None:
-        delta = mesh.forward(held)
+        delta = box.forward(held)
     elif _has_density(state, redshift_space):
         assert state.delta is not None and state.velocity is not None
         shift = state.velocity[2] / velocity_unit(state.cosmology, state.a)
-        delta = redshift_space_density(mesh, mesh.forward(state.delta), mesh.forward(shift))
+        delta = redshift_space_density(box, box.forward(state.delta), box.forward(shift))
     else:
         word = "redshift_space" if redshift_space else "grid"
         raise InputError(
             f"The snapshot has neither that density nor particles. Run again with {word!r} or "
             "'particles' in output.write."
         )
-    remove_mean(mesh, delta)
-    seen = Observation(mesh, state.cosmology, state.a, delta, redshift_space)
+    remove_mean(box, delta)
+    seen = Observation(box, state.cosmology, state.a, delta, redshift_space)
     return replace(seen, samples=held, warnings=state.warnings)
 
 
@@ -117,7 +117,7 @@ def _of_particles(particles: SpreadParticles, redshift_space: bool) -> Observati
     space = in_redshift_space(ParticleFields(particles)) if redshift_space else None
     delta = space.modes if space else particles.delta
     warnings = particles.warnings + (space.warnings if space else ())
-    seen = Observation(particles.mesh, particles.cosmology, particles.a, delta, redshift_space)
+    seen = Observation(particles.box, particles.cosmology, particles.a, delta, redshift_space)
     return replace(seen, particles=pieces, count=particles.count, warnings=warnings)
 
 

@@ -16,14 +16,14 @@ from pylpt_mpi._api.statistics import Source, check_smoothing, fields_of
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.statistics import (
+from pylpt_mpi._formats.native.statistics import (
     SCATTER,
     THETA,
     edge_columns,
     pdf_columns,
     relation_columns,
 )
-from pylpt_mpi._formats.statistics_table import LENGTH, NONE, Columns, Table
+from pylpt_mpi._formats.native.statistics_table import LENGTH, NONE, Columns, Table
 
 
 def pdf(
@@ -48,12 +48,12 @@ def moments(source: Source, *, smoothing: ArrayLike = 0.0, window: Window = "gau
     """
     window = in_lower_case(window)
     fields = fields_of(source)
-    radii = np.atleast_1d(shared_numbers(fields.mesh.world, "smoothing", smoothing))
+    radii = np.atleast_1d(shared_numbers(fields.box.world, "smoothing", smoothing))
     if radii.ndim > 1 or not radii.size:
         raise InputError(f"smoothing must be a radius or a list of them, not {smoothing!r}.")
     warnings = [x for radius in radii.tolist() for x in check_smoothing(fields, radius, window)]
     found = [
-        one_point.density_moments(fields.mesh, fields.delta_at_points(radius, window))
+        one_point.density_moments(fields.box, fields.delta_at_points(radius, window))
         for radius in radii
     ]
     columns: Columns = {
@@ -81,10 +81,10 @@ def delta_theta(
     """
     window = in_lower_case(window)
     fields = fields_of(source)
-    mesh, warnings = fields.mesh, check_smoothing(fields, smoothing, window)
+    box, warnings = fields.box, check_smoothing(fields, smoothing, window)
     delta, distribution = _binned(fields, smoothing, window, bins)
-    theta = mesh.inverse(smoothed(mesh, fields.theta(), smoothing, window))
-    relation = one_point.delta_theta_relation(mesh, delta, theta, distribution)
+    theta = box.inverse(smoothed(box, fields.theta(), smoothing, window))
+    relation = one_point.delta_theta_relation(box, delta, theta, distribution)
     columns = relation_columns(relation) | edge_columns("delta", distribution.edges, NONE)
     about = "The means of delta and theta in bins of delta.", THETA, SCATTER
     warnings += fields.velocity_warnings
@@ -94,9 +94,9 @@ def delta_theta(
 def _binned(
     fields: Fields, radius: float, window: Window, bins: Bins
 ) -> tuple[Array, one_point.Distribution]:
-    checked = one_point.BINS if bins is None else checked_bins(fields.mesh.world, bins)
+    checked = one_point.BINS if bins is None else checked_bins(fields.box.world, bins)
     delta = fields.delta_at_points(radius, window)
-    return delta, one_point.density_distribution(fields.mesh, delta, checked)
+    return delta, one_point.density_distribution(fields.box, delta, checked)
 
 
 def _smoothing(radius: float, window: Window) -> str:

@@ -9,14 +9,14 @@ from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._api.snapshot import Snapshot, as_path
 from pylpt_mpi._checks import in_lower_case, is_count
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.pieces import ParticleSet, pieces_of, weighed
-from pylpt_mpi._fields.state import State
-from pylpt_mpi._formats.nbody import open_nbody
-from pylpt_mpi._formats.nbody_files import is_nbody_file
-from pylpt_mpi._formats.particles import TYPE_OF
-from pylpt_mpi._formats.snapshot_pieces import is_snapshot, open_snapshot
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats.native.snapshot_pieces import is_snapshot, open_snapshot
+from pylpt_mpi._formats.nbody.files import is_nbody_file
+from pylpt_mpi._formats.nbody.reader import open_nbody
+from pylpt_mpi._formats.particle_rows import TYPE_OF
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.stream import ParticleSet, pieces_of, weighed
+from pylpt_mpi._state.state import State
 
 _TYPES = TYPE_OF | {"stars": 4, "black_holes": 5}
 _LEAST_GRID = 8
@@ -44,8 +44,8 @@ def spread(
         raise InputError(f"grid must be an even whole number from {_LEAST_GRID}, not {grid!r}.")
     types = None if species is None else _types(species)
     if isinstance(source, Snapshot):
-        mesh = _mesh_beside(source._state.mesh, grid, comm)
-        return SpreadParticles(mesh, _only(types, _in_memory(source._state)))
+        box = _mesh_beside(source._state.box, grid, comm)
+        return SpreadParticles(box, _only(types, _in_memory(source._state)))
     path, world = as_path(source), World(comm)
     if world.on_root(lambda: is_snapshot(path)):
         particles, own_grid = open_snapshot(path, world)
@@ -54,8 +54,8 @@ def spread(
         particles = _only(types, open_nbody(path, world, with_neutrinos=types is not None))
         most = max(each.count for each in particles.populations.values())
         own_grid = max(2 * round(most ** (1 / 3) / 2), _LEAST_GRID)
-    mesh = Mesh(particles.size, grid or own_grid, world)
-    return SpreadParticles(mesh, particles, _is_from_file=True)
+    box = PeriodicBox(particles.size, grid or own_grid, world)
+    return SpreadParticles(box, particles, _is_from_file=True)
 
 
 def is_particle_file(path: str | PathLike[str]) -> bool:
@@ -64,11 +64,11 @@ def is_particle_file(path: str | PathLike[str]) -> bool:
 
 
 def _in_memory(state: State) -> ParticleSet:
-    world, origin = state.mesh.world, "The snapshot"
+    world, origin = state.box.world, "The snapshot"
     populations = {TYPE_OF[x.name]: weighed(world, origin, pieces_of(x)) for x in state.all_species}
     return ParticleSet(
         origin,
-        state.mesh.size,
+        state.box.size,
         state.cosmology,
         state.a,
         populations,
@@ -77,12 +77,12 @@ def _in_memory(state: State) -> ParticleSet:
     )
 
 
-def _mesh_beside(own: Mesh, grid: int | None, comm: Any) -> Mesh:
+def _mesh_beside(own: PeriodicBox, grid: int | None, comm: Any) -> PeriodicBox:
     if comm is not None and World(comm).comm != own.world.comm:
         raise InputError("A Snapshot is spread by the ranks that hold it. Leave comm out.")
     if grid is None or grid == own.grid:
         return own
-    return Mesh(own.size, grid, own.world, "pencil" if own.ranks[1] > 1 else "auto")
+    return PeriodicBox(own.size, grid, own.world, "pencil" if own.ranks[1] > 1 else "auto")
 
 
 def _types(species: object) -> list[int]:

@@ -18,11 +18,11 @@ from pylpt_mpi._api.statistics import Source, check_smoothing, fields_of, noise_
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import require_switches
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.resolution import power_by_frequency, unresolved
-from pylpt_mpi._formats.statistics import RADII, order_columns, radial_columns
-from pylpt_mpi._formats.statistics_table import NONE, SPEED, Columns, Table
+from pylpt_mpi._formats.native.statistics import RADII, order_columns, radial_columns
+from pylpt_mpi._formats.native.statistics_table import NONE, SPEED, Columns, Table
 from pylpt_mpi._magnitudes import require_in_range
 
 # A void with this share of its density beyond the grid has its outflow wrong by about a percent.
@@ -63,8 +63,8 @@ def profiles(
     """
     require_switches(stack=stack)
     fields = fields_of(source)
-    mesh, warnings = fields.mesh, check_smoothing(fields, smoothing, "gaussian")
-    edges, points = _radii(mesh, bins), shared_numbers(mesh.world, "centres", centres)
+    box, warnings = fields.box, check_smoothing(fields, smoothing, "gaussian")
+    edges, points = _radii(box, bins), shared_numbers(box.world, "centres", centres)
     if points.shape[:1] != (3,) or points.ndim > 2 or not points.size:
         raise InputError(
             "centres must be x, y and z, of shape (3,) or (3, n) with n from 1, not "
@@ -73,15 +73,15 @@ def profiles(
     require_in_range("centres", points)
     points = points.reshape(3, -1)
     delta, spreading = (
-        smoothed(mesh, modes, smoothing)
-        for modes in (fields.delta, divergence(mesh, fields.velocity))
+        smoothed(box, modes, smoothing)
+        for modes in (fields.delta, divergence(box, fields.velocity))
     )
-    warnings += _between_points(mesh, delta) if fields.is_sampled else []
+    warnings += _between_points(box, delta) if fields.is_sampled else []
     flux = fields.momentum()
-    flux = None if flux is None else smoothed(mesh, divergence(mesh, flux), smoothing)
+    flux = None if flux is None else smoothed(box, divergence(box, flux), smoothing)
 
     def about(some: Array) -> Columns:
-        shells = radial.Profiles(mesh, some, edges)
+        shells = radial.Profiles(box, some, edges)
         (density, enclosed), outflow = shells.density(delta), shells.outflow(spreading)
         by_mass = outflow if flux is None else per_count(shells.outflow(flux), 1 + density)
         values: Columns = {
@@ -106,14 +106,14 @@ def profiles(
 def _correlation(
     fields: Fields, bins: Bins, smoothing: float, subtract_shot_noise: bool, *, seen: bool
 ) -> Table:
-    mesh, warnings = fields.mesh, check_smoothing(fields, smoothing, "gaussian")
-    edges, (noise, said) = _radii(mesh, bins), noise_to_subtract(fields, subtract_shot_noise)
+    box, warnings = fields.box, check_smoothing(fields, smoothing, "gaussian")
+    edges, (noise, said) = _radii(box, bins), noise_to_subtract(fields, subtract_shot_noise)
     space = in_redshift_space(fields) if seen else None
-    modes = smoothed(mesh, space.modes if space else fields.delta, smoothing)
+    modes = smoothed(box, space.modes if space else fields.delta, smoothing)
     warnings += space.warnings if space else ()
-    window = mesh.isotropic(lambda k: np.exp(-((k * smoothing) ** 2))) if noise else None
-    per_mode = None if window is None else noise / mesh.size**3 * window
-    xi = radial.correlation(mesh, modes, edges, len(ORDERS) if seen else 1, per_mode)
+    window = box.isotropic(lambda k: np.exp(-((k * smoothing) ** 2))) if noise else None
+    per_mode = None if window is None else noise / box.size**3 * window
+    xi = radial.correlation(box, modes, edges, len(ORDERS) if seen else 1, per_mode)
     values: Columns = order_columns("xi", xi, NONE) if seen else {"xi": (xi[0], NONE)}
     about = (
         f"The density's correlation function{', in redshift space, seen along z' * seen}.",
@@ -123,9 +123,9 @@ def _correlation(
     return Table(about, radial_columns(edges, values), fields, _warnings=warnings)
 
 
-def _between_points(mesh: Mesh, delta: Array) -> list[str]:
+def _between_points(box: PeriodicBox, delta: Array) -> list[str]:
     """A run answers for δ at the grid points, but a shell also passes between them."""
-    power = power_by_frequency(mesh, delta)
+    power = power_by_frequency(box, delta)
     share = unresolved(power) / np.sqrt(power.sum()) if power.any() else 0.0
     warning = (
         f"Between the grid points δ is uncertain by about {share:.1e} of its rms, so the profiles "
@@ -135,10 +135,10 @@ def _between_points(mesh: Mesh, delta: Array) -> list[str]:
     return [warning] * bool(share > _MOST_UNRESOLVED)
 
 
-def _radii(mesh: Mesh, bins: Bins) -> Array:
-    half, default = mesh.size / 2, radial.default_radii(mesh)
+def _radii(box: PeriodicBox, bins: Bins) -> Array:
+    half, default = box.size / 2, radial.default_radii(box)
     remedy = "A larger shell would meet itself across the box."
-    return edges_up_to(mesh.world, bins, default, half, f"half the box, {half:g} Mpc/h", remedy)
+    return edges_up_to(box.world, bins, default, half, f"half the box, {half:g} Mpc/h", remedy)
 
 
 def _joined(each: list[Columns]) -> Columns:

@@ -14,11 +14,11 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import in_lower_case, is_count, is_number, require_switches
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.state import GrowingMode
 from pylpt_mpi._formats.density import write_linear_field
 from pylpt_mpi._magnitudes import require_in_range, require_scale
 from pylpt_mpi._reconstruction import exact, zeldovich
 from pylpt_mpi._reconstruction.observation import LinearField, Observation
+from pylpt_mpi._state.start import GrowingMode
 
 Method = Literal["exact", "iterative", "standard"]
 
@@ -37,16 +37,16 @@ class Reconstruction:
 
     def __init__(self, _seen: Observation, _found: LinearField, _notes: tuple[str, ...]) -> None:
         remedy = f"Check the input's values, its a of {_seen.a:g}, and the bias of {_seen.bias:g}."
-        require_in_range("The reconstructed field", _found.delta, remedy, _seen.mesh.world.max)
-        self._mode = GrowingMode(_seen.mesh, _seen.cosmology, _found.delta)
+        require_in_range("The reconstructed field", _found.delta, remedy, _seen.box.world.max)
+        self._mode = GrowingMode(_seen.box, _seen.cosmology, _found.delta)
         self._figures = _found.figures | {
             "input_a": _seen.a,
             "input_bias": _seen.bias,
             "input_redshift_space": int(_seen.redshift_space),
         }
-        self.box: Box = Box._of(_seen.mesh)
+        self.box: Box = Box._of(_seen.box)
         self.cosmology: Cosmology = _seen.cosmology
-        self.delta: Array = _seen.mesh.inverse(_found.delta)
+        self.delta: Array = _seen.box.inverse(_found.delta)
         #: The one that was used.
         self.method: str = _found.method
         #: For "exact": the relative rms error from the iteration, the series and the input's own
@@ -68,11 +68,11 @@ class Reconstruction:
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a file for `initial.kind = "linear_field"`, from all ranks, whole or not at all."""
-        path, mesh = as_path(path), self._mode.mesh
-        if not overwrite and mesh.world.on_root(path.exists):
+        path, box = as_path(path), self._mode.box
+        if not overwrite and box.world.on_root(path.exists):
             raise InputError(f"{path} exists. Pass overwrite=True to replace it.")
         write_linear_field(
-            path, mesh, self.cosmology, self.delta, self.method, self._figures, self.warnings
+            path, box, self.cosmology, self.delta, self.method, self._figures, self.warnings
         )
 
     def __repr__(self) -> str:
@@ -134,7 +134,7 @@ def _exact(
     seen: Observation, target: Array, tolerance: float | None, iterations: int | None
 ) -> LinearField:
     def displacement(delta: Array, tolerance: float) -> tuple[Array, float]:
-        start = Start(GrowingMode(seen.mesh, seen.cosmology, delta))
+        start = Start(GrowingMode(seen.box, seen.cosmology, delta))
         snapshot = evolve(start, seen.a, tolerance=tolerance, grid=False, particles=True)
         return snapshot.displacement, snapshot.error_estimate
 

@@ -12,18 +12,18 @@ from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.load import ParticleList, particle_list
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import in_lower_case
-from pylpt_mpi._control.advice import about_single_precision
+from pylpt_mpi._control.series.advice import about_single_precision
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import Error, InputError
-from pylpt_mpi._fields.load import Census
-from pylpt_mpi._fields.particles import Particles
-from pylpt_mpi._fields.rounding import in_single_precision
-from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.format import Contents, Format
-from pylpt_mpi._formats.parameter_files import write_parameters
+from pylpt_mpi._formats.initial_conditions.parameter_files import write_parameters
+from pylpt_mpi._formats.native.snapshot import read_snapshot
 from pylpt_mpi._formats.registry import FORMATS, require_splitting
-from pylpt_mpi._formats.snapshot import read_snapshot
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.load import Census
+from pylpt_mpi._state.rounding import in_single_precision
+from pylpt_mpi._state.state import State
 
 # The fields of a state that each word of output.write stands for.
 _PARTS = {
@@ -39,7 +39,7 @@ class Snapshot:
     def __init__(self, _state: State, _tolerance: float = math.inf) -> None:
         self._tolerance = _tolerance
         self._state, self._particles = _state, _state.particles or Particles()
-        self.box: Box = Box._of(_state.mesh)
+        self.box: Box = Box._of(_state.box)
         self.cosmology: Cosmology = _state.cosmology
         self.a: float = _state.a
         #: Whether this is from the particle mesh, which goes on past the first caustic.
@@ -132,7 +132,7 @@ class Snapshot:
         format = in_lower_case(format)
         if format not in FORMATS:
             raise InputError(f"format must be one of {tuple(FORMATS)}, not {format!r}.")
-        chosen, path, world = FORMATS[format], as_path(path), self._state.mesh.world
+        chosen, path, world = FORMATS[format], as_path(path), self._state.box.world
         contents = _contents(self._state, chosen, single_precision, files)
         paths = chosen.paths(path, files) if chosen.splits else [path]
         if not overwrite and (taken := world.on_root(lambda: [*filter(Path.exists, paths)])):
@@ -177,11 +177,11 @@ def load(path: str | PathLike[str], *, comm: Any = None) -> Snapshot:
 def _contents(state: State, format: Format, single_precision: bool, files: int) -> Contents:
     require_splitting([format], files)
     if format.name == "snapshot":
-        return Contents(state.mesh.grid, single_precision=single_precision)
+        return Contents(state.box.grid, single_precision=single_precision)
     first, *others = state.all_species
     load = Census(first.count, bool(others), None if state.species else state.lattice.grid)
     return Contents(
-        state.mesh.grid, (), first.has_unequal_masses, single_precision, None, load, files
+        state.box.grid, (), first.has_unequal_masses, single_precision, None, load, files
     )
 
 

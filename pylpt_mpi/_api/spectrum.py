@@ -19,8 +19,8 @@ from pylpt_mpi._cosmology.species import maybe_with_neutrinos
 from pylpt_mpi._cosmology.spectrum import Spectrum, tabulated_spectrum
 from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.spectra import parse_spectrum, read_spectrum
-from pylpt_mpi._formats.spectrum_units import Length, Units
+from pylpt_mpi._formats.spectra.reader import parse_spectrum, read_spectrum
+from pylpt_mpi._formats.spectra.units import Length, Units
 
 __all__ = ["camb_table", "check_camb", "linear_spectrum", "spectrum_of_table"]
 

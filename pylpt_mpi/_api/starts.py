@@ -19,13 +19,13 @@ from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.plausibility import about_setting
 from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields import state
 from pylpt_mpi._fields.calculus import mean_product
 from pylpt_mpi._fields.sampled import array_field, held_field
 from pylpt_mpi._formats.fields import open_fields
 from pylpt_mpi._initial import starts
 from pylpt_mpi._initial.input_errors import StatedErrors
 from pylpt_mpi._magnitudes import require_in_range
+from pylpt_mpi._state.start import GrowingMode, InitialFields
 
 # A k this near an end of a spectrum's range is at it.
 _ROUND_OFF = 1e-13
@@ -42,7 +42,7 @@ class Start:
 
     def __init__(
         self,
-        _start: state.Start,
+        _start: InitialFields,
         _warnings: tuple[str, ...] = (),
         _check: Callable[[float], list[str]] = lambda tolerance: [],
         _drawn_from: Callable[[Array], Array] | None = None,
@@ -56,19 +56,19 @@ class Start:
         """
         for name in ("delta", "velocity"):
             modes = getattr(_start, name, None)
-            require_in_range(f"The start's {name}", modes, _TOO_STRONG, _start.mesh.world.max)
+            require_in_range(f"The start's {name}", modes, _TOO_STRONG, _start.box.world.max)
         self._start, self._check, self._drawn_from = _start, _check, _drawn_from
         self._spectrum = _spectrum
-        self._is_linear = _is_linear or isinstance(_start, state.GrowingMode)
+        self._is_linear = _is_linear or isinstance(_start, GrowingMode)
         #: What looks amiss in the input. Every snapshot of this start repeats them.
         self.warnings: tuple[str, ...] = (
-            *about_setting(_start.cosmology, _start.mesh.size),
+            *about_setting(_start.cosmology, _start.box.size),
             *_warnings,
         )
 
     @property
     def box(self) -> Box:
-        return Box._of(self._start.mesh)
+        return Box._of(self._start.box)
 
     @property
     def cosmology(self) -> Cosmology:
@@ -82,7 +82,7 @@ class Start:
     @property
     def delta(self) -> Array:
         """This rank's block of δ; for the growing mode, the linear δ extrapolated to a = 1."""
-        return self._start.mesh.inverse(self._start.delta)
+        return self._start.box.inverse(self._start.delta)
 
     def linear_power(self, k: ArrayLike) -> float | Array:
         """The linear spectrum at a = 1 that the field was drawn from, in (Mpc/h)³, at k in h/Mpc.
@@ -113,8 +113,8 @@ class Start:
 
     def _require_evolvable(self) -> None:
         """Collective."""
-        if isinstance(mode := self._start, state.GrowingMode):
-            rms = math.sqrt(mean_product(mode.mesh, mode.delta, mode.delta))
+        if isinstance(mode := self._start, GrowingMode):
+            rms = math.sqrt(mean_product(mode.box, mode.delta, mode.delta))
             if rms > _MOST_LINEAR_RMS:
                 raise InputError(
                     f"The linear δ has an rms of {rms:.3g} at a = 1, so it collapses before any "
@@ -158,7 +158,7 @@ def from_spectrum(
     boltzmann, generator, band_shape = in_lower_case((boltzmann, generator, band_shape))
     _require_setting(cosmology, box)
     require_switches(fixed_amplitude=fixed_amplitude, invert_phases=invert_phases)
-    world, table_keys = box._mesh.world, (spectrum_redshift, spectrum_column, spectrum_units)
+    world, table_keys = box._box.world, (spectrum_redshift, spectrum_column, spectrum_units)
     options: Any = {"generator": generator, "band_limit": band_limit, "band_shape": band_shape}
     starts.check_random_field(box.grid, seed=seed, has_noise=noise is not None, **options)
     options |= {"fixed_amplitude": fixed_amplitude, "invert_phases": invert_phases, "f_nl": f_nl}
@@ -167,7 +167,7 @@ def from_spectrum(
             noise, box.size, world, with_velocity=False, grid=box.grid
         ).delta
     elif noise is not None:
-        options["noise"] = array_field(box._mesh, "noise", noise)
+        options["noise"] = array_field(box._box, "noise", noise)
     filled = starts.coverage_grid(
         box.grid, band_limit=band_limit, band_shape=band_shape, noise=options.get("noise")
     )
@@ -181,7 +181,7 @@ def from_spectrum(
             )
         table = world.on_root(lambda: camb_table(cosmology, highest_k(box.size, box.grid)))
         linear = spectrum_of_table(table, cosmology)
-    start = starts.from_spectrum(box._mesh, cosmology, linear, seed, smoothing, a=a, **options)
+    start = starts.from_spectrum(box._box, cosmology, linear, seed, smoothing, a=a, **options)
     check = partial(check_coverage, linear, box.size, filled, smoothing)
     return Start(
         start,
@@ -206,8 +206,8 @@ def from_linear_field(
     `delta` is this rank's block, or a whole cube that may be coarser than the box's grid.
     """
     _require_setting(cosmology, box)
-    field = array_field(box._mesh, "delta", delta)
-    start = starts.from_linear_field(box._mesh, cosmology, field, smoothing=smoothing, a=a)
+    field = array_field(box._box, "delta", delta)
+    start = starts.from_linear_field(box._box, cosmology, field, smoothing=smoothing, a=a)
     return Start(start, _is_linear=True)
 
 
@@ -225,9 +225,9 @@ def from_fields(
     Each is this rank's block, or a whole cube that may be coarser than the box's grid.
     """
     _require_setting(cosmology, box)
-    density = array_field(box._mesh, "delta", delta)
-    flow = array_field(box._mesh, "velocity", velocity, vector=True)
-    return Start(starts.from_fields(box._mesh, cosmology, a, density, flow, smoothing=smoothing))
+    density = array_field(box._box, "delta", delta)
+    flow = array_field(box._box, "velocity", velocity, vector=True)
+    return Start(starts.from_fields(box._box, cosmology, a, density, flow, smoothing=smoothing))
 
 
 def from_snapshot(snapshot: Snapshot, box: Box | None = None) -> Start:
@@ -243,14 +243,14 @@ def from_snapshot(snapshot: Snapshot, box: Box | None = None) -> Start:
         )
     own, box = snapshot._state, snapshot.box if box is None else box
     require_type("box", box, Box)
-    if not math.isclose(box.size, own.mesh.size):
-        raise InputError(f"The snapshot's box is {own.mesh.size:g} Mpc/h, not {box.size:g}.")
+    if not math.isclose(box.size, own.box.size):
+        raise InputError(f"The snapshot's box is {own.box.size:g} Mpc/h, not {box.size:g}.")
     density, flow = (
-        held_field(own.mesh, f"the snapshot's {name}", getattr(snapshot, name))
+        held_field(own.box, f"the snapshot's {name}", getattr(snapshot, name))
         for name in ("delta", "velocity")
     )
     stated = StatedErrors(own.error_estimate, own.grid_error, own.field_errors)
-    return Start(starts.from_fields(box._mesh, own.cosmology, own.a, density, flow, stated=stated))
+    return Start(starts.from_fields(box._box, own.cosmology, own.a, density, flow, stated=stated))
 
 
 def highest_k(size: float, grid: int) -> float:

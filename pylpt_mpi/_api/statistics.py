@@ -17,11 +17,12 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_number, require_switches
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.state import Fluid, GrowingMode, State
-from pylpt_mpi._formats.snapshot import read_header, read_snapshot
-from pylpt_mpi._formats.statistics import write_statistics
+from pylpt_mpi._formats.native.snapshot import read_header, read_snapshot
+from pylpt_mpi._formats.native.statistics import write_statistics
 from pylpt_mpi._initial.linear import zeldovich_velocity
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._state.start import Fluid, GrowingMode
+from pylpt_mpi._state.state import State
 
 Source: TypeAlias = Snapshot | Start | SpreadParticles | str | PathLike[str]
 
@@ -52,7 +53,7 @@ def analyse(
     remarks += [NO_REDSHIFT_SPACE] * (not fields.has_redshift_space)
     if fields.shot_noise:
         remarks.append(
-            f"The particles were spread on a grid of {fields.mesh.grid}³; --grid sets another. "
+            f"The particles were spread on a grid of {fields.box.grid}³; --grid sets another. "
             f"Their Poisson shot noise, {fields.shot_noise:.4g} (Mpc/h)³, is not subtracted."
         )
     return [*tables], remarks
@@ -95,7 +96,7 @@ def check_smoothing(fields: Fields, radius: float, window: Window) -> list[str]:
         raise InputError(f"window must be one of {get_args(Window)}, not {window!r}.")
     if not (is_number(radius) and radius >= 0):
         raise InputError(f"smoothing must be a radius in Mpc/h, or 0, not {radius!r}.")
-    least = _LEAST_CELLS[window] * fields.mesh.spacing
+    least = _LEAST_CELLS[window] * fields.box.spacing
     warning = (
         f"A smoothing of {radius:g} Mpc/h lets through modes beyond the grid's, which are missing "
         f"here. If the field has them, smooth by {least:.3g} Mpc/h or more, or use a finer grid."
@@ -116,8 +117,8 @@ def _of_file(path: Path, grid: int | None, comm: Any) -> Fields:
 
 
 def _of_fluid(start: Fluid) -> Fields:
-    delta, velocity = map(start.mesh.inverse, (start.delta, start.velocity))
-    fields = GridFields(State(start.mesh, start.cosmology, start.a, delta, velocity))
+    delta, velocity = map(start.box.inverse, (start.delta, start.velocity))
+    fields = GridFields(State(start.box, start.cosmology, start.a, delta, velocity))
     fields.remarks, fields.is_sampled = ("The fields are those of a start.",), False
     return fields
 
@@ -128,7 +129,7 @@ class _LinearFields(Fields):
     remarks = ("The fields are those of linear theory.",)
 
     def __init__(self, start: GrowingMode) -> None:
-        super().__init__(start.mesh, start.cosmology, 1.0)
+        super().__init__(start.box, start.cosmology, 1.0)
         self._start = start
 
     @cached_property
@@ -137,11 +138,11 @@ class _LinearFields(Fields):
 
     @cached_property
     def velocity(self) -> Array:
-        return zeldovich_velocity(self.mesh, self.cosmology, self.a, self.delta)
+        return zeldovich_velocity(self.box, self.cosmology, self.a, self.delta)
 
     def momentum(self) -> None:
         return None
 
     def redshift_space(self) -> Array:
-        mu_squared = self.mesh.wavevectors()[2] ** 2 * self.mesh.isotropic(lambda k: k**-2)
+        mu_squared = self.box.wavevectors()[2] ** 2 * self.box.isotropic(lambda k: k**-2)
         return np.asarray((1 + linear_growth(self.cosmology, self.a)[1] * mu_squared) * self.delta)

@@ -13,9 +13,9 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._evolution.stepping import TakenStep
-from pylpt_mpi._fields.state import State
 from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._multistream.approach import ApproachStep
+from pylpt_mpi._state.state import State
 
 
 class Step:
@@ -55,7 +55,7 @@ class Step:
         if not is_count(order, 1, self.order):
             raise InputError(f"This step has the orders 1 to {self.order}, not {order!r}.")
         modes = series.modes(self._inside(a), weights=[0] * (order - 1) + [1])
-        return series.mesh.inverse(modes, self._expansion.mesh.grid)
+        return series.box.inverse(modes, self._expansion.box.grid)
 
     def follow(self, a: float, labels: ArrayLike) -> tuple[Array, Array]:
         """The position (not wrapped) and velocity (km/s) of the elements with labels [3, ...].
@@ -102,7 +102,7 @@ class Step:
         return float(a)
 
     def _points(self, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        with self._expansion.mesh.world.together():
+        with self._expansion.box.world.together():
             try:
                 array = np.asarray(points, float)
             except (TypeError, ValueError):
@@ -124,7 +124,7 @@ def _require_in_range(state: State) -> None:
             fields += ("displacement", moved.displacement), ("particle velocity", moved.velocity)
     remedy = "Check the size and the units of the start's fields, its box and its background."
     for name, field in fields:
-        require_in_range(f"At a = {state.a:.6g} the {name}", field, remedy, state.mesh.world.max)
+        require_in_range(f"At a = {state.a:.6g} the {name}", field, remedy, state.box.world.max)
 
 
 def _number(figure: float | None) -> float:

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.summary import OutputRecord, Summary
+from pylpt_mpi._formats.native.summary import OutputRecord, Summary
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.inputs import settings_of
 

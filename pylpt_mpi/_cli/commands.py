@@ -23,7 +23,7 @@ def init(word: str, *, is_first: bool = True) -> int:
     if name in known:
         say(known[name].read_text("utf-8").rstrip())
     elif os.path.exists(word) and not os.path.isdir(word):  # noqa: PTH110, PTH112 (never raise)
-        from pylpt_mpi._run.convert import convert
+        from pylpt_mpi._converters.convert import convert
 
         conversion = convert(Path(word))
         say(conversion.toml.rstrip())

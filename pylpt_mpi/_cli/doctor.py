@@ -180,18 +180,18 @@ def _transform(world: "World") -> str:
     """A plane wave has two modes, and comes back from them."""
     import numpy as np
 
-    from pylpt_mpi._fields.mesh import Mesh
+    from pylpt_mpi._fields.box import PeriodicBox
 
     grid = _least_grid(world.size)
-    mesh = Mesh(2 * np.pi, grid, world)
-    (x, y, z), (kx, ky, kz) = mesh.coordinates(), np.ix_(*mesh.waves)
+    box = PeriodicBox(2 * np.pi, grid, world)
+    (x, y, z), (kx, ky, kz) = box.coordinates(), np.ix_(*box.waves)
     wave = np.cos(x - 2 * y + 3 * z)
-    modes = mesh.forward(wave)
-    misses = modes - 0.5 * ((kx == 1) & (ky == -2) & (kz == 3)), mesh.inverse(modes) - wave
+    modes = box.forward(wave)
+    misses = modes - 0.5 * ((kx == 1) & (ky == -2) & (kz == 3)), box.inverse(modes) - wave
     error = float(world.max(max(abs(miss).max() for miss in misses)))
     if not error < 1e-10:
         raise Error(f"a plane wave is wrong by {error:.1e}")
-    px, py = mesh.ranks
+    px, py = box.ranks
     return f"{grid}³ on {px} × {py} ranks, right to {error:.0e}"
 
 
@@ -226,7 +226,7 @@ def _kernels(world: "World") -> str:
     with world.together():
         kernels = all_kernels()
     for kernel in kernels:
-        kernel.load(world)
+        kernel.compiled(world)
     reasons = max(
         world.allgather([x.fallback_reason for x in kernels if x.fallback_reason]), key=len
     )

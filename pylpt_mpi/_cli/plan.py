@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 from pylpt_mpi._cli.console import say
-from pylpt_mpi._control.hand_over import HandOver
-from pylpt_mpi._control.memory import RANK_BYTES, USABLE
+from pylpt_mpi._control.mesh.hand_over import HandOver
+from pylpt_mpi._control.series.memory import RANK_BYTES, USABLE
 from pylpt_mpi._errors import Error
-from pylpt_mpi._fields.load import Load
 from pylpt_mpi._parallel.layout import length, rank_grid, share
 from pylpt_mpi._parallel.resources import memory_limit
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._run import sizing, trial_start
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.dry_run import Forecast, dry_run
@@ -20,14 +20,14 @@ from pylpt_mpi._run.sizing import Footprint, in_units
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """`ranks` are those along x and y. Without a `forecast`, only the least need is known."""
 
     config: Config
     ranks: tuple[int, int]
     forecast: Forecast | None
     warnings: tuple[str, ...]
-    load: Load | None = None
+    load: PreparedLoad | None = None
 
     @property
     def rank_count(self) -> int:
@@ -72,31 +72,31 @@ def plan(config: Config, ranks: int) -> int:
     return 0
 
 
-def make_plan(config: Config, ranks: int, world: World) -> Plan:
+def make_plan(config: Config, ranks: int, world: World) -> RunPlan:
     """Collective."""
     inputs = check_inputs(config, world)
     load = inputs.settings.load
     shape = rank_grid(config.box.grid, ranks, config.parallel.decomposition)
     try:
         forecast = dry_run(config, inputs, shape, world)
-        return Plan(config, shape, forecast, (*inputs.warnings, *forecast.warnings), load)
+        return RunPlan(config, shape, forecast, (*inputs.warnings, *forecast.warnings), load)
     except Error as error:
         if config.box.grid <= trial_start.GRID:
             raise
         warning = (
             f"The dry run on {trial_start.GRID}³ cells failed, though the run need not: {error}"
         )
-        return Plan(config, shape, None, (*inputs.warnings, warning), load)
+        return RunPlan(config, shape, None, (*inputs.warnings, warning), load)
 
 
-def _decomposition(plan: Plan) -> tuple[str, str]:
+def _decomposition(plan: RunPlan) -> tuple[str, str]:
     px, py = plan.ranks
     parts = counted(px, "slab") if py == 1 else f"{px} × {py} pencils"
     block = " × ".join(map(str, plan.largest_block))
     return "decomposition", f"{plan.config.box.grid}³ cells in {parts}, of at most {block}"
 
 
-def _series(plan: Plan) -> tuple[str, str]:
+def _series(plan: RunPlan) -> tuple[str, str]:
     if (forecast := plan.forecast) is None:
         return "series", "not known: the figures below are the least that any run needs"
     steps = "in several steps" if forecast.re_expands else "in one step"
@@ -104,7 +104,7 @@ def _series(plan: Plan) -> tuple[str, str]:
     return "series", f"about order {forecast.order}, with {terms}, {steps}"
 
 
-def _load(plan: Plan) -> list[tuple[str, str]]:
+def _load(plan: RunPlan) -> list[tuple[str, str]]:
     if (load := plan.load) is None:
         return []
     start = (
@@ -114,7 +114,7 @@ def _load(plan: Plan) -> list[tuple[str, str]]:
     return [("particles", f"{load.count:,} of {species}: {start}")]
 
 
-def _mesh(plan: Plan) -> list[tuple[str, str]]:
+def _mesh(plan: RunPlan) -> list[tuple[str, str]]:
     if plan.hand_over is None:
         return []
     if plan.hand_over.served == len({*plan.config.output.scale_factors}):
@@ -125,7 +125,7 @@ def _mesh(plan: Plan) -> list[tuple[str, str]]:
     return [("particle mesh", f"{sizes}, in {steps}, for k up to {chosen.k_max:.3g} h/Mpc")]
 
 
-def _memory(plan: Plan) -> list[tuple[str, str]]:
+def _memory(plan: RunPlan) -> list[tuple[str, str]]:
     config, footprint, (x, y, z) = plan.config, plan.footprint, plan.largest_block
     total, least = plan.memory(footprint), plan.memory(plan.leanest)
     largest = footprint.memory * x * y * z + RANK_BYTES
@@ -143,7 +143,7 @@ def _memory(plan: Plan) -> list[tuple[str, str]]:
     return rows
 
 
-def _disk(plan: Plan) -> list[tuple[str, str]]:
+def _disk(plan: RunPlan) -> list[tuple[str, str]]:
     config, folder = plan.config, plan.config.output.directory
     outputs = sizing.output_bytes(config, plan.hand_over, plan.load)
     checkpoint = plan.footprint.checkpoint * config.box.grid**3

@@ -29,7 +29,7 @@ class Kernel:
         # Those whose ranks all know that all have it, and need not ask again.
         self._worlds: WeakSet[World] = WeakSet()
 
-    def load(self, world: World) -> Callable[..., Any]:
+    def compiled(self, world: World) -> Callable[..., Any]:
         """The compiled function. One rank fills the cache, and the others read it. Collective."""
         if world in self._worlds:
             return cast(Callable[..., Any], self._loaded)

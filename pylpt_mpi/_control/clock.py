@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.state import Fluid, Start
+from pylpt_mpi._state.start import Fluid, InitialFields
 
 #: The only output may be the start itself, but a timeline needs a length: this factor in a.
 SHORTEST_TIMELINE = 1.001
 
 
-def start_time(start: Start) -> float:
+def start_time(start: InitialFields) -> float:
     """The growing mode starts at a = 0."""
     return start.a if isinstance(start, Fluid) else 0.0
 

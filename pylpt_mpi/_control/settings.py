@@ -9,8 +9,8 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count, is_number, require_switches, require_type, respell_words
 from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.load import Load
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
+from pylpt_mpi._particles.load import PreparedLoad
 
 _MOST = {"order": 40, "steps": 100_000}
 _SCALE_FACTORS = (1e-5, 1e3)
@@ -95,7 +95,7 @@ class Settings(Options):
     multistream: Multistream = field(default_factory=Multistream)
     drawn_from: Callable[[Array], Array] | None = None
     feeds_mesh: bool = False
-    load: Load | None = None
+    load: PreparedLoad | None = None
 
     @property
     def is_held_to_tolerance(self) -> bool:

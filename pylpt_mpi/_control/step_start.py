@@ -9,11 +9,11 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.clock import Clock, start_time
 from pylpt_mpi._cosmology.background import velocity_unit
-from pylpt_mpi._fields.load import Load
-from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.resolution import aliasing_share, of_gradient, power_by_frequency
-from pylpt_mpi._fields.rounding import rounding_errors
-from pylpt_mpi._fields.state import Fluid, Start
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.load import PreparedLoad
+from pylpt_mpi._state.rounding import rounding_errors
+from pylpt_mpi._state.start import Fluid, InitialFields
 
 # With more of its rms than this above half the Nyquist frequency, a field counts as unsmoothed.
 _MOST_ALIASING_SHARE = 0.03
@@ -29,7 +29,7 @@ class StepStart:
     has become of those that the run's first fields had.
     """
 
-    fields: Start
+    fields: InitialFields
     a_first: float
     reaches_nyquist: bool
     index: int = 0
@@ -44,28 +44,30 @@ class StepStart:
     @cached_property
     def powers(self) -> Array:
         """[δ or ∇u, frequency]: the power of the fields. Collective."""
-        fields, mesh = self.fields, self.fields.mesh
-        powers = np.zeros((2, mesh.grid // 2))
-        powers[0] = power_by_frequency(mesh, fields.delta)
+        fields, box = self.fields, self.fields.box
+        powers = np.zeros((2, box.grid // 2))
+        powers[0] = power_by_frequency(box, fields.delta)
         if isinstance(fields, Fluid):
             unit = velocity_unit(fields.cosmology, fields.a)
-            powers[1] = of_gradient(mesh, power_by_frequency(mesh, fields.velocity)) / unit**2
+            powers[1] = of_gradient(box, power_by_frequency(box, fields.velocity)) / unit**2
         return powers
 
 
-def first_step_start(start: Start, *, particles: bool, load: Load | None = None) -> StepStart:
+def first_step_start(
+    start: InitialFields, *, particles: bool, load: PreparedLoad | None = None
+) -> StepStart:
     """Collective."""
     fields = [start.delta, start.velocity] if isinstance(start, Fluid) else [start.delta]
-    powers = [power_by_frequency(start.mesh, modes) for modes in fields]
+    powers = [power_by_frequency(start.box, modes) for modes in fields]
     shares = [aliasing_share(power) for power in powers]
-    mass = 1 + start.mesh.inverse(start.delta) if particles and isinstance(start, Fluid) else None
-    contrast, mesh = load and load.baryon_contrast, start.mesh
-    baryons = mesh.inverse(start.delta * mesh.isotropic(contrast)) if contrast else None
+    mass = 1 + start.box.inverse(start.delta) if particles and isinstance(start, Fluid) else None
+    contrast, box = load and load.baryon_contrast, start.box
+    baryons = box.inverse(start.delta * box.isotropic(contrast)) if contrast else None
     at_rest = Particles(mass=mass, baryons=baryons) if particles else None
     first = StepStart(start, start_time(start), max(shares) > _MOST_ALIASING_SHARE, 0, at_rest)
     if not isinstance(start, Fluid):
         return first
     delta, velocity = (math.sqrt(power.sum()) for power in powers)
     rate = velocity / velocity_unit(start.cosmology, start.a)
-    rounding = rounding_errors(start.mesh, delta, rate, np.float64)
+    rounding = rounding_errors(start.box, delta, rate, np.float64)
     return replace(first, brought=np.vstack([start.errors, rounding]))

@@ -3,29 +3,29 @@
 from itertools import chain
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.interpolation import InterpolationErrors
-from pylpt_mpi._control.measures import DISPLACEMENT, VELOCITY
+from pylpt_mpi._control.series.interpolation import InterpolationErrors
+from pylpt_mpi._control.series.measures import DISPLACEMENT, VELOCITY
 from pylpt_mpi._cosmology.timeline import RATE, VALUE
 from pylpt_mpi._evolution.regrid import reach_of, regrid, resample
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import holds_the_mean
-from pylpt_mpi._fields.interpolation import Interpolant
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.vectors import as_vector, resampled_vector
+from pylpt_mpi._interpolation.interpolant import Interpolant
 
 
 class Flow:
-    """x = X + Ψ + Δx and u = x' at one time, for the points of `mesh`. All here is collective.
+    """x = X + Ψ + Δx and u = x' at one time, for the points of `box`. All here is collective.
 
     `errors` has the series, and says how well to interpolate it. `shift` is [Δx or Δx', axis].
     """
 
-    def __init__(self, errors: InterpolationErrors, mesh: Mesh, shift: Array) -> None:
+    def __init__(self, errors: InterpolationErrors, box: PeriodicBox, shift: Array) -> None:
         self.errors, self._series, self._shift = errors, errors.series, shift
-        self._served, self._mesh = mesh, errors.series.series.mesh
+        self._served, self._box = box, errors.series.series.box
 
     def on_grid(self) -> tuple[Array, Array]:
         """δ and u at the grid points."""
-        reach = reach_of(self._mesh, as_vector(self._mesh, self._series.displacement))
+        reach = reach_of(self._box, as_vector(self._box, self._series.displacement))
         samples = self._interpolant(density=True, shift=self._shift[VALUE], reach=reach)
         limits = self.errors.close_enough(), self.errors.least_trusted_jacobian()
         delta, rate, last_step = regrid(samples, reach, *limits)
@@ -41,10 +41,10 @@ class Flow:
 
     def of_particles(self, displacement: Array | None) -> tuple[Array, Array]:
         """x - q and u, for particles that began this step so far from their grid points q."""
-        mesh = self._served
+        box = self._served
         if displacement is None:
             moved, rate = (
-                resampled_vector(self._mesh, self._series.give_up(measure), mesh)
+                resampled_vector(self._box, self._series.give_up(measure), box)
                 for measure in (DISPLACEMENT, VELOCITY)
             )
             if self._shift.any():
@@ -52,22 +52,22 @@ class Flow:
                 rate += self._shift[RATE][:, None, None, None]
             return moved, rate
         labels = displacement.copy()
-        for label, q in zip(labels, mesh.coordinates(), strict=True):
+        for label, q in zip(labels, box.coordinates(), strict=True):
             label += q
         moved, rate = (x.reshape(labels.shape) for x in self.at_labels(labels.reshape(3, -1)))
         moved += displacement
         return moved, rate
 
-    def modes_of_particles(self, displacement: Array | None) -> tuple[Mesh, list[Array]]:
+    def modes_of_particles(self, displacement: Array | None) -> tuple[PeriodicBox, list[Array]]:
         """The same as two vectors' modes, or their potentials', with the mesh that they are on."""
         if displacement is not None:
             return self._served, [*map(self._served.forward, self.of_particles(displacement))]
         fields = [self._series.give_up(measure) for measure in (DISPLACEMENT, VELOCITY)]
         if self._shift.any():
-            fields = [as_vector(self._mesh, field) for field in fields]
+            fields = [as_vector(self._box, field) for field in fields]
             for field, mean in zip(fields, self._shift, strict=True):
-                field[:, :1, :1, :1] += holds_the_mean(self._mesh) * mean[:, None, None, None]
-        return self._mesh, fields
+                field[:, :1, :1, :1] += holds_the_mean(self._box) * mean[:, None, None, None]
+        return self._box, fields
 
     def at_labels(self, labels: Array) -> tuple[Array, Array]:
         """x - X and u [axis, point], of the elements that began this step at X [axis, point]."""
@@ -80,6 +80,6 @@ class Flow:
     ) -> Interpolant:
         series, stencil = self._series, self.errors.stencil(density=density)
         of_density = series.density_modes if density else []
-        motion = (as_vector(self._mesh, series.give_up(x)) for x in (DISPLACEMENT, VELOCITY))
+        motion = (as_vector(self._box, series.give_up(x)) for x in (DISPLACEMENT, VELOCITY))
         fields = chain(chain.from_iterable(motion), of_density)
-        return Interpolant(self._mesh, fields, stencil, shift, reach, self._served)
+        return Interpolant(self._box, fields, stencil, shift, reach, self._served)

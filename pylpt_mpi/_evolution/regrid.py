@@ -5,29 +5,29 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import Error
 from pylpt_mpi._evolution.regrid_kernel import DENSITY, EXCESS, VELOCITY, regrid_plane
-from pylpt_mpi._fields.interpolation import Interpolant
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._interpolation.interpolant import Interpolant
 from pylpt_mpi._parallel.world import World
 
 _MOST_ITERATIONS = 200
 
 
-def reach_of(mesh: Mesh, displacement: Array) -> tuple[float, float]:
+def reach_of(box: PeriodicBox, displacement: Array) -> tuple[float, float]:
     """How far, in x and y, an element can be from its label. Collective.
 
     An axis that one rank holds whole needs no limit.
     """
     x, y = (
-        reach_along(mesh, component) if ranks > 1 else mesh.size * 1e3
-        for component, ranks in zip(displacement, mesh.ranks, strict=False)
+        reach_along(box, component) if ranks > 1 else box.size * 1e3
+        for component, ranks in zip(displacement, box.ranks, strict=False)
     )
     return x, y
 
 
-def reach_along(mesh: Mesh, component: Array) -> float:
+def reach_along(box: PeriodicBox, component: Array) -> float:
     """A bound on one component of the displacement, between the grid points too. Collective."""
-    farthest = mesh.world.max(np.abs(mesh.inverse(component, dtype=np.float32)).max(initial=0))
-    return 1.1 * float(farthest) + mesh.spacing
+    farthest = box.world.max(np.abs(box.inverse(component, dtype=np.float32)).max(initial=0))
+    return 1.1 * float(farthest) + box.spacing
 
 
 def regrid(
@@ -38,18 +38,18 @@ def regrid(
     The search for a point ends with a Newton step shorter than `close_enough`, in Mpc/h. The
     typical length of those steps comes third.
     """
-    mesh, world = flow.mesh, flow.mesh.world
-    compiled = regrid_plane.load(world)
-    delta, rate = np.empty(mesh.shape), np.empty((3, *mesh.shape))
+    box, world = flow.box, flow.box.world
+    compiled = regrid_plane.compiled(world)
+    delta, rate = np.empty(box.shape), np.empty((3, *box.shape))
     scale = flow.cells_per_length
     arguments = (
         flow.samples,
         scale,
-        flow.stencil.size / mesh.grid,
+        flow.stencil.size / box.grid,
         (reach[0] * scale, reach[1] * scale),
         close_enough * scale,
         least_trusted,
-        (mesh.block[0].start, mesh.block[1].start),
+        (box.block[0].start, box.block[1].start),
     )
     with world.stopwatch.timing("regrid"):
         counts = world.thread_pool.map(
@@ -58,12 +58,12 @@ def regrid(
     gathers, lost, unchecked = np.sum(counts, axis=0)
     world.stopwatch.counts["gathers"] += int(gathers)
     _require_all_found(world, lost)
-    return delta, rate, float(world.sum(unchecked) / mesh.grid**3) ** 0.25 / scale
+    return delta, rate, float(world.sum(unchecked) / box.grid**3) ** 0.25 / scale
 
 
 def resample(flow: Interpolant, positions: Array, close_enough: float) -> tuple[Array, Array]:
     """The same at scattered positions [axis, point], whose elements any rank may hold."""
-    world, count = flow.mesh.world, positions.shape[1]
+    world, count = flow.box.world, positions.shape[1]
     fields = np.zeros((DENSITY + 1, count))
     labels, steps, least = positions.copy(), np.zeros((3, count)), np.full(count, np.inf)
     open_ = np.arange(count)

@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.gather import SAMPLES, WEIGHTS, Samples, gather
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import Lanes, fill, lane, stack
-from pylpt_mpi._compiled.matrices import add_cofactors, uniform
+from pylpt_mpi._fields.matrices import add_cofactors, uniform
+from pylpt_mpi._interpolation.gather import SAMPLES, WEIGHTS, Samples, gather
 
 # The lanes: Ψ in the first three, then u, J - 1, and δ at the step's start.
 VELOCITY, EXCESS, DENSITY = 3, 6, 7

@@ -13,19 +13,19 @@ from typing import cast
 import numpy as np
 
 from pylpt_mpi._arrays import Array, real_like
-from pylpt_mpi._control.interpolation import stencil_for
+from pylpt_mpi._control.series.interpolation import stencil_for
 from pylpt_mpi._cosmology.background import Cosmology, clustering_matter
-from pylpt_mpi._fields.lean_interpolation import interpolate
-from pylpt_mpi._fields.load import Glass, Load
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.particles import Batch, Species, SpeciesName, on_lattice
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.redistribute import redistributed
 from pylpt_mpi._fields.resolution import power_by_frequency, vector_power
 from pylpt_mpi._fields.vectors import components
+from pylpt_mpi._interpolation.lean_interpolation import interpolate
 from pylpt_mpi._parallel.layout import length, share
+from pylpt_mpi._particles.container import Batch, Species, SpeciesName, on_lattice
+from pylpt_mpi._particles.load import Glass, PreparedLoad
 
 #: A mesh, and fields on it as modes [component, kx, ky, kz].
-Modes = tuple[Mesh, list[Array]]
+Modes = tuple[PeriodicBox, list[Array]]
 #: The positions [axis, point] of a slice of this rank's particles.
 Points = Callable[[slice], Array]
 
@@ -33,7 +33,7 @@ Points = Callable[[slice], Array]
 class Sampler:
     """For a `load`, to a relative `accuracy`. `error` is the worst that it has made. Collective."""
 
-    def __init__(self, load: Load, accuracy: float) -> None:
+    def __init__(self, load: PreparedLoad, accuracy: float) -> None:
         self._load, self._accuracy, self.error = load, accuracy, 0.0
 
     def species(
@@ -97,42 +97,42 @@ class Sampler:
         yield Batch((load.count,), (rows,), lambda x: [*start(*x)], displacement, velocity, mass)
 
     def _interpolated(
-        self, mesh: Mesh, fields: list[Array], points: Points, count: int, parts: int
+        self, box: PeriodicBox, fields: list[Array], points: Points, count: int, parts: int
     ) -> Array:
         """[field, component, point], for scalars or vectors at this rank's `count` points."""
-        powers = [(vector_power if parts == 3 else power_by_frequency)(mesh, x) for x in fields]
-        stencil, error = stencil_for(mesh, powers, self._accuracy, self._load.count)
+        powers = [(vector_power if parts == 3 else power_by_frequency)(box, x) for x in fields]
+        stencil, error = stencil_for(box, powers, self._accuracy, self._load.count)
         self.error = max(self.error, error)
         found = np.empty((len(fields), parts, count), real_like(fields[0].dtype))
         for field, result in zip(fields, found, strict=True):
-            interpolate(mesh, field, stencil, points, result)
+            interpolate(box, field, stencil, points, result)
         return found
 
 
 def _at_lattice(
-    mesh: Mesh, fields: list[Array], lattice: Mesh, offset: Array, *, is_vector: bool
+    box: PeriodicBox, fields: list[Array], lattice: PeriodicBox, offset: Array, *, is_vector: bool
 ) -> Array:
     """Each component of each field, so many cells from a lattice's points, with all its modes.
 
     A lattice that is coarser than the mesh takes every so-manyth point of a finer one. Collective.
     """
-    stride = math.ceil(mesh.grid / lattice.grid)
+    stride = math.ceil(box.grid / lattice.grid)
     fine, real = (
-        mesh.finer(stride * lattice.grid, stride * lattice.grid),
+        box.finer(stride * lattice.grid, stride * lattice.grid),
         real_like(fields[0].dtype),
     )
     block = fine.x, fine.y, slice(0, fine.width)
     x, y, z = (slice(-(-part.start // stride), -(-part.stop // stride)) for part in block)
     taken = tuple(slice(-part.start % stride, None, stride) for part in block)
-    phases = [np.exp(1j * mesh.k[0] * by) for by in lattice.spacing * offset]
-    phases[2] = phases[2][: mesh.grid // 2]
-    each = chain(*(components(mesh, fine, field, phases, is_vector=is_vector) for field in fields))
+    phases = [np.exp(1j * box.k[0] * by) for by in lattice.spacing * offset]
+    phases[2] = phases[2][: box.grid // 2]
+    each = chain(*(components(box, fine, field, phases, is_vector=is_vector) for field in fields))
     found = np.empty((len(fields) * (3 if is_vector else 1), *lattice.shape), real)
     for field in found:
         points = field if stride == 1 else np.empty(fine.shape, real)
         fine.to_points([next(each)], points[None])
         if stride > 1:
-            field[...] = redistributed(mesh.world, points[taken], (x, y, z), lattice.block)
+            field[...] = redistributed(box.world, points[taken], (x, y, z), lattice.block)
     return found
 
 

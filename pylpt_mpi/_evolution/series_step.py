@@ -9,11 +9,11 @@ import numpy as np
 
 from pylpt_mpi._analysis.redshift_space import redshift_space_density
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control import advice, budget
-from pylpt_mpi._control.assessment import Assessment
-from pylpt_mpi._control.choices import StepChoices
-from pylpt_mpi._control.measures import DISPLACEMENT, STRAIN, STRAIN_RATE, TINY, VELOCITY
-from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.series import advice, budget
+from pylpt_mpi._control.series.assessment import Assessment
+from pylpt_mpi._control.series.choices import StepChoices
+from pylpt_mpi._control.series.measures import DISPLACEMENT, STRAIN, STRAIN_RATE, TINY, VELOCITY
+from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._cosmology.background import velocity_unit
@@ -22,15 +22,16 @@ from pylpt_mpi._evolution.flow import Flow
 from pylpt_mpi._evolution.glass_advice import about_glass
 from pylpt_mpi._evolution.sampling import Sampler
 from pylpt_mpi._evolution.stepping import Caustic, Stepper, StepRecord
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.particles import Particles
 from pylpt_mpi._fields.resolution import unresolved, vector_power
-from pylpt_mpi._fields.rounding import in_single_precision
-from pylpt_mpi._fields.state import Fluid, State
 from pylpt_mpi._lpt.frame_shift import FrameShift, frame_shift
 from pylpt_mpi._lpt.sensitivity import Sensitivity
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._state.rounding import in_single_precision
+from pylpt_mpi._state.start import Fluid
+from pylpt_mpi._state.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,9 @@ class SeriesStep:
         return self.schedule.settings
 
     @property
-    def mesh(self) -> Mesh:
+    def box(self) -> PeriodicBox:
         """The user's, which may be finer than the series'."""
-        return self.schedule.start.fields.mesh
+        return self.schedule.start.fields.box
 
     @property
     def outputs(self) -> dict[int, float]:
@@ -75,7 +76,7 @@ class SeriesStep:
         if (crossing := self.choices.crossing) is None:
             return None
         a = self.schedule.clock.earliest(crossing.a, self.found.series.timeline.a_end)
-        x, y, z = ((crossing.position + self._shift_until(a)(a)[VALUE]) % self.mesh.size).tolist()
+        x, y, z = ((crossing.position + self._shift_until(a)(a)[VALUE]) % self.box.size).tolist()
         return Caustic(a=crossing.a, a_error=crossing.a_error, position=(x, y, z))
 
     @cached_property
@@ -87,7 +88,7 @@ class SeriesStep:
             a_end=a_end,
             order=len(series.orders),
             fields=len(series.fields),
-            grid=series.mesh.grid,
+            grid=series.box.grid,
             dealiased=series.dealias,
             error_estimate=self.found.errors.of_output(a_end, self.found.seen(a_end)),
             min_jacobian=self.found.min_jacobian(a_end),
@@ -99,16 +100,16 @@ class SeriesStep:
         """Those about one of its states, or else about the step as a whole."""
         if state is None:
             cosmology = self.schedule.start.fields.cosmology
-            of_glass = about_glass(self.settings, cosmology, self.mesh.size)
+            of_glass = about_glass(self.settings, cosmology, self.box.size)
             return [*of_glass, *advice.about_step(self.found, self.choices)]
         return advice.about_state(self.found, self.choices, state)
 
     def flow(
-        self, a: float, *, density: bool, restart: bool = False, served: Mesh | None = None
+        self, a: float, *, density: bool, restart: bool = False, served: PeriodicBox | None = None
     ) -> Flow:
         """Accurate enough for an output, with or without the density, or to `restart` from."""
         errors = self.found.interpolation(a, density=density, restart=restart)
-        return Flow(errors, served or self.mesh, self.shift(a))
+        return Flow(errors, served or self.box, self.shift(a))
 
     @one_blas_thread()
     def state(self, a: float, wanted: Settings | None = None) -> State:
@@ -116,7 +117,7 @@ class SeriesStep:
         settings, found = wanted or self.settings, self.found
         density, state = (
             settings.wants_grid,
-            State(self.mesh, self.schedule.start.fields.cosmology, a),
+            State(self.box, self.schedule.start.fields.cosmology, a),
         )
         crossed = found.at(a).jacobian.crossed_fraction if settings.extrapolates else None
         flow, seen = self.flow(a, density=density), found.seen(a, density=density)
@@ -145,14 +146,14 @@ class SeriesStep:
         written: list[tuple[int, float]],
         settings: Settings,
     ) -> tuple[State, Sensitivity]:
-        mesh, along_z, scale = self.mesh, None, self.found.errors.scales(state.a, seen)[STRAIN]
+        box, along_z, scale = self.box, None, self.found.errors.scales(state.a, seen)[STRAIN]
         delta, velocity = flow.on_grid()
         # A δ that vanishes keeps the scale that stands in for its own.
-        contrast = mesh.rms(delta) if scale == seen.contrast else scale
-        written += [(STRAIN, contrast), (VELOCITY, mesh.rms(velocity))]
+        contrast = box.rms(delta) if scale == seen.contrast else scale
+        written += [(STRAIN, contrast), (VELOCITY, box.rms(velocity))]
         if settings.wants_redshift_space:
-            modes = redshift_space_density(mesh, mesh.forward(delta), mesh.forward(velocity[2]))
-            along_z = mesh.inverse(modes)
+            modes = redshift_space_density(box, box.forward(delta), box.forward(velocity[2]))
+            along_z = box.inverse(modes)
         velocity *= velocity_unit(state.cosmology, state.a)
         state = replace(state, delta=delta, velocity=velocity, redshift_space=along_z)
         return state, self._at_points(seen, delta)
@@ -161,11 +162,11 @@ class SeriesStep:
         self, state: State, flow: Flow, written: list[tuple[int, float]], settings: Settings
     ) -> State:
         """The state's errors are then those of sampling a load."""
-        mesh, so_far, load = self.mesh, self.schedule.start.particles or Particles(), settings.load
+        box, so_far, load = self.box, self.schedule.start.particles or Particles(), settings.load
         unit = velocity_unit(state.cosmology, state.a)
         if load is None:
             moved, rate = flow.of_particles(so_far.displacement)
-            written += [(DISPLACEMENT, mesh.rms(moved)), (VELOCITY, mesh.rms(rate))]
+            written += [(DISPLACEMENT, box.rms(moved)), (VELOCITY, box.rms(rate))]
             rate *= unit
             return replace(state, particles=Particles(moved, rate, so_far.mass))
         own, modes = flow.modes_of_particles(so_far.displacement)
@@ -175,7 +176,7 @@ class SeriesStep:
         modes[1] *= unit
         field = so_far.baryons if load.has_gas else so_far.mass
         contrast = (
-            None if field is None else (mesh, [mesh.forward(field[None]).astype(modes[0].dtype)])
+            None if field is None else (box, [box.forward(field[None]).astype(modes[0].dtype)])
         )
         sampler = Sampler(load, budget.INTERPOLATION_SHARE * budget.at_output(self.schedule))
         species = sampler.species(state.cosmology, (own, modes), contrast)
@@ -187,7 +188,7 @@ class SeriesStep:
         (x,) = species[0].batches
         return replace(
             state,
-            particles=Particles(x.displacement, x.velocity, x.mass, mesh.with_grid(load.grid)),
+            particles=Particles(x.displacement, x.velocity, x.mass, box.with_grid(load.grid)),
         )
 
     def successor(self) -> Stepper | None:
@@ -200,26 +201,26 @@ class SeriesStep:
     def next_start(self) -> StepStart:
         """Shift back to the observer's frame and regrid: those fields start the next expansion."""
         start, a = self.schedule.start, self.choices.a_end
-        before, mesh, particles = start.fields, self.mesh, start.particles
+        before, box, particles = start.fields, self.box, start.particles
         flow = self.flow(a, density=True, restart=True)
         delta, rate = flow.on_grid()
         seen = self._at_points(self.found.seen(a, density=True), delta)
-        delta, rate = mesh.forward(delta), mesh.forward(rate)
-        remove_mean(mesh, delta)
+        delta, rate = box.forward(delta), box.forward(rate)
+        remove_mean(box, delta)
         if particles:
             particles = replace(
                 particles, displacement=flow.of_particles(particles.displacement)[0]
             )
         errors, brought = self.found.of_regrid(a, seen, flow.errors.made, delta, rate)
         rate *= velocity_unit(before.cosmology, a)
-        fields = Fluid(mesh, before.cosmology, a, delta, rate, before.smoothed, before.lost)
+        fields = Fluid(box, before.cosmology, a, delta, rate, before.smoothed, before.lost)
         later = replace(start, fields=fields, index=start.index + 1, particles=particles)
         return replace(later, errors=errors, brought=brought)
 
     def _at_points(self, seen: Sensitivity, delta: Array) -> Sensitivity:
         """Now that it is known how near the grid points fall to the peaks."""
         fourth = sum(float(np.square(np.square(1 + plane)).sum()) for plane in delta)
-        return seen.at_points(float(self.mesh.world.sum(fourth)) / self.mesh.grid**3)
+        return seen.at_points(float(self.box.world.sum(fourth)) / self.box.grid**3)
 
     def _shift_until(self, a: float) -> FrameShift:
         sums = self.found.errors.sums

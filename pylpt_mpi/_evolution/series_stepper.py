@@ -6,20 +6,20 @@
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from pylpt_mpi._control import memory, orders
-from pylpt_mpi._control.assessment import Assessment
-from pylpt_mpi._control.choices import (
+from pylpt_mpi._control.series import memory, orders
+from pylpt_mpi._control.series.assessment import Assessment
+from pylpt_mpi._control.series.choices import (
     FirstOrder,
     NextOrder,
     PartialSeries,
     StepChoices,
     WorkingGrid,
 )
-from pylpt_mpi._control.ending import choose_end
-from pylpt_mpi._control.schedule import Schedule
-from pylpt_mpi._control.series_errors import SeriesErrors
-from pylpt_mpi._control.validity import Validity, time_of_validity
-from pylpt_mpi._control.working_grid import choose_grid
+from pylpt_mpi._control.series.ending import choose_end
+from pylpt_mpi._control.series.errors import SeriesErrors
+from pylpt_mpi._control.series.schedule import Schedule
+from pylpt_mpi._control.series.validity import Validity, time_of_validity
+from pylpt_mpi._control.series.working_grid import choose_grid
 from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._errors import Error
 from pylpt_mpi._evolution.series_step import SeriesStep
@@ -126,7 +126,7 @@ class SeriesStepper:
         return built.after(choice, series)
 
     def _on_grid(self, first: PartialSeries, choice: WorkingGrid) -> PartialSeries:
-        if choice.grid == first.series.mesh.grid:
+        if choice.grid == first.series.box.grid:
             return first
         return first.after(choice, on_grid(first.series, self.schedule.start.powers, choice.grid))
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from pylpt_mpi._control.settings import Settings
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import State
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._state.state import State
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ class TakenStep(Protocol):
     @property
     def index(self) -> int: ...
     @property
-    def mesh(self) -> Mesh: ...
+    def box(self) -> PeriodicBox: ...
     @property
     def settings(self) -> Settings: ...
     @property

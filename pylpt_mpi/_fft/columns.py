@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.butterflies import PASSES, Passes, times, transform_slots
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import LANE_BYTES, fill, load_some, prefetch, store_some
 from pylpt_mpi._compiled.slots import get, put
+from pylpt_mpi._fft.butterflies import PASSES, Passes, times, transform_slots
 from pylpt_mpi._fft.plan import slots_of
 
 #: For each row of a column: which of a field's two stores has it, or -1 if it is zero; its index

@@ -10,7 +10,7 @@ from pylpt_mpi._compiled.kernel import Constant
 
 @cache
 def passes_of(length: int, real: np.dtype[np.floating]) -> Constant:
-    """The `Passes` of `_compiled.butterflies`."""
+    """The `Passes` of `_fft.butterflies`."""
     return Constant((np.array(_radices(length), np.int64), as_pairs(roots_of_unity(length), real)))
 
 

@@ -13,7 +13,6 @@ from functools import cache
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.butterflies import PASSES, Passes, transform_slots
 from pylpt_mpi._compiled.kernel import Constant, inlined, kernel
 from pylpt_mpi._compiled.lanes import (
     LANE_BYTES,
@@ -27,6 +26,7 @@ from pylpt_mpi._compiled.lanes import (
     transpose_tile,
 )
 from pylpt_mpi._compiled.slots import get, put
+from pylpt_mpi._fft.butterflies import PASSES, Passes, transform_slots
 from pylpt_mpi._fft.plan import as_pairs, passes_of, roots_of_unity, slots_of
 
 #: Any view [component, x, y, z]: its address, its four extents, and its four strides.

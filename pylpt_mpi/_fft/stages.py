@@ -54,8 +54,8 @@ class Synthesis:
         self._real = real = real_like(dtype)
         grid, planes, _ = components[0].planes.shape
         self._along_y, self._along_z = (
-            columns.transform_columns.load(world),
-            rows.rows_to_points.load(world),
+            columns.transform_columns.compiled(world),
+            rows.rows_to_points.compiled(world),
         )
         along_y, along_z = (
             np.array([np.ones(n) if factor is None else factor for factor in factors], complex)
@@ -88,8 +88,8 @@ class Analysis:
 
     def __init__(self, world: World, planes: Sequence[Array], depth: int, width: int) -> None:
         self._real = real = real_like(planes[0].dtype)
-        self._along_y = columns.transform_columns.load(world)
-        self._along_z = rows.points_to_rows.load(world)
+        self._along_y = columns.transform_columns.compiled(world)
+        self._along_z = rows.points_to_rows.compiled(world)
         self._width, self._weights = (
             width,
             rows.analysis_weights(width, 1 / (depth * width**2), real),

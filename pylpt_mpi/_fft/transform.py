@@ -172,7 +172,7 @@ class Transform:
         inverse: bool,
         add: bool = False,
     ) -> None:
-        compiled, buffers = columns.transform_columns.load(self.world), Buffers()
+        compiled, buffers = columns.transform_columns.compiled(self.world), Buffers()
         (_, count, per_row), thread_pool = self.modes_shape, self.world.thread_pool
         factors = as_pairs(np.zeros((0, 0)) if factor is None else factor[None], real)
         table = columns.rows_of_modes(self.grid, self.depth, count, as_input=inverse)

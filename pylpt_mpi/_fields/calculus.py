@@ -3,52 +3,52 @@
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 
-def gradient(mesh: Mesh, scalar: Array) -> Array:
+def gradient(box: PeriodicBox, scalar: Array) -> Array:
     vector = np.empty((3, *scalar.shape), complex)
-    for k, component in zip(mesh.wavevectors(), vector, strict=True):
+    for k, component in zip(box.wavevectors(), vector, strict=True):
         np.multiply(1j * k, scalar, out=component)
     return vector
 
 
-def divergence(mesh: Mesh, vector: Array) -> Array:
-    kx, ky, kz = (1j * k for k in mesh.wavevectors())
+def divergence(box: PeriodicBox, vector: Array) -> Array:
+    kx, ky, kz = (1j * k for k in box.wavevectors())
     return np.asarray(kx * vector[0] + ky * vector[1] + kz * vector[2])
 
 
-def curl(mesh: Mesh, vector: Array) -> Array:
-    k = [1j * k for k in mesh.wavevectors()]
+def curl(box: PeriodicBox, vector: Array) -> Array:
+    k = [1j * k for k in box.wavevectors()]
     result = np.empty(vector.shape, complex)
     for i, j, m in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         np.subtract(k[j] * vector[m], k[m] * vector[j], out=result[i])
     return result
 
 
-def inverse_laplacian(mesh: Mesh, modes: Array) -> Array:
+def inverse_laplacian(box: PeriodicBox, modes: Array) -> Array:
     """∇⁻², with a mean of zero."""
-    return np.asarray(modes * mesh.isotropic(lambda k: -1 / k**2))
+    return np.asarray(modes * box.isotropic(lambda k: -1 / k**2))
 
 
-def mean_value(mesh: Mesh, modes: Array) -> Array:
+def mean_value(box: PeriodicBox, modes: Array) -> Array:
     """The mean over the box, of each component. Collective."""
-    return mesh.world.sum(modes[..., :1, :1, :1].real.sum(axis=(-3, -2, -1)) * holds_the_mean(mesh))
+    return box.world.sum(modes[..., :1, :1, :1].real.sum(axis=(-3, -2, -1)) * holds_the_mean(box))
 
 
-def remove_mean(mesh: Mesh, modes: Array) -> None:
-    if holds_the_mean(mesh):
+def remove_mean(box: PeriodicBox, modes: Array) -> None:
+    if holds_the_mean(box):
         modes[..., 0, 0, 0] = 0
 
 
-def holds_the_mean(mesh: Mesh) -> bool:
-    return all(part.start == 0 for part in mesh.modes_block)
+def holds_the_mean(box: PeriodicBox) -> bool:
+    return all(part.start == 0 for part in box.modes_block)
 
 
-def mean_product(mesh: Mesh, first: Array, second: Array) -> Array:
+def mean_product(box: PeriodicBox, first: Array, second: Array) -> Array:
     """⟨first · second⟩ over the box, by Parseval's theorem; components broadcast. Collective."""
     by_kz = np.einsum("...xyz,...xyz->...z", _as_real(first), _as_real(second), dtype=float)
-    return mesh.world.sum(by_kz @ np.repeat(mesh.multiplicity, 2))
+    return box.world.sum(by_kz @ np.repeat(box.multiplicity, 2))
 
 
 def _as_real(modes: Array) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import mean_value
-from pylpt_mpi._fields.mesh import Mesh
 
 # Below this 1 + δ, the ringing of nearby haloes may be most of a band-limited density.
 _LEAST_SHARP_DENSITY = 0.5
@@ -19,30 +19,30 @@ class MeanVelocity:
     the mean velocity of the mass within about a cell; where there is none, the box's.
     """
 
-    def __init__(self, mesh: Mesh, delta: Array) -> None:
-        self._mesh, self._modes, self._window = mesh, delta, _positive_window(mesh)
-        self.delta = mesh.inverse(delta)
+    def __init__(self, box: PeriodicBox, delta: Array) -> None:
+        self._box, self._modes, self._window = box, delta, _positive_window(box)
+        self.delta = box.inverse(delta)
         density = np.maximum(1 + self.delta, 0)
         self._sharp = np.minimum(density / _LEAST_SHARP_DENSITY, 1) ** 2
         self._per_mass = self._sharp / np.maximum(density, np.finfo(float).tiny)
-        self._nearby = np.maximum(1 + mesh.inverse(self._window * delta), _LEAST_MEAN_DENSITY)
+        self._nearby = np.maximum(1 + box.inverse(self._window * delta), _LEAST_MEAN_DENSITY)
 
     def component(self, modes: Array) -> tuple[Array, Array]:
         """The velocity and (1 + δ) v at the grid points, from the modes of the latter."""
-        mesh = self._mesh
-        momentum, mean = mesh.inverse(modes), mean_value(mesh, modes)
-        relative = mesh.inverse(self._window * (modes - mean * self._modes)) - mean
+        box = self._box
+        momentum, mean = box.inverse(modes), mean_value(box, modes)
+        relative = box.inverse(self._window * (modes - mean * self._modes)) - mean
         in_voids = mean + relative / self._nearby
         return self._per_mass * momentum + (1 - self._sharp) * in_voids, momentum
 
 
-def _positive_window(mesh: Mesh) -> Array:
+def _positive_window(box: PeriodicBox) -> Array:
     """Bohman's: the narrowest that has no negative weight and no mode past the Nyquist frequency.
 
     In real space its standard deviation is one cell along each axis.
     """
     x, y, z = (
         ((1 - t) * np.cos(np.pi * t) + np.sin(np.pi * t) / np.pi).astype(np.float32)
-        for t in np.ix_(*(np.abs(waves) * 2 / mesh.grid for waves in mesh.waves))
+        for t in np.ix_(*(np.abs(waves) * 2 / box.grid for waves in box.waves))
     )
     return np.asarray(x * (y * z))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import kernel
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 # A spectrum that falls more slowly from one band to the next is taken to fall by this.
 _SLOWEST_DECAY = 0.8
@@ -18,54 +18,54 @@ _SLOWEST_DECAY = 0.8
 _NARROW, _WIDE, _SHARE_OF_WIDE = 6, 4, 0.01
 
 
-def power_by_frequency(mesh: Mesh, modes: Array) -> Array:
+def power_by_frequency(box: PeriodicBox, modes: Array) -> Array:
     """The mean square in each frequency 0 .. grid/2 - 1, averaged over the three axes.
 
     Its sum is the field's mean square, all components together. Collective.
     """
-    return _by_frequency(mesh, modes, of_gradient=False)
+    return _by_frequency(box, modes, of_gradient=False)
 
 
-def vector_power(mesh: Mesh, field: Array) -> Array:
+def vector_power(box: PeriodicBox, field: Array) -> Array:
     """The same for a vector, which may be given by its potential. Collective."""
-    return _by_frequency(mesh, field, of_gradient=len(field) == 1)
+    return _by_frequency(box, field, of_gradient=len(field) == 1)
 
 
-def _by_frequency(mesh: Mesh, modes: Array, *, of_gradient: bool) -> Array:
+def _by_frequency(box: PeriodicBox, modes: Array, *, of_gradient: bool) -> Array:
     compiled, half, (_, rows, length) = (
-        _add_squares.load(mesh.world),
-        mesh.grid // 2,
-        mesh.modes_shape,
+        _add_squares.compiled(box.world),
+        box.grid // 2,
+        box.modes_shape,
     )
-    flat = np.ascontiguousarray(modes).reshape(math.prod(modes.shape[:-3]), *mesh.modes_shape)
-    squares = tuple(of_gradient * k**2 for k in (*mesh.k[:2], np.repeat(mesh.k[2], 2)))
-    by_xz = np.zeros((mesh.grid, 2 * length))
+    flat = np.ascontiguousarray(modes).reshape(math.prod(modes.shape[:-3]), *box.modes_shape)
+    squares = tuple(of_gradient * k**2 for k in (*box.k[:2], np.repeat(box.k[2], 2)))
+    by_xz = np.zeros((box.grid, 2 * length))
 
     def add_up(kx: tuple[int, int]) -> Array:
         by_yz = np.zeros((rows, 2 * length))
         compiled(flat.view(flat.real.dtype), float(not of_gradient), squares, *kx, by_xz, by_yz)
         return by_yz
 
-    weights, by_yz = np.repeat(mesh.multiplicity, 2), sum(mesh.over_kx(add_up))
+    weights, by_yz = np.repeat(box.multiplicity, 2), sum(box.over_kx(add_up))
     sums = (
         by_xz @ weights,
         by_yz @ weights,
         (by_xz.sum(axis=0) * weights).reshape(-1, 2).sum(axis=1),
     )
     power = np.zeros(half + 1)
-    for waves, along_axis in zip(mesh.waves, sums, strict=True):
+    for waves, along_axis in zip(box.waves, sums, strict=True):
         power += np.bincount(abs(waves), along_axis, half + 1)
-    return mesh.world.sum(power[:half] / 3)
+    return box.world.sum(power[:half] / 3)
 
 
-def of_gradient(mesh: Mesh, power: Array) -> Array:
+def of_gradient(box: PeriodicBox, power: Array) -> Array:
     """The same for the field's gradient: exact in sum, and near enough at high frequencies."""
-    return np.asarray(3 * power * (mesh.fundamental * np.arange(len(power))) ** 2)
+    return np.asarray(3 * power * (box.fundamental * np.arange(len(power))) ** 2)
 
 
-def curvature(mesh: Mesh, power: Array) -> float:
+def curvature(box: PeriodicBox, power: Array) -> float:
     """The rms of the field's second derivative, in a typical direction."""
-    return math.sqrt(power @ (mesh.fundamental * np.arange(len(power))) ** 4)
+    return math.sqrt(power @ (box.fundamental * np.arange(len(power))) ** 4)
 
 
 def unresolved(power: Array, grid: int | None = None) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.redistribute import redistributed
 
 Block = tuple[slice, slice, slice]
@@ -20,7 +20,7 @@ _SMALLEST_GRID = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class SampledField:
     """Samples at `grid`³ points. `read(block)` gives them as [component, x, y, z], unchecked."""
 
     name: str
@@ -45,37 +45,41 @@ class Cube:
         return np.moveaxis(np.asarray(array[*block, components]), -1, 0)
 
 
-def array_field(mesh: Mesh, name: str, values: ArrayLike, *, vector: bool = False) -> Field:
+def array_field(
+    box: PeriodicBox, name: str, values: ArrayLike, *, vector: bool = False
+) -> SampledField:
     """A field from this rank's block, or from a whole cube that may be coarser. Collective.
 
     A vector's components are on the first axis or the last.
     """
     components = 3 if vector else 1
-    with mesh.world.together():
+    with box.world.together():
         array = _as_array(name, values)
         require_real(name, array.dtype)
-        blocks = _arrangements(mesh.shape, components)
+        blocks = _arrangements(box.shape, components)
         if array.shape in blocks:
-            cube = Cube(mesh.grid, blocks[array.shape])
+            cube = Cube(box.grid, blocks[array.shape])
             whole = (slice(None),) * 3
-            result = Field(name, mesh.grid, components, lambda _: cube.take(array, whole))
+            result = SampledField(name, box.grid, components, lambda _: cube.take(array, whole))
         else:
             other = f", or that of this rank's block, {next(iter(blocks))}"
-            cube = find_cube(name, array.shape, components, other if mesh.world.size > 1 else "")
-            result = Field(name, cube.grid, components, lambda block: cube.take(array, block))
-    grids = sorted(set(mesh.world.allgather(result.grid)))
+            cube = find_cube(name, array.shape, components, other if box.world.size > 1 else "")
+            result = SampledField(
+                name, cube.grid, components, lambda block: cube.take(array, block)
+            )
+    grids = sorted(set(box.world.allgather(result.grid)))
     if len(grids) > 1:
         raise InputError(f"The shape of {name} differs between the ranks: it has grids of {grids}.")
     return result
 
 
-def held_field(mesh: Mesh, name: str, block: Array) -> Field:
-    """A field of which each rank holds its block on `mesh`, for the same ranks to read otherwise.
+def held_field(box: PeriodicBox, name: str, block: Array) -> SampledField:
+    """A field of which each rank holds its block on `box`, for the same ranks to read otherwise.
 
     To read it is collective: each rank is sent the parts of its new block that the others hold.
     """
     own = block[None] if block.ndim == 3 else block
-    return Field(name, mesh.grid, len(own), partial(redistributed, mesh.world, own, mesh.block))
+    return SampledField(name, box.grid, len(own), partial(redistributed, box.world, own, box.block))
 
 
 def find_cube(name: str, shape: Shape, components: int, other_shapes: str = "") -> Cube:
@@ -105,7 +109,7 @@ def require_real(name: str, dtype: np.dtype[Any]) -> None:
         raise InputError(f"{name} is not numeric: it holds {dtype}, and must hold real numbers.")
 
 
-def require_fit(field: Field, grid: int) -> None:
+def require_fit(field: SampledField, grid: int) -> None:
     """Refuse a field that a box of `grid` points a side would have to cut."""
     if field.grid > grid:
         raise InputError(

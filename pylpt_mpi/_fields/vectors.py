@@ -10,9 +10,9 @@ from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array, real_like
 from pylpt_mpi._fft.transform import Component, Transform
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import gradient
 from pylpt_mpi._fields.coarsen import coarsened
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._parallel.resources import release_free_memory
 
 
@@ -20,21 +20,21 @@ def is_potential(field: Array) -> bool:
     return len(field) == 1
 
 
-def as_vector(mesh: Mesh, field: Array) -> Array:
+def as_vector(box: PeriodicBox, field: Array) -> Array:
     """Its three components, in double precision."""
-    return gradient(mesh, field[0]) if is_potential(field) else np.asarray(field, complex)
+    return gradient(box, field[0]) if is_potential(field) else np.asarray(field, complex)
 
 
-def resampled_vector(mesh: Mesh, field: Array, points: Mesh) -> Array:
+def resampled_vector(box: PeriodicBox, field: Array, points: PeriodicBox) -> Array:
     """At the points of any grid, less the modes that it cannot hold, in the field's precision.
 
     The modes are let go as soon as they are used, so pass the only reference. Collective.
     """
-    if points.grid < mesh.grid:
-        mesh, field = points, coarsened(mesh, field, points)
-    transform = mesh.finer(points.grid, points.grid)
+    if points.grid < box.grid:
+        box, field = points, coarsened(box, field, points)
+    transform = box.finer(points.grid, points.grid)
     vector = np.empty((3, *transform.shape), real_like(field.dtype))
-    each = components(mesh, transform, field, is_vector=True)
+    each = components(box, transform, field, is_vector=True)
     del field
     for axis in range(3):
         component = next(each)
@@ -46,7 +46,7 @@ def resampled_vector(mesh: Mesh, field: Array, points: Mesh) -> Array:
 
 
 def components(
-    mesh: Mesh,
+    box: PeriodicBox,
     transform: Transform,
     field: Array,
     factors: Sequence[Array] | None = None,
@@ -58,8 +58,8 @@ def components(
 
     The modes are multiplied by three `factors`, which are functions of kx, ky and kz.
     """
-    dtype, d_x = dtype or field.dtype, 1j * mesh.k[0]
-    d_y, d_z = d_x, d_x[: mesh.grid // 2]
+    dtype, d_x = dtype or field.dtype, 1j * box.k[0]
+    d_y, d_z = d_x, d_x[: box.grid // 2]
     x, y, z = factors or (1 + 0 * d for d in (d_x, d_y, d_z))
     if not (is_vector and is_potential(field)):
         for modes in field:

@@ -11,8 +11,8 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh, check_box
-from pylpt_mpi._fields.sampled import Field
+from pylpt_mpi._fields.box import PeriodicBox, check_box
+from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._formats.distributed import distributed
 from pylpt_mpi._formats.fields import hdf5_field, positive_attribute
 from pylpt_mpi._formats.hdf5 import open_hdf5, write_hdf5
@@ -29,7 +29,7 @@ _METHOD = "reconstruction"
 class StoredDensity:
     """A density contrast, still unread. `multistream` is None if the file does not say."""
 
-    delta: Field
+    delta: SampledField
     a: float
     box_size: float
     cosmology: Cosmology
@@ -73,7 +73,7 @@ def open_density(path: Path, *, redshift_space: bool) -> StoredDensity:
 
 def write_linear_field(
     path: Path,
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
     delta: Array,
     method: str,
@@ -83,16 +83,14 @@ def write_linear_field(
     """Write the block `delta` of a linear density at a = 1, and how it was found. Collective."""
 
     def describe(file: h5py.File) -> None:
-        file.attrs.update(program=PROGRAM, version=__version__, a=1.0, box_size=mesh.size)
+        file.attrs.update(program=PROGRAM, version=__version__, a=1.0, box_size=box.size)
         file.attrs.update({key: x for key, x in asdict(cosmology).items() if x not in (None, ())})
         file.attrs.update({_METHOD: method, **figures})
         if warnings:
             file.attrs["warnings"] = "\n".join(warnings).encode(errors="backslashreplace").decode()
         file["delta"].attrs.update(units="1", long_name="linear density contrast at a = 1")
 
-    write_hdf5(
-        path, mesh.world, {"delta": distributed(delta, (mesh.grid,) * 3, mesh.block)}, describe
-    )
+    write_hdf5(path, box.world, {"delta": distributed(delta, (box.grid,) * 3, box.block)}, describe)
 
 
 def _background(attributes: Mapping[str, Any]) -> dict[str, Any]:

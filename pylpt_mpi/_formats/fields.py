@@ -16,9 +16,16 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.sampled import Block, Cube, Field, find_cube, require_fit, require_real
+from pylpt_mpi._fields.sampled import (
+    Block,
+    Cube,
+    SampledField,
+    find_cube,
+    require_fit,
+    require_real,
+)
+from pylpt_mpi._formats.native.snapshot import FORMAT_VERSION
 from pylpt_mpi._formats.provenance import stated_errors
-from pylpt_mpi._formats.snapshot import FORMAT_VERSION
 from pylpt_mpi._initial.input_errors import StatedErrors
 from pylpt_mpi._parallel.world import World
 
@@ -34,8 +41,8 @@ class StoredFields:
     has also `stated` its errors.
     """
 
-    delta: Field
-    velocity: Field | None
+    delta: SampledField
+    velocity: SampledField | None
     a: float | None
     background: dict[str, float]
     stated: StatedErrors | None = None
@@ -89,7 +96,7 @@ def _inspect(
     paths: list[Path], box_size: float, with_velocity: bool, a: float | None
 ) -> StoredFields:
     wanted = [["delta"], ["velocity"]] if len(paths) == 2 else [["delta", "velocity"]]
-    fields: list[Field] = []
+    fields: list[SampledField] = []
     background: dict[str, float] = {}
     stated = None
     for path, names in zip(paths, wanted if with_velocity else [["delta"]], strict=True):
@@ -143,7 +150,7 @@ def _mapped(path: Path) -> Array:
     return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
 
 
-def _npy_fields(path: Path, names: list[str]) -> list[Field]:
+def _npy_fields(path: Path, names: list[str]) -> list[SampledField]:
     array = _mapped(path)
     if len(names) == 1:
         return [_field(f"{names[0]} in {path}", path, None, array, _components(names[0]))]
@@ -156,12 +163,12 @@ def _npy_fields(path: Path, names: list[str]) -> list[Field]:
     require_real(str(path), array.dtype)
     delta = _Source(path, None, find_cube(str(path), array.shape, 4), first=0, count=1)
     return [
-        Field(f"{name} in {path}", source.cube.grid, source.count, source)
+        SampledField(f"{name} in {path}", source.cube.grid, source.count, source)
         for name, source in zip(names, (delta, replace(delta, first=1, count=3)), strict=True)
     ]
 
 
-def hdf5_field(path: Path, file: h5py.File, name: str) -> Field:
+def hdf5_field(path: Path, file: h5py.File, name: str) -> SampledField:
     """A dataset of an open file, checked for its shape and type, and still unread."""
     dataset = file.get(name)
     if isinstance(dataset, h5py.Dataset):
@@ -176,10 +183,10 @@ def hdf5_field(path: Path, file: h5py.File, name: str) -> Field:
     raise InputError(f"{path} has no dataset /{name}: it holds {held}.{linear}")
 
 
-def _field(name: str, path: Path, dataset: str | None, array: Any, components: int) -> Field:
+def _field(name: str, path: Path, dataset: str | None, array: Any, components: int) -> SampledField:
     require_real(name, array.dtype)
     cube = find_cube(name, array.shape or (), components)
-    return Field(name, cube.grid, components, _Source(path, dataset, cube, 0, components))
+    return SampledField(name, cube.grid, components, _Source(path, dataset, cube, 0, components))
 
 
 def _components(name: str) -> int:

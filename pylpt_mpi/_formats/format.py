@@ -7,8 +7,8 @@ from pathlib import Path
 from pylpt_mpi._checks import is_count
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.load import Census, Load
-from pylpt_mpi._fields.state import State
+from pylpt_mpi._particles.load import Census, PreparedLoad
+from pylpt_mpi._state.state import State
 
 #: Stands before the suffix of a whole parameter file, as in ics.hdf5.run.param.
 WHOLE = ".run"
@@ -42,7 +42,7 @@ class Contents:
     def particles(self) -> Census:
         if self.load and not self.multistream:
             return self.load
-        return Load(self.multistream or self.grid).census
+        return PreparedLoad(self.multistream or self.grid).census
 
     @property
     def rows(self) -> int:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pylpt_mpi._fields.state import State
 from pylpt_mpi._initial.input_errors import StatedErrors
+from pylpt_mpi._state.state import State
 from pylpt_mpi._version import __version__
 
 PROGRAM = "pylpt_mpi"

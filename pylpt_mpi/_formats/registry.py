@@ -3,8 +3,9 @@
 from collections.abc import Collection
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats import gadget, gadget_binary, grafic, snapshot, swift
 from pylpt_mpi._formats.format import Format
+from pylpt_mpi._formats.initial_conditions import gadget, gadget_binary, grafic, swift
+from pylpt_mpi._formats.native import snapshot
 
 FORMATS = {x.FORMAT.name: x.FORMAT for x in (snapshot, gadget, gadget_binary, swift, grafic)}
 #: All that output.write may hold.

@@ -10,7 +10,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_number
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.linear import share_beyond_grid
 
 BandShape = Literal["cube", "sphere"]
@@ -47,11 +47,11 @@ class Band:
         """The coarsest grid whose corner modes have as high a |k| as any of these."""
         return 2 * (math.ceil(math.sqrt(self.squared_radius / 3)) + 1)
 
-    def cut(self, mesh: Mesh, modes: Array) -> None:
+    def cut(self, box: PeriodicBox, modes: Array) -> None:
         """Set the modes outside it to zero."""
-        if self.is_cube and self.reach >= mesh.grid // 2 - 1:
+        if self.is_cube and self.reach >= box.grid // 2 - 1:
             return
-        x, y, z = (waves.astype(np.int64) ** 2 for waves in mesh.waves)
+        x, y, z = (waves.astype(np.int64) ** 2 for waves in box.waves)
         across, beyond = y[:, None] + z, np.maximum(y[:, None], z) > self.reach**2
         for along, plane in zip(x, modes, strict=True):
             if along > self.reach**2:
@@ -59,17 +59,17 @@ class Band:
             else:
                 plane[beyond | (across > self.squared_radius - along)] = 0
 
-    def share_beyond_grid(self, mesh: Mesh, power: Callable[[Array], Array]) -> float:
+    def share_beyond_grid(self, box: PeriodicBox, power: Callable[[Array], Array]) -> float:
         """The share of the rms of a field in this band that the mesh cannot hold. Collective."""
-        if self.reach < mesh.grid // 2:
+        if self.reach < box.grid // 2:
             return 0.0
         if not self.is_cube:
-            k_max = mesh.fundamental * math.sqrt(self.squared_radius)
-            return share_beyond_grid(mesh, lambda k: power(k) * (k <= k_max))
-        lost = share_beyond_grid(mesh, power)
+            k_max = box.fundamental * math.sqrt(self.squared_radius)
+            return share_beyond_grid(box, lambda k: power(k) * (k <= k_max))
+        lost = share_beyond_grid(box, power)
         if self.reach == _WIDEST:
             return lost
-        cut = share_beyond_grid(mesh.with_grid(2 * self.reach + 2), power)
+        cut = share_beyond_grid(box.with_grid(2 * self.reach + 2), power)
         return math.sqrt((lost**2 - cut**2) / (1 - cut**2)) if cut < lost else 0.0
 
 

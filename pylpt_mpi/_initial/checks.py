@@ -8,7 +8,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 
 def require_finite(**values: float) -> None:
@@ -40,9 +40,9 @@ def three_numbers(name: str, values: Sequence[float]) -> Array:
     return np.array(values, float)
 
 
-def require_density(mesh: Mesh, delta: Array, remedy: str) -> None:
+def require_density(box: PeriodicBox, delta: Array, remedy: str) -> None:
     """Refuse modes whose density is negative at a grid point. Collective."""
-    least = float(mesh.world.min(mesh.inverse(delta).min()))
+    least = float(box.world.min(box.inverse(delta).min()))
     if least < -1:
         raise InputError(
             f"The initial density contrast falls to {least:.6g}, and δ < -1 is a negative "

@@ -13,7 +13,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.thread_pool import chunks
 
 _WAVE_BITS = 21  # three waves and the choice of modulus or phase fill a 64-bit counter
@@ -24,7 +24,7 @@ _TABLE = "Tuple((f8[::1], i8[::1], i8[:, ::1]))"
 
 
 def gaussian_modes(
-    mesh: Mesh,
+    box: PeriodicBox,
     amplitude: Callable[[Array], Array],
     seed: int,
     *,
@@ -36,34 +36,34 @@ def gaussian_modes(
     The streams of one seed are independent fields. With `fixed_amplitude` each modulus is its rms,
     and the phases are unchanged.
     """
-    with mesh.world.together():
+    with box.world.together():
         keys = _keys(seed, stream)
-        table, by_x, by_yz = _tabulated(mesh, amplitude)
-    draw = _draw.load(mesh.world)
-    x, y, z = (waves.astype(np.int64) for waves in mesh.waves)
+        table, by_x, by_yz = _tabulated(box, amplitude)
+    draw = _draw.compiled(box.world)
+    x, y, z = (waves.astype(np.int64) for waves in box.waves)
     sectors = np.exp(2j * np.pi / _SECTORS * np.arange(_SECTORS))
-    modes = np.empty(mesh.modes_shape, complex)
+    modes = np.empty(box.modes_shape, complex)
 
     def fill(kx: slice) -> None:
         amplitudes = table, by_x[kx], by_yz
-        draw(modes[kx], x[kx], y, z, mesh.grid // 2, amplitudes, sectors, keys, fixed_amplitude)
+        draw(modes[kx], x[kx], y, z, box.grid // 2, amplitudes, sectors, keys, fixed_amplitude)
 
-    with mesh.world.stopwatch.timing("kernels"):
-        mesh.world.thread_pool.map(fill, chunks(mesh.grid, _BATCH // modes[0].size))
+    with box.world.stopwatch.timing("kernels"):
+        box.world.thread_pool.map(fill, chunks(box.grid, _BATCH // modes[0].size))
     return modes
 
 
-def colour(mesh: Mesh, modes: Array, amplitude: Callable[[Array], Array]) -> None:
+def colour(box: PeriodicBox, modes: Array, amplitude: Callable[[Array], Array]) -> None:
     """Multiply white noise by `amplitude(|k|)`, in place, and drop its mean. Collective."""
-    with mesh.world.together():
-        table, by_x, by_yz = _tabulated(mesh, amplitude)
+    with box.world.together():
+        table, by_x, by_yz = _tabulated(box, amplitude)
 
     def multiply(part: tuple[int, int]) -> None:
         for i in range(*part):
             # Only Nyquist modes lie past the table's end, and they are zero.
             modes[i] *= table.take(by_x[i] + by_yz, mode="clip")
 
-    mesh.over_kx(multiply)
+    box.over_kx(multiply)
 
 
 def _keys(seed: int, stream: int) -> Array:
@@ -73,14 +73,14 @@ def _keys(seed: int, stream: int) -> Array:
     return np.frombuffer(digest, "<u8").astype(np.uint64)
 
 
-def _tabulated(mesh: Mesh, function: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
+def _tabulated(box: PeriodicBox, function: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
     """A function of |k| that is `table[by_x[i] + by_yz[j, m]]` at mode [i, j, m]; 0 at k = 0.
 
     The table has every whole value of (|k| / fundamental)² on the grid. On many ranks that would
     outgrow the block, and it has instead each |kx| with each of the block's values of ky² + kz².
     """
-    x, y, z = (np.abs(waves).astype(np.int64) for waves in mesh.waves)
-    half, across = mesh.grid // 2, y[:, None] ** 2 + z**2
+    x, y, z = (np.abs(waves).astype(np.int64) for waves in box.waves)
+    half, across = box.grid // 2, y[:, None] ** 2 + z**2
     rings, ring_of = np.unique(across, return_inverse=True)
     largest = 3 * (half - 1) ** 2
     if largest < half * rings.size:
@@ -92,7 +92,7 @@ def _tabulated(mesh: Mesh, function: Callable[[Array], Array]) -> tuple[Array, A
     for part in chunks(table.size, _BATCH):
         squared = table[part]
         if (nonzero := squared > 0).any():
-            squared[nonzero] = function(mesh.fundamental * np.sqrt(squared[nonzero]))
+            squared[nonzero] = function(box.fundamental * np.sqrt(squared[nonzero]))
     return table, by_x, by_yz
 
 

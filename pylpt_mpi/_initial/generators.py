@@ -6,8 +6,8 @@ from typing import Literal, get_args
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.sampled import Field
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._initial.band_limit import Band, BandShape, check_band
 from pylpt_mpi._initial.gaussian import colour, gaussian_modes
 from pylpt_mpi._initial.ngenic import gadget4_noise, ngenic_noise
@@ -20,25 +20,25 @@ _OTHER_CODES = {"ngenic": ngenic_noise, "gadget4": gadget4_noise}
 
 
 def random_modes(
-    mesh: Mesh,
+    box: PeriodicBox,
     amplitude: Callable[[Array], Array],
-    source: int | Field,
+    source: int | SampledField,
     generator: Generator,
     band: Band,
     *,
     fixed_amplitude: bool,
 ) -> Array:
     """Modes in a band, whose rms moduli are `amplitude(|k|)`, from a seed or noise. Collective."""
-    if isinstance(source, Field):
-        modes = noise_modes(mesh, source, fixed_amplitude=fixed_amplitude)
-        colour(mesh, modes, amplitude)
+    if isinstance(source, SampledField):
+        modes = noise_modes(box, source, fixed_amplitude=fixed_amplitude)
+        colour(box, modes, amplitude)
     elif generator == "pylpt":
-        modes = gaussian_modes(mesh, amplitude, source, fixed_amplitude=fixed_amplitude)
+        modes = gaussian_modes(box, amplitude, source, fixed_amplitude=fixed_amplitude)
     else:
-        draw, reach = _OTHER_CODES[generator], band.on_grid(mesh.grid).reach
-        modes = draw(mesh, int(source), reach, fixed_amplitude=fixed_amplitude)
-        colour(mesh, modes, amplitude)
-    band.cut(mesh, modes)
+        draw, reach = _OTHER_CODES[generator], band.on_grid(box.grid).reach
+        modes = draw(box, int(source), reach, fixed_amplitude=fixed_amplitude)
+        colour(box, modes, amplitude)
+    band.cut(box, modes)
     return modes
 
 

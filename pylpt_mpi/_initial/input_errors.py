@@ -8,7 +8,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._fields.resolution import of_gradient, power_by_frequency, unresolved
-from pylpt_mpi._fields.state import Fluid
+from pylpt_mpi._state.start import Fluid
 
 # What lies beyond the Nyquist frequency, with its aliases, is at most this many times what lies on
 # it. That is for the slowest fall that `unresolved` allows.
@@ -33,17 +33,17 @@ def input_errors(
     as band-limited if they have nothing at their own Nyquist frequency, of which the fluid's grid
     has `lost` these shares. Collective.
     """
-    mesh, unit = fluid.mesh, velocity_unit(fluid.cosmology, fluid.a)
+    box, unit = fluid.box, velocity_unit(fluid.cosmology, fluid.a)
     powers = (
-        power_by_frequency(mesh, fluid.delta),
-        power_by_frequency(mesh, fluid.velocity) / unit**2,
+        power_by_frequency(box, fluid.delta),
+        power_by_frequency(box, fluid.velocity) / unit**2,
     )
     sizes, errors = np.sqrt(np.sum(powers, axis=1)), np.zeros((2, 2))
-    nyquist = math.pi * grids[1] / mesh.size
+    nyquist = math.pi * grids[1] / box.size
     for i, (power, half, k) in enumerate(
         zip(powers, np.floor_divide(grids, 2), (1, nyquist), strict=True)
     ):
-        errors[1, i] = unresolved((of_gradient(mesh, power) if i else power)[:half])
+        errors[1, i] = unresolved((of_gradient(box, power) if i else power)[:half])
         if stated is None:
             on_nyquist = math.hypot(lost[i] * sizes[i], math.sqrt(3 * power[half:].sum()))
             errors[1, i] = min(errors[1, i], _BEYOND_NYQUIST * k * on_nyquist)

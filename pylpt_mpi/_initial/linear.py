@@ -8,27 +8,27 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._cosmology.growth import linear_growth
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import gradient, inverse_laplacian
-from pylpt_mpi._fields.mesh import Mesh
 
 _REACH = 1e3  # how far past the Nyquist frequency a spectrum is followed
 _NODES = 2048
 
 
-def zeldovich_velocity(mesh: Mesh, cosmology: Cosmology, a: float, delta: Array) -> Array:
+def zeldovich_velocity(box: PeriodicBox, cosmology: Cosmology, a: float, delta: Array) -> Array:
     """The modes of v = -aHf ∇∇⁻²δ, in km/s, for the density's modes at `a`."""
-    potential = inverse_laplacian(mesh, delta)
+    potential = inverse_laplacian(box, delta)
     potential *= -velocity_unit(cosmology, a) * linear_growth(cosmology, a)[1]
-    return gradient(mesh, potential)
+    return gradient(box, potential)
 
 
-def share_beyond_grid(mesh: Mesh, power: Callable[[Array], Array]) -> float:
+def share_beyond_grid(box: PeriodicBox, power: Callable[[Array], Array]) -> float:
     """The share of an isotropic field's rms that lies outside the mesh's cube of modes.
 
     Sums over modes are taken as integrals, so this is an estimate. A steep tail makes it err high.
     """
-    edge = mesh.fundamental * (mesh.grid - 1) / 2
-    inner = np.geomspace(mesh.fundamental, edge, _NODES)
+    edge = box.fundamental * (box.grid - 1) / 2
+    inner = np.geomspace(box.fundamental, edge, _NODES)
     outer = edge * np.exp(math.log(_REACH) * np.linspace(0, 1, _NODES) ** 2)
     # Six caps of a sphere stand out of the cube. They meet at √2, and cover it at √3.
     caps = 3 * (1 - 1 / np.minimum(outer / edge, math.sqrt(2)))

@@ -16,7 +16,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import kernel
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.ranlux import LARGEST_SEED, first_uniforms, uniforms_at
 from pylpt_mpi._parallel.layout import share
 from pylpt_mpi._parallel.thread_pool import chunks
@@ -27,17 +27,17 @@ _DRAWS_A_TASK = 1 << 16  # they stay in cache until they are modes
 _SPARE_DRAWS = 2  # a u of 0 is drawn again: once in 2⁴⁸, so never three times in one column
 
 
-def ngenic_noise(mesh: Mesh, seed: int, reach: int, *, fixed_amplitude: bool) -> Array:
+def ngenic_noise(box: PeriodicBox, seed: int, reach: int, *, fixed_amplitude: bool) -> Array:
     """N-GenIC's modes of unit variance, with no |n_i| above `reach`. Collective.
 
     A column can only be drawn from its start. So the pencils that share it do not each draw it:
     each draws whole columns for a part of n_x, and they transpose.
     """
-    row, half = mesh.transform.row, mesh.grid // 2
-    own_x, own_y = mesh.waves[0][share(mesh.grid, row.size, row.rank)], mesh.waves[1]
+    row, half = box.transform.row, box.grid // 2
+    own_x, own_y = box.waves[0][share(box.grid, row.size, row.rank)], box.waves[1]
     (at_x, x), (at_y, y), depth = _within(own_x, reach), _within(own_y, reach), min(reach + 1, half)
-    columns = _Columns(mesh.world, fixed_amplitude=fixed_amplitude, draws_modulus=True)
-    seeds, mirrored = column_seeds(mesh.world, seed, np.ix_(x, y), np.ix_(-x, -y))
+    columns = _Columns(box.world, fixed_amplitude=fixed_amplitude, draws_modulus=True)
+    seeds, mirrored = column_seeds(box.world, seed, np.ix_(x, y), np.ix_(-x, -y))
     modes = np.zeros((own_x.size, own_y.size, half), complex)
 
     def fill(part: slice) -> None:
@@ -46,26 +46,26 @@ def ngenic_noise(mesh: Mesh, seed: int, reach: int, *, fixed_amplitude: bool) ->
         drawn[conjugate, :1] = columns.draw(mirrored[i, j][conjugate], 1).conj()
         modes[at_x[i], at_y[j], :depth] = drawn
 
-    with mesh.world.stopwatch.timing("kernels"):
-        mesh.world.thread_pool.map(fill, chunks(seeds.size, _DRAWS_A_TASK // (2 * depth)))
+    with box.world.stopwatch.timing("kernels"):
+        box.world.thread_pool.map(fill, chunks(seeds.size, _DRAWS_A_TASK // (2 * depth)))
     with Transposer(row) as transposed:
-        return transposed(modes, 2, mesh.modes_shape, 0)
+        return transposed(modes, 2, box.modes_shape, 0)
 
 
-def gadget4_noise(mesh: Mesh, seed: int, reach: int, *, fixed_amplitude: bool) -> Array:
+def gadget4_noise(box: PeriodicBox, seed: int, reach: int, *, fixed_amplitude: bool) -> Array:
     """Gadget-4's modes of unit variance, with no |n_i| above `reach`. Collective.
 
     With fixed amplitudes it draws only phases, so they are not those of its Gaussian field.
     """
-    (at_y, y), (at_z, z) = (_within(waves, reach) for waves in mesh.waves[1:])
+    (at_y, y), (at_z, z) = (_within(waves, reach) for waves in box.waves[1:])
     turn = np.arange(2 * reach + 1)
     x = np.where(turn % 2, -(turn + 1) // 2, turn // 2)
     opposite = np.where(x > 0, turn - 1, np.where(x < 0, turn + 1, 0))
     columns = _Columns(
-        mesh.world, fixed_amplitude=fixed_amplitude, draws_modulus=not fixed_amplitude
+        box.world, fixed_amplitude=fixed_amplitude, draws_modulus=not fixed_amplitude
     )
-    seeds, mirrored = column_seeds(mesh.world, seed, np.ix_(y, z), (-y, np.zeros_like(y)))
-    modes = np.zeros(mesh.modes_shape, complex)
+    seeds, mirrored = column_seeds(box.world, seed, np.ix_(y, z), (-y, np.zeros_like(y)))
+    modes = np.zeros(box.modes_shape, complex)
 
     def fill(part: slice) -> None:
         j, m = np.divmod(np.arange(part.start, part.stop), z.size)
@@ -75,8 +75,8 @@ def gadget4_noise(mesh: Mesh, seed: int, reach: int, *, fixed_amplitude: bool) -
             drawn[flat] = np.where(_is_conjugate(x, y[j[flat], None]), others, drawn[flat])
         modes[x[:, None], at_y[j], at_z[m]] = drawn.T
 
-    with mesh.world.stopwatch.timing("kernels"):
-        mesh.world.thread_pool.map(fill, chunks(seeds.size, _DRAWS_A_TASK // (2 * x.size)))
+    with box.world.stopwatch.timing("kernels"):
+        box.world.thread_pool.map(fill, chunks(seeds.size, _DRAWS_A_TASK // (2 * x.size)))
     return modes
 
 
@@ -85,7 +85,7 @@ def column_seeds(world: World, seed: int, *wanted: tuple[Array, ...]) -> list[Ar
     places = [_place_in_table(*waves) for waves in wanted]
     distinct, back = np.unique(np.concatenate(places, axis=None), return_inverse=True)
     uniforms = np.empty(distinct.size)
-    draw = uniforms_at.load(world)
+    draw = uniforms_at.compiled(world)
     with world.stopwatch.timing("kernels"):
         draw(uniforms, seed, distinct)
     seeds = (LARGEST_SEED * uniforms).astype(np.int64)[back]
@@ -118,7 +118,7 @@ class _Columns:
     """Draws the modes of columns. To make one is collective; threads may then share it."""
 
     def __init__(self, world: World, *, fixed_amplitude: bool, draws_modulus: bool) -> None:
-        self._uniforms, self._to_modes = first_uniforms.load(world), _to_modes.load(world)
+        self._uniforms, self._to_modes = first_uniforms.compiled(world), _to_modes.compiled(world)
         self._fixed, self._draws_modulus = fixed_amplitude, draws_modulus
 
     def draw(self, seeds: Array, length: int) -> Array:

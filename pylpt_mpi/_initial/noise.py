@@ -6,9 +6,9 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.sampled import Field, require_fit
+from pylpt_mpi._fields.sampled import SampledField, require_fit
 from pylpt_mpi._initial.band_limit import Band
 from pylpt_mpi._initial.refine import coarse_block, refined_modes
 from pylpt_mpi._magnitudes import require_in_range
@@ -18,7 +18,7 @@ from pylpt_mpi._magnitudes import require_in_range
 _VARIANCE_FACTOR, _DEVIATIONS = 1.25, 5.0
 
 
-def noise_modes(mesh: Mesh, noise: Field, *, fixed_amplitude: bool) -> Array:
+def noise_modes(box: PeriodicBox, noise: SampledField, *, fixed_amplitude: bool) -> Array:
     """w_n = M^(-3/2) Σ w(x) exp(-2πi n·x / size), over the noise's M³ points. Collective.
 
     The mean is dropped, and so are the noise's own Nyquist modes, which cannot tell +k from -k.
@@ -29,10 +29,10 @@ def noise_modes(mesh: Mesh, noise: Field, *, fixed_amplitude: bool) -> Array:
             f"initial.noise must have one value at each point, but {noise.name} has "
             f"{noise.components}."
         )
-    require_fit(noise, mesh.grid)
-    is_coarse = noise.grid < mesh.grid
-    with mesh.world.together():
-        block = coarse_block(mesh.world, noise.grid) if is_coarse else mesh.block
+    require_fit(noise, box.grid)
+    is_coarse = noise.grid < box.grid
+    with box.world.together():
+        block = coarse_block(box.world, noise.grid) if is_coarse else box.block
         samples = noise.read(block)
         if not np.isfinite(samples).all():
             raise InputError(
@@ -40,10 +40,10 @@ def noise_modes(mesh: Mesh, noise: Field, *, fixed_amplitude: bool) -> Array:
                 "be finite."
             )
         require_in_range(noise.name, samples, "initial.noise must have unit variance.")
-    _require_unit_variance(mesh, noise, samples[0])
-    modes = (refined_modes(mesh, samples) if is_coarse else mesh.forward(samples))[0]
-    remove_mean(mesh, modes)
-    Band.up_to(None).on_grid(noise.grid).cut(mesh, modes)
+    _require_unit_variance(box, noise, samples[0])
+    modes = (refined_modes(box, samples) if is_coarse else box.forward(samples))[0]
+    remove_mean(box, modes)
+    Band.up_to(None).on_grid(noise.grid).cut(box, modes)
     if fixed_amplitude:
         for plane in modes:
             np.divide(plane, np.abs(plane), out=plane, where=plane != 0)
@@ -52,11 +52,11 @@ def noise_modes(mesh: Mesh, noise: Field, *, fixed_amplitude: bool) -> Array:
     return np.asarray(modes)
 
 
-def _require_unit_variance(mesh: Mesh, noise: Field, samples: Array) -> None:
+def _require_unit_variance(box: PeriodicBox, noise: SampledField, samples: Array) -> None:
     points = noise.grid**3
-    mean = float(mesh.world.sum(samples.sum(dtype=float))) / points
+    mean = float(box.world.sum(samples.sum(dtype=float))) / points
     squares = sum(float(np.square(plane.astype(float) - mean).sum()) for plane in samples)
-    variance = float(mesh.world.sum(squares)) / points
+    variance = float(box.world.sum(squares)) / points
     factor = _VARIANCE_FACTOR * math.exp(_DEVIATIONS * math.sqrt(2 / points))
     without_nyquist = (1 - 1 / noise.grid) ** 3  # other codes leave those planes empty
     if not without_nyquist / factor <= variance <= factor:

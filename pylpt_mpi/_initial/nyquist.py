@@ -3,31 +3,31 @@
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.layout import edges
 
 
-def nyquist_power(mesh: Mesh, samples: Array) -> Array:
+def nyquist_power(box: PeriodicBox, samples: Array) -> Array:
     """|mode|² on the three Nyquist planes, summed over them and the components. Collective.
 
     It is indexed by the two waves within a plane, of which the second is shared out as ky is.
     Parseval's theorem would give the total as a difference, which has lost half of its digits.
     """
-    nyquist, power = -mesh.grid // 2, np.zeros(mesh.modes_shape[:2])
-    edge_of = mesh.waves[0][:, None] == nyquist, mesh.waves[1] == nyquist
+    nyquist, power = -box.grid // 2, np.zeros(box.modes_shape[:2])
+    edge_of = box.waves[0][:, None] == nyquist, box.waves[1] == nyquist
     for axis in range(3):
         for component in samples:
-            found = np.abs(_plane_of_modes(mesh, component, axis)) ** 2
+            found = np.abs(_plane_of_modes(box, component, axis)) ** 2
             for edge in edge_of[:axis]:  # the planes share their edges
                 found *= ~edge
             power += found
     return power
 
 
-def _plane_of_modes(mesh: Mesh, field: Array, axis: int) -> Array:
+def _plane_of_modes(box: PeriodicBox, field: Array, axis: int) -> Array:
     """The 2D transform of the alternating mean along an axis. No rank holds a whole plane."""
-    grid, along, column = mesh.grid, mesh.block[axis], mesh.transform.column
-    first, second = mesh.block[:axis] + mesh.block[axis + 1 :]
+    grid, along, column = box.grid, box.block[axis], box.transform.column
+    first, second = box.block[:axis] + box.block[axis + 1 :]
     signs = (-1.0) ** np.arange(along.start, along.stop) / grid
     strip = np.zeros((grid, first.stop - first.start))
     strip[second] = np.einsum("i,ijk->kj", signs, np.moveaxis(field, axis, 0))
@@ -41,4 +41,4 @@ def _plane_of_modes(mesh: Mesh, field: Array, axis: int) -> Array:
         if piece.size:
             piece = piece.reshape(len(plane), -1)
             plane[:, start : start + piece.shape[1]] += piece
-    return np.fft.fft(mesh.transform.row.sum(plane), norm="forward").T
+    return np.fft.fft(box.transform.row.sum(plane), norm="forward").T

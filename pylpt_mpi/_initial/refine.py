@@ -7,7 +7,7 @@ whose modes it holds.
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.sampled import Block
 from pylpt_mpi._parallel.layout import share
 from pylpt_mpi._parallel.world import World
@@ -18,18 +18,18 @@ def coarse_block(world: World, grid: int) -> Block:
     return share(grid, world.size, world.rank), slice(0, grid), slice(0, grid)
 
 
-def refined_modes(mesh: Mesh, samples: Array) -> Array:
+def refined_modes(box: PeriodicBox, samples: Array) -> Array:
     """The modes on the mesh, of samples [component, x, y, z] in the `coarse_block`. Collective.
 
     A coarse Nyquist mode is a cosine: half goes to +k and half to -k.
     """
     grid = samples.shape[-1]
-    places = [np.flatnonzero(2 * np.abs(waves) <= grid) for waves in mesh.waves]
-    x, y, z = (waves[place] for waves, place in zip(mesh.waves, places, strict=True))
-    wanted = mesh.world.allgather((y % grid, z))
-    modes = np.zeros((len(samples), *mesh.modes_shape), complex)
+    places = [np.flatnonzero(2 * np.abs(waves) <= grid) for waves in box.waves]
+    x, y, z = (waves[place] for waves, place in zip(box.waves, places, strict=True))
+    wanted = box.world.allgather((y % grid, z))
+    modes = np.zeros((len(samples), *box.modes_shape), complex)
     for component, out in zip(samples, modes, strict=True):
-        lines = _lines(mesh.world, component, wanted).reshape(grid, y.size, z.size)
+        lines = _lines(box.world, component, wanted).reshape(grid, y.size, z.size)
         if lines.size:
             lines = np.fft.fft(lines, axis=0, norm="forward", out=lines)[x % grid]
             for waves in np.ix_(x, y, z):

@@ -6,9 +6,9 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import mean_product, mean_value, remove_mean
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.sampled import Block, Field, require_fit
+from pylpt_mpi._fields.sampled import Block, SampledField, require_fit
 from pylpt_mpi._initial.nyquist import nyquist_power
 from pylpt_mpi._initial.refine import coarse_block, refined_modes
 from pylpt_mpi._magnitudes import LARGEST, largest_size
@@ -20,51 +20,53 @@ _ALIASED_EXCESS, _ALIASED_DEFICIT = 4.0, 40.0
 
 
 def contrast_modes(
-    mesh: Mesh, field: Field, smoothing: float, *, linear: bool
+    box: PeriodicBox, field: SampledField, smoothing: float, *, linear: bool
 ) -> tuple[Array, float]:
     """The modes of δ, and the share of its rms that the mesh cannot hold. Collective.
 
     Only a `linear` field may be below -1.
     """
-    modes, nyquist = _transform(mesh, field, components=1, is_density=not linear)
-    _require_zero_mean(mesh, field, modes[0], nyquist)
-    remove_mean(mesh, modes)
-    return modes[0], _smooth_and_compare(mesh, modes, nyquist, smoothing)
+    modes, nyquist = _transform(box, field, components=1, is_density=not linear)
+    _require_zero_mean(box, field, modes[0], nyquist)
+    remove_mean(box, modes)
+    return modes[0], _smooth_and_compare(box, modes, nyquist, smoothing)
 
 
-def velocity_modes(mesh: Mesh, field: Field, smoothing: float) -> tuple[Array, float]:
+def velocity_modes(box: PeriodicBox, field: SampledField, smoothing: float) -> tuple[Array, float]:
     """The modes of a velocity, and the share of its rms that the mesh cannot hold. Collective."""
-    modes, nyquist = _transform(mesh, field, components=3, is_density=False)
-    return modes, _smooth_and_compare(mesh, modes, nyquist, smoothing)
+    modes, nyquist = _transform(box, field, components=3, is_density=False)
+    return modes, _smooth_and_compare(box, modes, nyquist, smoothing)
 
 
 def gaussian_window(k: Array, smoothing: float) -> Array:
     return np.asarray(np.exp(-0.5 * (k * smoothing) ** 2))
 
 
-def smooth(mesh: Mesh, modes: Array, smoothing: float) -> None:
+def smooth(box: PeriodicBox, modes: Array, smoothing: float) -> None:
     """Multiply modes by exp(-k² smoothing² / 2), in place."""
     if smoothing > 0:
-        x, y, z = (gaussian_window(k, smoothing) for k in mesh.wavevectors())
+        x, y, z = (gaussian_window(k, smoothing) for k in box.wavevectors())
         modes *= x
         modes *= y * z
 
 
-def _transform(mesh: Mesh, field: Field, components: int, is_density: bool) -> tuple[Array, Array]:
+def _transform(
+    box: PeriodicBox, field: SampledField, components: int, is_density: bool
+) -> tuple[Array, Array]:
     """The modes that the mesh holds, and the power in the Nyquist modes that it does not."""
     if field.components != components:
         raise InputError(
             f"The shape of {field.name} is wrong: it must have {components} value(s) at each "
             f"point, not {field.components}."
         )
-    require_fit(field, mesh.grid)
-    block = mesh.block if field.grid == mesh.grid else coarse_block(mesh.world, field.grid)
-    with mesh.world.together():
+    require_fit(field, box.grid)
+    block = box.block if field.grid == box.grid else coarse_block(box.world, field.grid)
+    with box.world.together():
         samples = field.read(block)
         _require_valid(field.name, samples, block, is_density)
-    if field.grid == mesh.grid:
-        return mesh.forward(samples), nyquist_power(mesh, samples)
-    return refined_modes(mesh, samples), np.zeros(mesh.modes_shape[:2])
+    if field.grid == box.grid:
+        return box.forward(samples), nyquist_power(box, samples)
+    return refined_modes(box, samples), np.zeros(box.modes_shape[:2])
 
 
 def _require_valid(name: str, samples: Array, block: Block, is_density: bool) -> None:
@@ -90,15 +92,15 @@ def _require_valid(name: str, samples: Array, block: Block, is_density: bool) ->
         )
 
 
-def _require_zero_mean(mesh: Mesh, field: Field, modes: Array, nyquist: Array) -> None:
+def _require_zero_mean(box: PeriodicBox, field: SampledField, modes: Array, nyquist: Array) -> None:
     """Refuse a mean that neither single precision nor the sampling of short waves explains."""
-    mean = float(mean_value(mesh, modes))
-    round_off = _SINGLE_PRECISION * (1 + math.sqrt(mean_product(mesh, modes, modes)))
+    mean = float(mean_value(box, modes))
+    round_off = _SINGLE_PRECISION * (1 + math.sqrt(mean_product(box, modes, modes)))
     if abs(mean) <= round_off:
         return
-    x, y, z = (np.abs(waves) >= max(2, field.grid / 4) for waves in np.ix_(*mesh.waves))
+    x, y, z = (np.abs(waves) >= max(2, field.grid / 4) for waves in np.ix_(*box.waves))
     largest = np.max(np.abs(modes), where=x | y | z, initial=math.sqrt(nyquist.max(initial=0)))
-    aliasing = (_ALIASED_EXCESS if mean > 0 else _ALIASED_DEFICIT) * float(mesh.world.max(largest))
+    aliasing = (_ALIASED_EXCESS if mean > 0 else _ALIASED_DEFICIT) * float(box.world.max(largest))
     if abs(mean) > round_off + aliasing:
         raise InputError(
             f"{field.name} has a mean of {mean:.3g}, but a density contrast has a mean of zero "
@@ -107,11 +109,11 @@ def _require_zero_mean(mesh: Mesh, field: Field, modes: Array, nyquist: Array) -
         )
 
 
-def _smooth_and_compare(mesh: Mesh, modes: Array, nyquist: Array, smoothing: float) -> float:
+def _smooth_and_compare(box: PeriodicBox, modes: Array, nyquist: Array, smoothing: float) -> float:
     """Smooth the modes in place; return the Nyquist modes' share of the smoothed field's rms."""
-    smooth(mesh, modes, smoothing)
-    window = gaussian_window(mesh.fundamental * mesh.frequencies, smoothing) ** 2
-    own = window @ nyquist @ window[mesh.transform.ky]
-    beyond = float(window[mesh.grid // 2] * mesh.transform.column.sum(own))
-    held = float(mean_product(mesh, modes, modes).sum())
+    smooth(box, modes, smoothing)
+    window = gaussian_window(box.fundamental * box.frequencies, smoothing) ** 2
+    own = window @ nyquist @ window[box.transform.ky]
+    beyond = float(window[box.grid // 2] * box.transform.column.sum(own))
+    held = float(mean_product(box, modes, modes).sum())
     return math.sqrt(beyond / (beyond + held)) if beyond > 0 else 0.0

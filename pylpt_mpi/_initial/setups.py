@@ -14,9 +14,8 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import curl, gradient, mean_product
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import Fluid
 from pylpt_mpi._initial.checks import (
     require_density,
     require_finite,
@@ -28,6 +27,7 @@ from pylpt_mpi._initial.gaussian import gaussian_modes
 from pylpt_mpi._initial.linear import share_beyond_grid, zeldovich_velocity
 from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._magnitudes import LARGEST, require_scale
+from pylpt_mpi._state.start import Fluid
 
 _AXES = np.eye(3, dtype=int)
 _SINE = -1j  # the complex amplitude that turns a cosine into a sine
@@ -39,7 +39,7 @@ _SEED = 77  # of a realisation whose acceleration has the paper's rms
 
 
 def plane_wave(
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
     *,
     a: float,
@@ -50,28 +50,32 @@ def plane_wave(
     velocity_phase: float = 0.0,
 ) -> Fluid:
     """δ = A cos(k·x + φ1) and v = B k̂ cos(k·x + φ2), for k = 2π `mode` / size. Collective."""
-    unit = _box_velocity(mesh, cosmology, a)
+    unit = _box_velocity(box, cosmology, a)
     require_finite(delta_amplitude=delta_amplitude, velocity_amplitude=velocity_amplitude)
     require_finite(delta_phase=delta_phase, velocity_phase=velocity_phase)
     waves = three_numbers("mode", mode)
-    if np.any(waves % 1) or not 0 < np.abs(waves).max() < mesh.grid // 2:
+    if np.any(waves % 1) or not 0 < np.abs(waves).max() < box.grid // 2:
         raise InputError(
             "initial.mode must be three whole numbers, not all zero, and smaller in size than "
-            f"box.grid / 2 = {mesh.grid // 2}, not {list(mode)}."
+            f"box.grid / 2 = {box.grid // 2}, not {list(mode)}."
         )
     if abs(delta_amplitude) > 1:
         raise InputError(
             f"initial.delta_amplitude must be from -1 to 1, not {delta_amplitude}: "
             "δ < -1 is a negative density."
         )
-    delta = _wave(mesh, waves, cmath.rect(delta_amplitude, delta_phase))
-    speed = _wave(mesh, waves, cmath.rect(unit * velocity_amplitude, velocity_phase))
+    delta = _wave(box, waves, cmath.rect(delta_amplitude, delta_phase))
+    speed = _wave(box, waves, cmath.rect(unit * velocity_amplitude, velocity_phase))
     velocity = np.multiply.outer(waves / np.linalg.norm(waves), speed)
-    return _fluid(mesh, cosmology, a, delta, velocity)
+    return _fluid(box, cosmology, a, delta, velocity)
 
 
 def buchert_model_1(
-    mesh: Mesh, cosmology: Cosmology, *, a: float, amplitudes: tuple[float, ...] = (1.0, 1.0, 1.0)
+    box: PeriodicBox,
+    cosmology: Cosmology,
+    *,
+    a: float,
+    amplitudes: tuple[float, ...] = (1.0, 1.0, 1.0),
 ) -> Fluid:
     """Three orthogonal waves, δ = Σ A_i cos(2π x_i / size), with Zel'dovich velocities. Collective.
 
@@ -79,12 +83,12 @@ def buchert_model_1(
     in δ, so this one set-up accepts a negative density.
     """
     require_positive(a=a)
-    delta = _axis_waves(mesh, three_numbers("amplitudes", amplitudes))
-    return _fluid(mesh, cosmology, a, delta, zeldovich_velocity(mesh, cosmology, a, delta))
+    delta = _axis_waves(box, three_numbers("amplitudes", amplitudes))
+    return _fluid(box, cosmology, a, delta, zeldovich_velocity(box, cosmology, a, delta))
 
 
 def top_hat(
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
     *,
     a: float,
@@ -101,26 +105,26 @@ def top_hat(
     A Gaussian of width `edge_width` smooths the density. The velocity is
     v_i = Σ_j B_ij sin(2π x_j / size), with one B on the diagonal and another off it.
     """
-    unit = _box_velocity(mesh, cosmology, a)
+    unit = _box_velocity(box, cosmology, a)
     require_not_negative(longitudinal_rms=longitudinal_rms, transverse_rms=transverse_rms)
     require_positive(radius=radius, outer_radius=outer_radius, edge_width=edge_width)
     _require_compensable(contrast, radius, outer_radius)
 
     def profile(k: Array) -> Array:
-        x = k * mesh.size
+        x = k * box.size
         excess = 4 / 3 * math.pi * radius**3 * contrast
         shell = _ball(x * outer_radius) - _ball(x * radius)
         shell /= 1 - (radius / outer_radius) ** 3
         return np.asarray(-excess * shell * gaussian_window(x, edge_width))
 
-    delta = mesh.isotropic(profile).astype(complex)
-    for k, position in zip(mesh.wavevectors(), three_numbers("centre", centre), strict=True):
-        delta *= np.exp(-1j * k * mesh.size * position)
-    require_density(mesh, delta, "The sphere's edge rings: raise box.grid or initial.edge_width.")
+    delta = box.isotropic(profile).astype(complex)
+    for k, position in zip(box.wavevectors(), three_numbers("centre", centre), strict=True):
+        delta *= np.exp(-1j * k * box.size * position)
+    require_density(box, delta, "The sphere's edge rings: raise box.grid or initial.edge_width.")
     flow = np.where(_AXES, longitudinal_rms * math.sqrt(2), transverse_rms) * unit / math.sqrt(3)
-    velocity = np.stack([_axis_waves(mesh, _SINE * row) for row in flow])
-    lost = share_beyond_grid(mesh, lambda k: profile(k) ** 2)
-    return _fluid(mesh, cosmology, a, delta, velocity, lost)
+    velocity = np.stack([_axis_waves(box, _SINE * row) for row in flow])
+    lost = share_beyond_grid(box, lambda k: profile(k) ** 2)
+    return _fluid(box, cosmology, a, delta, velocity, lost)
 
 
 def about_top_hat(keys: Mapping[str, Any], a_last: float) -> list[str]:
@@ -152,7 +156,7 @@ def about_top_hat(keys: Mapping[str, Any], a_last: float) -> list[str]:
 
 
 def zeldovich_field(
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
     *,
     a: float,
@@ -166,12 +170,12 @@ def zeldovich_field(
     Its power is ∝ k^`slope` below `cutoff` waves across the box, and zero from there on.
     """
     require_positive(a=a)
-    delta = _random_density(mesh, seed, delta_rms, cutoff, slope)
-    return _fluid(mesh, cosmology, a, delta, zeldovich_velocity(mesh, cosmology, a, delta))
+    delta = _random_density(box, seed, delta_rms, cutoff, slope)
+    return _fluid(box, cosmology, a, delta, zeldovich_velocity(box, cosmology, a, delta))
 
 
 def generic_field(
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
     *,
     a: float,
@@ -186,13 +190,13 @@ def generic_field(
 
     The velocity's divergence and curl have the density's spectrum.
     """
-    unit = _box_velocity(mesh, cosmology, a)
+    unit = _box_velocity(box, cosmology, a)
     require_not_negative(longitudinal_rms=longitudinal_rms, transverse_rms=transverse_rms)
-    delta = _random_density(mesh, seed, delta_rms, cutoff, slope)
-    scalar, *vector = (_power_law(mesh, seed, stream, cutoff, slope - 4) for stream in (1, 2, 3, 4))
-    velocity = _with_rms(mesh, gradient(mesh, scalar), unit * longitudinal_rms)
-    velocity += _with_rms(mesh, curl(mesh, np.stack(vector)), unit * transverse_rms)
-    return _fluid(mesh, cosmology, a, delta, velocity)
+    delta = _random_density(box, seed, delta_rms, cutoff, slope)
+    scalar, *vector = (_power_law(box, seed, stream, cutoff, slope - 4) for stream in (1, 2, 3, 4))
+    velocity = _with_rms(box, gradient(box, scalar), unit * longitudinal_rms)
+    velocity += _with_rms(box, curl(box, np.stack(vector)), unit * transverse_rms)
+    return _fluid(box, cosmology, a, delta, velocity)
 
 
 #: By their `initial.kind`. Each one's keyword arguments are its keys in a configuration.
@@ -203,30 +207,35 @@ SETUPS: dict[str, Callable[..., Fluid]] = {
 
 
 def _fluid(
-    mesh: Mesh, cosmology: Cosmology, a: float, delta: Array, velocity: Array, lost: float = 0.0
+    box: PeriodicBox,
+    cosmology: Cosmology,
+    a: float,
+    delta: Array,
+    velocity: Array,
+    lost: float = 0.0,
 ) -> Fluid:
     """Every set-up is smooth by design, and so wants a flow that the grid resolves."""
-    return Fluid(mesh, cosmology, float(a), delta, velocity, smoothed=True, lost=lost)
+    return Fluid(box, cosmology, float(a), delta, velocity, smoothed=True, lost=lost)
 
 
-def _box_velocity(mesh: Mesh, cosmology: Cosmology, a: float) -> float:
+def _box_velocity(box: PeriodicBox, cosmology: Cosmology, a: float) -> float:
     """aH × the box's size, in km/s."""
     require_positive(a=a)
-    return velocity_unit(cosmology, a) * mesh.size
+    return velocity_unit(cosmology, a) * box.size
 
 
-def _wave(mesh: Mesh, waves: Array, amplitude: complex) -> Array:
+def _wave(box: PeriodicBox, waves: Array, amplitude: complex) -> Array:
     """The modes of the real part of amplitude × exp(2πi waves·x / size)."""
-    modes = np.zeros(mesh.modes_shape, complex)
+    modes = np.zeros(box.modes_shape, complex)
     for vector, value in ((waves, amplitude), (-waves, amplitude.conjugate())):
-        place = (mine == wanted for mine, wanted in zip(mesh.waves, vector, strict=True))
+        place = (mine == wanted for mine, wanted in zip(box.waves, vector, strict=True))
         modes[np.ix_(*place)] = value / 2
     return modes
 
 
-def _axis_waves(mesh: Mesh, amplitudes: Array) -> Array:
+def _axis_waves(box: PeriodicBox, amplitudes: Array) -> Array:
     """The sum of the longest waves along x, y and z."""
-    return np.asarray(sum(_wave(mesh, _AXES[i], complex(amplitudes[i])) for i in range(3)))
+    return np.asarray(sum(_wave(box, _AXES[i], complex(amplitudes[i])) for i in range(3)))
 
 
 def _ball(x: Array) -> Array:
@@ -250,28 +259,28 @@ def _require_compensable(contrast: float, radius: float, outer_radius: float) ->
         )
 
 
-def _random_density(mesh: Mesh, seed: int, rms: float, cutoff: float, slope: float) -> Array:
+def _random_density(box: PeriodicBox, seed: int, rms: float, cutoff: float, slope: float) -> Array:
     require_not_negative(delta_rms=rms)
     require_finite(cutoff=cutoff, slope=slope)
-    if not 1 < cutoff <= mesh.grid // 2:
+    if not 1 < cutoff <= box.grid // 2:
         raise InputError(
-            f"initial.cutoff must be above 1 and at most box.grid / 2 = {mesh.grid // 2} waves "
+            f"initial.cutoff must be above 1 and at most box.grid / 2 = {box.grid // 2} waves "
             f"across the box, not {cutoff:g}."
         )
     if abs(slope) > 20:
         raise InputError(f"initial.slope must be from -20 to 20, not {slope:g}.")
-    delta = _with_rms(mesh, _power_law(mesh, seed, 0, cutoff, slope), rms)
-    require_density(mesh, delta, "Lower initial.delta_rms.")
+    delta = _with_rms(box, _power_law(box, seed, 0, cutoff, slope), rms)
+    require_density(box, delta, "Lower initial.delta_rms.")
     return delta
 
 
-def _power_law(mesh: Mesh, seed: int, stream: int, cutoff: float, slope: float) -> Array:
+def _power_law(box: PeriodicBox, seed: int, stream: int, cutoff: float, slope: float) -> Array:
     def amplitude(k: Array) -> Array:
-        squared = np.rint((k / mesh.fundamental) ** 2)
+        squared = np.rint((k / box.fundamental) ** 2)
         return np.where(squared < cutoff**2, squared ** (slope / 4), 0.0)
 
-    return gaussian_modes(mesh, amplitude, seed, stream=stream)
+    return gaussian_modes(box, amplitude, seed, stream=stream)
 
 
-def _with_rms(mesh: Mesh, modes: Array, rms: float) -> Array:
-    return modes * (rms / math.sqrt(mean_product(mesh, modes, modes).sum()))
+def _with_rms(box: PeriodicBox, modes: Array, rms: float) -> Array:
+    return modes * (rms / math.sqrt(mean_product(box, modes, modes).sum()))

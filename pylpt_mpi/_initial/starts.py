@@ -11,9 +11,8 @@ from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage, continued_power
 from pylpt_mpi._fft.transform import Component
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.sampled import Field
-from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._initial.band_limit import Band, BandShape
 from pylpt_mpi._initial.checks import (
     require_density,
@@ -27,24 +26,25 @@ from pylpt_mpi._initial.generators import random_modes
 from pylpt_mpi._initial.input_errors import StatedErrors, input_errors
 from pylpt_mpi._initial.linear import zeldovich_velocity
 from pylpt_mpi._initial.samples import contrast_modes, gaussian_window, smooth, velocity_modes
+from pylpt_mpi._state.start import Fluid, GrowingMode, InitialFields
 
 
 def from_spectrum(
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
     spectrum: Spectrum,
     seed: int | None = None,
     smoothing: float = 0.0,
     *,
     generator: Generator = "pylpt",
-    noise: Field | None = None,
+    noise: SampledField | None = None,
     band_limit: float | None = None,
     band_shape: BandShape = "cube",
     fixed_amplitude: bool = False,
     invert_phases: bool = False,
     f_nl: float = 0.0,
     a: float | None = None,
-) -> Start:
+) -> InitialFields:
     """The growing mode of a random field, or with `a` its Zel'dovich fluid there. Collective.
 
     `smoothing` is in Mpc/h. An unsmoothed field is by definition the grid's modes, and has lost
@@ -54,7 +54,7 @@ def from_spectrum(
     require_not_negative(smoothing=smoothing)
     require_finite(f_nl=f_nl)
     check_random_field(
-        mesh.grid,
+        box.grid,
         seed=seed,
         has_noise=noise is not None,
         generator=generator,
@@ -64,8 +64,8 @@ def from_spectrum(
     source = seed if noise is None else noise
     assert source is not None
     band = _band(band_limit, band_shape, noise)
-    check_coverage(spectrum, mesh.size, band.on_grid(mesh.grid).covering_grid, smoothing)
-    scale = (-1 if invert_phases else 1) / math.sqrt(mesh.size**3)
+    check_coverage(spectrum, box.size, band.on_grid(box.grid).covering_grid, smoothing)
+    scale = (-1 if invert_phases else 1) / math.sqrt(box.size**3)
 
     def amplitude(k: Array) -> Array:
         window = 1.0 if f_nl else gaussian_window(k, smoothing)
@@ -75,14 +75,14 @@ def from_spectrum(
         return np.asarray(spectrum.power(k) * gaussian_window(k, smoothing) ** 2)
 
     delta = random_modes(
-        mesh, amplitude, source, generator, band, fixed_amplitude=bool(fixed_amplitude)
+        box, amplitude, source, generator, band, fixed_amplitude=bool(fixed_amplitude)
     )
     if f_nl:
-        delta += f_nl * _local_term(mesh, spectrum, delta)
-        band.cut(mesh, delta)
-        smooth(mesh, delta, smoothing)
-    lost = band.share_beyond_grid(mesh, smoothed_power) if smoothing > 0 else 0.0
-    return _started(GrowingMode(mesh, cosmology, delta, smoothing > 0, lost), a)
+        delta += f_nl * _local_term(box, spectrum, delta)
+        band.cut(box, delta)
+        smooth(box, delta, smoothing)
+    lost = band.share_beyond_grid(box, smoothed_power) if smoothing > 0 else 0.0
+    return _started(GrowingMode(box, cosmology, delta, smoothing > 0, lost), a)
 
 
 def coverage_grid(
@@ -90,7 +90,7 @@ def coverage_grid(
     *,
     band_limit: float | None = None,
     band_shape: BandShape = "cube",
-    noise: Field | None = None,
+    noise: SampledField | None = None,
 ) -> int:
     """The grid to give `check_coverage`: a spectrum need not reach modes that are left empty."""
     return _band(band_limit, band_shape, noise).on_grid(grid).covering_grid
@@ -107,28 +107,28 @@ def drawn_from(
 
 
 def from_linear_field(
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
-    delta: Field,
+    delta: SampledField,
     *,
     smoothing: float = 0.0,
     a: float | None = None,
     a_given: float = 1.0,
-) -> Start:
+) -> InitialFields:
     """The growing mode of a linear δ at `a_given`, or with `a` its Zel'dovich fluid. Collective."""
     require_not_negative(smoothing=smoothing)
-    modes, lost = contrast_modes(mesh, delta, smoothing, linear=True)
+    modes, lost = contrast_modes(box, delta, smoothing, linear=True)
     if a_given != 1:
         modes /= linear_growth(cosmology, a_given)[0]
-    return _started(GrowingMode(mesh, cosmology, modes, smoothing > 0, lost), a)
+    return _started(GrowingMode(box, cosmology, modes, smoothing > 0, lost), a)
 
 
 def from_fields(
-    mesh: Mesh,
+    box: PeriodicBox,
     cosmology: Cosmology,
     a: float,
-    delta: Field,
-    velocity: Field,
+    delta: SampledField,
+    velocity: SampledField,
     *,
     smoothing: float = 0.0,
     stated: StatedErrors | None = None,
@@ -139,42 +139,40 @@ def from_fields(
     """
     require_positive(a=a)
     require_not_negative(smoothing=smoothing)
-    density, lost_density = contrast_modes(mesh, delta, smoothing, linear=False)
-    flow, lost_flow = velocity_modes(mesh, velocity, smoothing)
+    density, lost_density = contrast_modes(box, delta, smoothing, linear=False)
+    flow, lost_flow = velocity_modes(box, velocity, smoothing)
     lost = lost_density, lost_flow
-    fluid = Fluid(mesh, cosmology, float(a), density, flow, smoothing > 0, max(lost))
+    fluid = Fluid(box, cosmology, float(a), density, flow, smoothing > 0, max(lost))
     return replace(fluid, errors=input_errors(fluid, (delta.grid, velocity.grid), lost, stated))
 
 
-def _band(limit: float | None, shape: BandShape, noise: Field | None) -> Band:
+def _band(limit: float | None, shape: BandShape, noise: SampledField | None) -> Band:
     band = Band.up_to(limit, shape)
     return band if noise is None else band.on_grid(noise.grid)
 
 
-def _started(mode: GrowingMode, a: float | None) -> Start:
+def _started(mode: GrowingMode, a: float | None) -> InitialFields:
     """The mode itself, or its linear density and velocity on the Eulerian grid at `a`."""
     if a is None:
         return mode
     require_positive(a=a)
-    mesh, cosmology = mode.mesh, mode.cosmology
+    box, cosmology = mode.box, mode.cosmology
     delta = linear_growth(cosmology, a)[0] * mode.delta
-    require_density(
-        mesh, delta, "Lower initial.a, raise initial.smoothing, or leave initial.a out."
-    )
-    velocity = zeldovich_velocity(mesh, cosmology, a, delta)
-    return Fluid(mesh, cosmology, float(a), delta, velocity, mode.smoothed, mode.lost)
+    require_density(box, delta, "Lower initial.a, raise initial.smoothing, or leave initial.a out.")
+    velocity = zeldovich_velocity(box, cosmology, a, delta)
+    return Fluid(box, cosmology, float(a), delta, velocity, mode.smoothed, mode.lost)
 
 
-def _local_term(mesh: Mesh, spectrum: Spectrum, delta: Array) -> Array:
+def _local_term(box: PeriodicBox, spectrum: Spectrum, delta: Array) -> Array:
     """The density of φ² - ⟨φ²⟩, where φ is the primordial potential of a Gaussian δ."""
-    with mesh.world.together():
-        transfer = mesh.isotropic(spectrum.primordial_transfer)
+    with box.world.together():
+        transfer = box.isotropic(spectrum.primordial_transfer)
     potential = np.divide(delta, transfer, out=np.zeros_like(delta), where=transfer > 0)
-    return np.asarray(transfer * _dealiased_square(mesh, potential))
+    return np.asarray(transfer * _dealiased_square(box, potential))
 
 
-def _dealiased_square(mesh: Mesh, modes: Array) -> Array:
-    padded = mesh.finer(3 * mesh.grid // 2, 3 * mesh.grid // 2)
+def _dealiased_square(box: PeriodicBox, modes: Array) -> Array:
+    padded = box.finer(3 * box.grid // 2, 3 * box.grid // 2)
     (planes,), _ = padded.sweep(
         [Component(padded.to_planes(modes))],
         lambda _, points, square: np.square(points, out=square),

@@ -2,27 +2,27 @@
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
-from pylpt_mpi._compiled.matrices import invariants
 from pylpt_mpi._fft.transform import Tile
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.matrices import invariants
 from pylpt_mpi._lpt.gradients import entries, gradient_components
 
 _BISECTIONS = 24
 
 
-def growth_to_collapse(mesh: Mesh, field: Array, volume: float, most: float) -> float:
+def growth_to_collapse(box: PeriodicBox, field: Array, volume: float, most: float) -> float:
     """The least ε at which det(1 + ε ∇Ψ) = `volume` at a grid point, or `most`. Collective.
 
     `field` holds the modes of Ψ, or as a single component those of its potential.
     """
-    compiled = _least_factor.load(mesh.world)
+    compiled = _least_factor.compiled(box.world)
 
     def visit(_: Tile, gradients: Array, __: Array) -> float:
         rows = gradients.reshape(-1, *gradients.shape[2:])
         return float(compiled(rows, entries(field), volume, most))
 
-    _, found = mesh.transform.sweep(gradient_components(mesh, field, "F"), visit, 0, "F")
-    return float(mesh.world.min(min([most, *found])))
+    _, found = box.transform.sweep(gradient_components(box, field, "F"), visit, 0, "F")
+    return float(box.world.min(min([most, *found])))
 
 
 @kernel("f8(f4[:, :, ::1], UniTuple(i8, 9), f8, f8)")

@@ -6,7 +6,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.timeline import RATE, VALUE
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.helmholtz import assemble
 from pylpt_mpi._lpt.series import GRADIENT, Order
 from pylpt_mpi._lpt.sketch import sketches
@@ -22,7 +22,7 @@ def precision(size: float, accuracy: float) -> str:
 
 
 def compress(
-    mesh: Mesh,
+    box: PeriodicBox,
     parts: Array,
     divergences: int,
     grams: Array,
@@ -39,15 +39,15 @@ def compress(
     # A mean product is only so exact: never take two fields to cancel better than that.
     grams = grams * (1 + 10 * _ROUND_OFF * np.eye(len(histories)))
     # On one rank, since other processors could give a singular vector the other sign.
-    all_weights, in_time, sizes, neglected = mesh.world.on_root(
+    all_weights, in_time, sizes, neglected = box.world.on_root(
         lambda: _principal_terms(grams[GRADIENT], histories, divergences, envelope, accuracy)
     )
     fields = []
     for weights, size in zip(all_weights, sizes, strict=True):
         dtype = precision(size, rounding) if parts.dtype == np.complex128 else "F"
-        fields.append(assemble(mesh, parts, divergences, weights.copy(), dtype))
+        fields.append(assemble(box, parts, divergences, weights.copy(), dtype))
     grams = all_weights @ grams @ all_weights.T
-    return Order(tuple(fields), in_time, grams, sketches(mesh, fields), worst_so_far(neglected))
+    return Order(tuple(fields), in_time, grams, sketches(box, fields), worst_so_far(neglected))
 
 
 def worst_so_far(errors: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.vectors import is_potential
 from pylpt_mpi._lpt.jacobian import Jacobian
 
@@ -39,10 +39,10 @@ def least_stretch(matrices: Array) -> Array:
     return np.asarray(np.linalg.eigvals(np.nan_to_num(matrices)).real.min(axis=-1))
 
 
-def lowest_dips(mesh: Mesh, displacement: Array, grid: Jacobian) -> list[Dip]:
+def lowest_dips(box: PeriodicBox, displacement: Array, grid: Jacobian) -> list[Dip]:
     """The lowest few minima of J, from the least up. Collective."""
     rows = grid.row_least.copy()
-    places = (*np.ix_(*(np.arange(p.start, p.stop) for p in mesh.block[:2])), grid.row_place)
+    places = (*np.ix_(*(np.arange(p.start, p.stop) for p in box.block[:2])), grid.row_place)
     dips: list[Dip] = []
     deepest = 0.0
     for count in range(_MOST_CANDIDATES):
@@ -50,7 +50,7 @@ def lowest_dips(mesh: Mesh, displacement: Array, grid: Jacobian) -> list[Dip]:
         if rows.size:
             i, j = np.unravel_index(rows.argmin(), rows.shape)
             lowest, mine = rows[i, j], np.array([places[0][i, 0], places[1][0, j], places[2][i, j]])
-        value, index = mesh.world.lowest(lowest, mine)
+        value, index = box.world.lowest(lowest, mine)
         # The rest are too high to matter, to the least value or to whether it is near zero.
         to_beat = min([NEAR_COLLAPSE, *(dip.value for dip in dips)])
         if count >= 2 and value - 3 * deepest > to_beat:
@@ -58,30 +58,30 @@ def lowest_dips(mesh: Mesh, displacement: Array, grid: Jacobian) -> list[Dip]:
         # Several dips of one depth are a symmetry, such as a plane wave's sheet.
         if sum(abs(dip.value - to_beat) < _FLAT for dip in dips) >= 3:
             break
-        dips.append(descend(mesh, displacement, index * mesh.spacing, np.linalg.det))
+        dips.append(descend(box, displacement, index * box.spacing, np.linalg.det))
         deepest = max(deepest, value - dips[-1].value)
         x, y, z = (
-            (q - centre + 1) % mesh.grid <= 2 for q, centre in zip(places, index, strict=True)
+            (q - centre + 1) % box.grid <= 2 for q, centre in zip(places, index, strict=True)
         )
         rows[x & y & z] = np.inf
     return sorted(dips, key=lambda dip: dip.value)
 
 
-def descend(mesh: Mesh, displacement: Array, centre: Array, depth: Depth) -> Dip:
+def descend(box: PeriodicBox, displacement: Array, centre: Array, depth: Depth) -> Dip:
     """Follow a valley from patch to patch, until its floor is inside one. Collective."""
-    dip = _lowest_on_patch(mesh, displacement, centre, depth)
+    dip = _lowest_on_patch(box, displacement, centre, depth)
     for _ in range(_MOST_PATCHES - 1):
-        if np.abs(dip.label - centre).max() < 0.999 * mesh.spacing:
+        if np.abs(dip.label - centre).max() < 0.999 * box.spacing:
             break
-        centre, dip = dip.label, _lowest_on_patch(mesh, displacement, dip.label, depth)
+        centre, dip = dip.label, _lowest_on_patch(box, displacement, dip.label, depth)
     return dip
 
 
-def _lowest_on_patch(mesh: Mesh, displacement: Array, centre: Array, depth: Depth) -> Dip:
+def _lowest_on_patch(box: PeriodicBox, displacement: Array, centre: Array, depth: Depth) -> Dip:
     """Within a cell of `centre`, where a polynomial stands in for Ψ."""
-    polynomial = _local_polynomial(mesh, displacement, centre)
-    value, place = mesh.world.on_root(lambda: _zoom_in(polynomial / mesh.spacing, depth))
-    return Dip(value, centre + mesh.spacing * place)
+    polynomial = _local_polynomial(box, displacement, centre)
+    value, place = box.world.on_root(lambda: _zoom_in(polynomial / box.spacing, depth))
+    return Dip(value, centre + box.spacing * place)
 
 
 def _zoom_in(polynomial: Array, depth: Depth) -> tuple[float, Array]:
@@ -103,25 +103,25 @@ def _zoom_in(polynomial: Array, depth: Depth) -> tuple[float, Array]:
     return float(depths[best]), place
 
 
-def _local_polynomial(mesh: Mesh, displacement: Array, centre: Array) -> Array:
+def _local_polynomial(box: PeriodicBox, displacement: Array, centre: Array) -> Array:
     """The Chebyshev coefficients of Ψ within a cell of `centre`, from exact Fourier sums."""
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     fit = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
     x, y, z = (
-        fit @ np.exp(1j * np.outer(middle + mesh.spacing * nodes, k))
-        for middle, k in zip(centre, mesh.k, strict=True)
+        fit @ np.exp(1j * np.outer(middle + box.spacing * nodes, k))
+        for middle, k in zip(centre, box.k, strict=True)
     )
-    along = [x, y, z * mesh.multiplicity]
+    along = [x, y, z * box.multiplicity]
     if is_potential(displacement):
         along = [
-            np.concatenate([each, 1j * k * each]) for each, k in zip(along, mesh.k, strict=True)
+            np.concatenate([each, 1j * k * each]) for each, k in zip(along, box.k, strict=True)
         ]
-    with mesh.world.stopwatch.timing("kernels"):
+    with box.world.stopwatch.timing("kernels"):
         found = _separable(displacement, *(each.astype(displacement.dtype) for each in along)).real
     if is_potential(displacement):
         plain, slope = slice(len(fit)), slice(len(fit), None)
         found = np.array([found[0, *np.roll([slope, plain, plain], axis)] for axis in range(3)])
-    return mesh.world.sum(found.astype(float))
+    return box.world.sum(found.astype(float))
 
 
 def _separable(vector: Array, x: Array, y: Array, z: Array) -> Array:

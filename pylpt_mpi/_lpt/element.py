@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.timeline import VALUE, Timeline
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.series import Series
 
 _AXES = np.eye(3, dtype=int)
@@ -36,12 +36,12 @@ def element(series: Series, label: Array, band: float = 1.0) -> Element:
 
     Past the first, the orders keep only their modes within this `band` of the Nyquist frequency.
     """
-    mesh, terms = series.mesh, []
-    whole, cut = _phases(mesh, label, 1.0), _phases(mesh, label, band)
-    with mesh.world.stopwatch.timing("kernels"):
+    box, terms = series.box, []
+    whole, cut = _phases(box, label, 1.0), _phases(box, label, band)
+    with box.world.stopwatch.timing("kernels"):
         for n, order in enumerate(series.orders):
             terms += [_value_and_gradient(field, *(cut if n else whole)) for field in order.fields]
-    values = mesh.world.sum(np.reshape(terms, (-1, 3, 4)))
+    values = box.world.sum(np.reshape(terms, (-1, 3, 4)))
     ends = np.cumsum([len(order.fields) for order in series.orders])
     in_time = np.array([
         np.tensordot(own, order.histories[:, VALUE], (0, 0))
@@ -50,25 +50,25 @@ def element(series: Series, label: Array, band: float = 1.0) -> Element:
     return Element(label, series.timeline, in_time[:, :, 0], in_time[:, :, 1:])
 
 
-def volume_at(mesh: Mesh, displacement: Array, label: Array, band: float = 1.0) -> float:
+def volume_at(box: PeriodicBox, displacement: Array, label: Array, band: float = 1.0) -> float:
     """J of one element, from the modes of Ψ within this `band`. Collective."""
-    mine = _value_and_gradient(displacement, *_phases(mesh, label, band))
-    return float(np.linalg.det(np.eye(3) + mesh.world.sum(mine)[:, 1:]))
+    mine = _value_and_gradient(displacement, *_phases(box, label, band))
+    return float(np.linalg.det(np.eye(3) + box.world.sum(mine)[:, 1:]))
 
 
-def value_at(mesh: Mesh, modes: Array, label: Array) -> float:
+def value_at(box: PeriodicBox, modes: Array, label: Array) -> float:
     """A scalar field at one point. Collective."""
-    x, y, z = (phases[0] for phases in _phases(mesh, label, 1.0))
-    return float(mesh.world.sum((x @ (modes @ z) @ y).real))
+    x, y, z = (phases[0] for phases in _phases(box, label, 1.0))
+    return float(box.world.sum((x @ (modes @ z) @ y).real))
 
 
-def _phases(mesh: Mesh, label: Array, band: float) -> list[Array]:
+def _phases(box: PeriodicBox, label: Array, band: float) -> list[Array]:
     """Along each axis, [derivative, mode]: what takes this rank's modes to the point."""
     phases = [
-        (1j * k) ** np.arange(3)[:, None] * np.exp(1j * k * x) * (abs(n) < band * mesh.grid / 2)
-        for k, n, x in zip(mesh.k, mesh.waves, label, strict=True)
+        (1j * k) ** np.arange(3)[:, None] * np.exp(1j * k * x) * (abs(n) < band * box.grid / 2)
+        for k, n, x in zip(box.k, box.waves, label, strict=True)
     ]
-    phases[2] *= mesh.multiplicity
+    phases[2] *= box.multiplicity
     return phases
 
 

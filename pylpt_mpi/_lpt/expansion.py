@@ -11,8 +11,7 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._cosmology.growth import early_timeline, growth_history
 from pylpt_mpi._cosmology.timeline import RATE, VALUE, Timeline
 from pylpt_mpi._fields.calculus import curl, divergence
-from pylpt_mpi._fields.coarsen import coarsened, coarsened_start
-from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
+from pylpt_mpi._fields.coarsen import coarsened
 from pylpt_mpi._lpt.compression import compress, worst_so_far
 from pylpt_mpi._lpt.gradient_cache import PACKING_ERROR, GradientCache
 from pylpt_mpi._lpt.helmholtz import mean_products
@@ -21,13 +20,14 @@ from pylpt_mpi._lpt.series import GRADIENT, Series, density_scale, envelope, rms
 from pylpt_mpi._lpt.sketch import sketches
 from pylpt_mpi._lpt.sources import evaluate_sources
 from pylpt_mpi._lpt.thinning import thinned
+from pylpt_mpi._state.start import Fluid, GrowingMode, InitialFields, coarsened_start
 
 # Before any product is seen, allow for a field whose peaks stand far above its rms.
 _FIRST_CORRELATION = 10.0
 
 
 def first_order(
-    start: Start, a_end: float, accuracy: float, dealias: bool, rounding: float = 0.0
+    start: InitialFields, a_end: float, accuracy: float, dealias: bool, rounding: float = 0.0
 ) -> Series:
     """The linear displacement, for times up to `a_end`. Collective."""
     if isinstance(start, GrowingMode):
@@ -36,7 +36,7 @@ def first_order(
     else:
         timeline = Timeline(start.cosmology, start.a, a_end)
         parts, divergences, histories = _linear_parts(start), 2, _linear_histories(timeline)
-    grams = mean_products(start.mesh, parts, divergences)
+    grams = mean_products(start.box, parts, divergences)
     moments = grams[GRADIENT, :divergences, :divergences]
     strain, rate = (rms_in_time(histories[:, row], grams[GRADIENT]) for row in (VALUE, RATE))
     density = strain if divergences == 1 else density_scale(timeline, moments, strain)
@@ -44,14 +44,14 @@ def first_order(
     # Whatever is left out here is missing from every order, and may be of a much larger scale.
     series = Series(start, timeline, dealias, moments, (), rounding=rounding)
     limits = sizes, accuracy / 10, series.rounding_limit(accuracy / 10)
-    order = compress(start.mesh, parts, divergences, grams, histories, *limits)
+    order = compress(start.box, parts, divergences, grams, histories, *limits)
     return replace(series, orders=(replace(order, correlation=_FIRST_CORRELATION),))
 
 
 def next_basis(series: Series, accuracy: float) -> TimeBasis:
     """The times at which the next order's sources are needed. Collective."""
     if accuracy not in series.time_bases:
-        series.time_bases[accuracy] = series.mesh.world.on_root(
+        series.time_bases[accuracy] = series.box.world.on_root(
             lambda: time_basis(thinned(series, accuracy).series, accuracy)
         )
     return cast(TimeBasis, series.time_bases[accuracy])
@@ -84,16 +84,16 @@ def next_order(
         )
         return replace(series, orders=(*series.orders, nothing))
     lower = thinned(series, accuracy)
-    kept = None if series.dealias else cache.of(series.mesh, lower.series.fields, dtype, packed)
+    kept = None if series.dealias else cache.of(series.box, lower.series.fields, dtype, packed)
     sources, amplification, min_jacobian = evaluate_sources(
         lower.series, basis, probe[lower.kept], dtype, kept
     )
     loss = math.hypot(lower.loss, packed * PACKING_ERROR * basis.rounding_gain)
     divergences = len(basis.div.mix)
     histories = np.concatenate([basis.div.histories, basis.curl.histories])
-    grams = mean_products(series.mesh, sources, divergences)
+    grams = mean_products(series.box, sources, divergences)
     limits = series.envelope, accuracy, series.rounding_limit(accuracy)
-    order = compress(series.mesh, sources, divergences, grams, histories, *limits)
+    order = compress(series.box, sources, divergences, grams, histories, *limits)
     surprise = series.share_of_envelope(order) / math.hypot(basis.div.size, basis.curl.size)
     unseen = max(surprise, 1 / last.correlation) * np.hypot(
         basis.div.neglected, basis.curl.neglected
@@ -119,19 +119,19 @@ def on_grid(first: Series, powers: Array, grid: int) -> Series:
 
     `powers` [δ or ∇u, frequency] are its start's, and tell what that grid drops.
     """
-    mesh, (order,) = first.mesh, first.orders
+    box, (order,) = first.box, first.orders
     start = coarsened_start(first.start, grid)
-    fields = tuple(coarsened(mesh, field, start.mesh) for field in order.fields)
+    fields = tuple(coarsened(box, field, start.box) for field in order.fields)
     dropped = np.sqrt(3 * powers[:, grid // 2 :].sum(axis=1))
-    order = replace(order, fields=fields, sketches=sketches(start.mesh, fields))
+    order = replace(order, fields=fields, sketches=sketches(start.box, fields))
     return replace(first, start=start, orders=(order,), dropped=dropped)
 
 
 def _linear_parts(start: Fluid) -> Array:
     """δ, div u and curl u."""
-    parts = np.empty((5, *start.mesh.modes_shape), complex)
-    parts[0], parts[1] = start.delta, divergence(start.mesh, start.velocity)
-    parts[2:] = curl(start.mesh, start.velocity)
+    parts = np.empty((5, *start.box.modes_shape), complex)
+    parts[0], parts[1] = start.delta, divergence(start.box, start.velocity)
+    parts[2:] = curl(start.box, start.velocity)
     parts[1:] /= velocity_unit(start.cosmology, start.a)
     return parts
 

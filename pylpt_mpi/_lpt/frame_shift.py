@@ -13,9 +13,9 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._cosmology.timeline import FORCE, RATE, VALUE, Timeline
 from pylpt_mpi._fields.calculus import mean_product, mean_value
-from pylpt_mpi._fields.state import Fluid, GrowingMode
 from pylpt_mpi._lpt.jacobian import jacobian
 from pylpt_mpi._lpt.series import Series
+from pylpt_mpi._state.start import Fluid, GrowingMode
 
 FrameShiftKind = Literal["momentum", "geodesic", "off"]
 #: From a to [Δx or Δx', axis], in Mpc/h. Collective.
@@ -36,13 +36,13 @@ def frame_shift(series: Series, modes: Modes, kind: FrameShiftKind, a_end: float
 
 def momentum_shift(start: Fluid, modes: Modes, timeline: Timeline) -> FrameShift:
     """The shift that keeps the box's momentum decaying as 1/a, to round-off at any order."""
-    mesh = start.mesh
-    flow = mean_value(mesh, start.velocity) + mean_product(mesh, start.delta, start.velocity)
+    box = start.box
+    flow = mean_value(box, start.velocity) + mean_product(box, start.delta, start.velocity)
     momentum = flow / velocity_unit(start.cosmology, start.a)
     drift = timeline.solve(np.zeros_like(timeline.a), longitudinal=False, rate=1.0)
 
     def shift(a: float) -> Array:
-        internal = [mean_product(mesh, start.delta, modes(a, row)) for row in (VALUE, RATE)]
+        internal = [mean_product(box, start.delta, modes(a, row)) for row in (VALUE, RATE)]
         return np.asarray(np.outer(timeline.at(drift[:FORCE], a), momentum) - internal)
 
     return shift
@@ -50,13 +50,13 @@ def momentum_shift(start: Fluid, modes: Modes, timeline: Timeline) -> FrameShift
 
 def geodesic_shift(start: Fluid, modes: Modes, a_end: float) -> FrameShift:
     """The paper's shift, 𝒯Δx = -⟨J 𝒯Ψ⟩: gravity has no mean over the Eulerian volume."""
-    mesh, timeline = start.mesh, Timeline(start.cosmology, start.a, a_end)
+    box, timeline = start.box, Timeline(start.cosmology, start.a, a_end)
 
     def mean_force(a: float) -> Array:
-        excess = jacobian(mesh, modes(a, VALUE), with_modes=True).excess
-        return mean_product(mesh, np.asarray(excess), modes(a, FORCE))
+        excess = jacobian(box, modes(a, VALUE), with_modes=True).excess
+        return mean_product(box, np.asarray(excess), modes(a, FORCE))
 
     source = -np.transpose([mean_force(a) for a in timeline.a])
-    mean_flow = mean_value(mesh, start.velocity) / velocity_unit(start.cosmology, start.a)
+    mean_flow = mean_value(box, start.velocity) / velocity_unit(start.cosmology, start.a)
     histories = timeline.solve(source, longitudinal=False, rate=mean_flow)
     return lambda a: timeline.at(histories[:, :FORCE], a).T

@@ -13,7 +13,7 @@ from pylpt_mpi._arrays import Array, aligned_empty, real_like
 from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._compiled.lanes import fill, greater, lane, load, row_at
 from pylpt_mpi._fft.transform import Tile
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.gradients import component_count, gradient_components
 
 #: What packing costs a gradient, over its rms: a step of 2⁻¹⁵, in rows whose peak is 6 times
@@ -35,7 +35,9 @@ class GradientCache:
     def __init__(self) -> None:
         self._known: dict[int, Gradient] = {}
 
-    def of(self, mesh: Mesh, fields: list[Array], dtype: DTypeLike, packed: bool) -> list[Gradient]:
+    def of(
+        self, box: PeriodicBox, fields: list[Array], dtype: DTypeLike, packed: bool
+    ) -> list[Gradient]:
         """For sources of this complex type. Those of other fields are let go. Collective."""
         known, stored = self._known, np.dtype(np.int16) if packed else real_like(dtype)
         for key in known.keys() - map(id, fields):
@@ -43,48 +45,48 @@ class GradientCache:
         for field in fields:
             had = known.pop(id(field), None)
             if had is None or had.values.itemsize < stored.itemsize:
-                had = _made(mesh, field, stored)
+                had = _made(box, field, stored)
             elif had.values.dtype != stored:
-                had = _narrowed(mesh, had, stored)
+                had = _narrowed(box, had, stored)
             known[id(field)] = had
         return [known[id(field)] for field in fields]
 
 
-def _made(mesh: Mesh, field: Array, stored: np.dtype[np.number]) -> Gradient:
-    gradient, transform = _empty(mesh, field, stored), mesh.transform
+def _made(box: PeriodicBox, field: Array, stored: np.dtype[np.number]) -> Gradient:
+    gradient, transform = _empty(box, field, stored), box.transform
     if (scales := gradient.scales) is None:
         points = transform.by_component(gradient.values)
-        transform.to_points(gradient_components(mesh, field, stored.char.upper()), points)
+        transform.to_points(gradient_components(box, field, stored.char.upper()), points)
         return gradient
-    compiled = _pack.load(mesh.world)
+    compiled = _pack.compiled(box.world)
 
     def visit(tile: Tile, points: Array, _: Array) -> None:
         compiled(points, gradient.values[tile], scales[tile])
 
-    transform.sweep(gradient_components(mesh, field, "F"), visit, 0, "F")
+    transform.sweep(gradient_components(box, field, "F"), visit, 0, "F")
     return gradient
 
 
-def _narrowed(mesh: Mesh, wider: Gradient, stored: np.dtype[np.number]) -> Gradient:
-    gradient = _empty(mesh, wider.field, stored)
+def _narrowed(box: PeriodicBox, wider: Gradient, stored: np.dtype[np.number]) -> Gradient:
+    gradient = _empty(box, wider.field, stored)
     if (scales := gradient.scales) is None:
         gradient.values[...] = wider.values
         return gradient
-    compiled = _pack.load(mesh.world)
+    compiled = _pack.compiled(box.world)
 
     def pack(x: int) -> None:
         plane = np.asarray(wider.values[x, None], np.float32)
         compiled(plane, gradient.values[x, None], scales[x, None])
 
-    with mesh.world.stopwatch.timing("kernels"):
-        mesh.world.thread_pool.map(pack, range(len(scales)))
+    with box.world.stopwatch.timing("kernels"):
+        box.world.thread_pool.map(pack, range(len(scales)))
     return gradient
 
 
-def _empty(mesh: Mesh, field: Array, stored: np.dtype[np.number]) -> Gradient:
-    rows, width = mesh.shape[:2], mesh.transform.padded_width
+def _empty(box: PeriodicBox, field: Array, stored: np.dtype[np.number]) -> Gradient:
+    rows, width = box.shape[:2], box.transform.padded_width
     values = aligned_empty((*rows, component_count(field), width), stored)
-    values[..., mesh.grid :] = 0
+    values[..., box.grid :] = 0
     return Gradient(field, values, np.empty(rows, np.float32) if stored == np.int16 else None)
 
 

@@ -5,7 +5,7 @@ from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._fft.transform import Component, Transform
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 _GENERAL = (0, 1, 2, 3, 4, 5, 6, 7, 8)
 _SYMMETRIC = (0, 1, 2, 1, 3, 4, 2, 4, 5)
@@ -21,20 +21,20 @@ def component_count(field: Array) -> int:
 
 
 def gradient_components(
-    mesh: Mesh,
+    box: PeriodicBox,
     field: Array,
     dtype: DTypeLike = "D",
     shift_x: float = 0.0,
     transform: Transform | None = None,
 ) -> list[Component]:
     """The gradient at X + shift_x. Derivatives in y and z share their planes. Collective."""
-    d_x = d_y = 1j * mesh.k[0]
-    d_z = d_x[: mesh.grid // 2]
+    d_x = d_y = 1j * box.k[0]
+    d_z = d_x[: box.grid // 2]
     phase = np.exp(d_x * shift_x)
 
     def planes(modes: Array, derivatives: int) -> Array:
         factor = d_x**derivatives * phase if derivatives or shift_x else None
-        return (transform or mesh.transform).to_planes(modes, factor, dtype)
+        return (transform or box.transform).to_planes(modes, factor, dtype)
 
     def gradient(modes: Array, derivatives: int) -> list[Component]:
         shared = planes(modes, derivatives)

@@ -9,31 +9,33 @@ from numpy.typing import DTypeLike
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import Kernel, inlined, kernel
 from pylpt_mpi._compiled.lanes import stack
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 _WAVENUMBERS = "UniTuple(f8[::1], 3)"
 
 
-def mean_products(mesh: Mesh, parts: Array, divergences: int) -> Array:
+def mean_products(box: PeriodicBox, parts: Array, divergences: int) -> Array:
     """[norm, field, field] for the fields that have these parts, one each. Collective."""
-    compiled = _add_products.load(mesh.world)
+    compiled = _add_products.compiled(box.world)
     count = divergences + (len(parts) - divergences) // 3
 
     def add_up(kx: tuple[int, int]) -> Array:
         by_kz = np.zeros((count, count, 2, 2 * parts.shape[3]))
-        compiled(parts.view(parts.real.dtype), divergences, mesh.k, *kx, by_kz)
+        compiled(parts.view(parts.real.dtype), divergences, box.k, *kx, by_kz)
         return np.asarray(by_kz.sum(axis=-1))
 
-    upper = mesh.world.sum(np.sum(mesh.over_kx(add_up), axis=0).T)
+    upper = box.world.sum(np.sum(box.over_kx(add_up), axis=0).T)
     return np.asarray(upper + np.triu(upper, 1).swapaxes(1, 2))
 
 
-def assemble(mesh: Mesh, parts: Array, divergences: int, weights: Array, dtype: DTypeLike) -> Array:
+def assemble(
+    box: PeriodicBox, parts: Array, divergences: int, weights: Array, dtype: DTypeLike
+) -> Array:
     """The weighted sum of those fields: a potential if no curl has weight. Collective."""
-    compiled = _assemble.load(mesh.world)
-    field = np.empty((3 if weights[divergences:].any() else 1, *mesh.modes_shape), dtype)
+    compiled = _assemble.compiled(box.world)
+    field = np.empty((3 if weights[divergences:].any() else 1, *box.modes_shape), dtype)
     real_parts, real_field = (x.view(x.real.dtype) for x in (parts, field))
-    mesh.over_kx(lambda kx: compiled(real_parts, divergences, weights, mesh.k, *kx, real_field))
+    box.over_kx(lambda kx: compiled(real_parts, divergences, weights, box.k, *kx, real_field))
     return field
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import LANE_BYTES, Lanes, lesser, load, stack, store
-from pylpt_mpi._compiled.matrices import Matrix, invariants
 from pylpt_mpi._fft.transform import Tile
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.matrices import Matrix, invariants
 from pylpt_mpi._lpt.gradients import entries, gradient_components
 
 
@@ -28,28 +28,28 @@ class Jacobian:
     excess: Array | None
 
 
-def jacobian(mesh: Mesh, displacement: Array, *, with_modes: bool = False) -> Jacobian:
+def jacobian(box: PeriodicBox, displacement: Array, *, with_modes: bool = False) -> Jacobian:
     """From the modes of Ψ or of its potential, in their precision. Collective."""
     dtype, at = displacement.dtype, entries(displacement)
-    compiled = _volume_change.load(mesh.world)
-    row_least, row_place = np.empty(mesh.shape[:2]), np.empty(mesh.shape[:2], int)
+    compiled = _volume_change.compiled(box.world)
+    row_least, row_place = np.empty(box.shape[:2]), np.empty(box.shape[:2], int)
 
     def visit(tile: Tile, gradients: Array, results: Array) -> int:
         excess = results[:, :, 0] if with_modes else np.empty_like(gradients[:, :, 0])
         rows = gradients.reshape(-1, *gradients.shape[2:])
         crossed: int = compiled(rows, at, excess.reshape(-1))
-        row_place[tile] = excess[..., : mesh.grid].argmin(axis=-1)
+        row_place[tile] = excess[..., : box.grid].argmin(axis=-1)
         row_least[tile] = 1 + np.take_along_axis(excess, row_place[tile][..., None], -1)[..., 0]
         return crossed
 
-    components = gradient_components(mesh, displacement, dtype)
-    planes, crossed = mesh.transform.sweep(components, visit, int(with_modes), dtype)
+    components = gradient_components(box, displacement, dtype)
+    planes, crossed = box.transform.sweep(components, visit, int(with_modes), dtype)
     del components
     excess = None
     if with_modes:
-        excess = mesh.transform.to_modes(planes[0], np.empty(mesh.modes_shape, complex))
-    least = float(mesh.world.min(np.nan_to_num(row_least, nan=-np.inf).min(initial=np.inf)))
-    fraction = float(mesh.world.sum(sum(crossed))) / mesh.grid**3
+        excess = box.transform.to_modes(planes[0], np.empty(box.modes_shape, complex))
+    least = float(box.world.min(np.nan_to_num(row_least, nan=-np.inf).min(initial=np.inf)))
+    fraction = float(box.world.sum(sum(crossed))) / box.grid**3
     return Jacobian(least, fraction, row_least, row_place, excess)
 
 

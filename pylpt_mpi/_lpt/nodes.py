@@ -15,9 +15,9 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import solve_growing
 from pylpt_mpi._cosmology.timeline import FORCE, RATE, VALUE
-from pylpt_mpi._fields.state import GrowingMode
 from pylpt_mpi._lpt.compression import worst_so_far
 from pylpt_mpi._lpt.series import Series
+from pylpt_mpi._state.start import GrowingMode
 
 _PIVOT_THRESHOLD = 0.03
 _ROUND_OFF = 1e-14

@@ -14,9 +14,9 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import fill, greater, lane, load, total
-from pylpt_mpi._compiled.matrices import Matrix, add_cofactors, contract, uniform
 from pylpt_mpi._fft.transform import Component, Tile
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.matrices import Matrix, add_cofactors, contract, uniform
 from pylpt_mpi._lpt.gradients import entries, gradient_components
 
 # Single precision knows J to a tenth of this.
@@ -64,10 +64,10 @@ class Sensitivity:
 
 
 def sensitivity(
-    mesh: Mesh, displacement: Array, change: Array, mass_excess: Array, grid: int
+    box: PeriodicBox, displacement: Array, change: Array, mass_excess: Array, grid: int
 ) -> Sensitivity:
     """From the modes of Ψ, D and Jδ = δ0 - (J - 1), for an output on this `grid`. Collective."""
-    compiled = _add_up_responses.load(mesh.world)
+    compiled = _add_up_responses.compiled(box.world)
 
     def visit(_: Tile, points: Array, __: Array) -> Array:
         sums = np.zeros(9)
@@ -76,14 +76,14 @@ def sensitivity(
 
     components = []
     for field in (displacement, change):
-        distinct = gradient_components(mesh, field, "F")
+        distinct = gradient_components(box, field, "F")
         components += [distinct[entry] for entry in entries(field)]
-    components.append(Component(mesh.transform.to_planes(mass_excess, None, "F")))
-    found = np.array([np.zeros(9), *mesh.transform.sweep(components, visit, 0, "F")[1]])
-    means = mesh.world.sum(found[:, :-1].sum(axis=0)) / mesh.grid**3
+    components.append(Component(box.transform.to_planes(mass_excess, None, "F")))
+    found = np.array([np.zeros(9), *box.transform.sweep(components, visit, 0, "F")[1]])
+    means = box.world.sum(found[:, :-1].sum(axis=0)) / box.grid**3
     variance, changed, strain, strain_by_volume = means[:4].tolist()
     to_strain, to_volume, fourth, fourth_by_element = np.maximum(1 + means[4:], 1).tolist()
-    densest = float(mesh.world.max(found[:, -1].max()))
+    densest = float(box.world.max(found[:, -1].max()))
     return Sensitivity(
         contrast=math.sqrt(variance),
         to_change=math.sqrt(changed / strain if strain else to_strain),

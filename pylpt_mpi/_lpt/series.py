@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.timeline import RATE, VALUE, Timeline
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import GrowingMode, Start
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.vectors import as_vector
 from pylpt_mpi._lpt.superposition import superpose
+from pylpt_mpi._state.start import GrowingMode, InitialFields
 
 # The two norms of a term: the rms of its gradient, which the density feels, and its own.
 GRADIENT, FIELD = range(2)
@@ -77,7 +77,7 @@ class Series:
     `rounding` is the most of the envelope that holding a term in single precision may cost.
     """
 
-    start: Start
+    start: InitialFields
     timeline: Timeline
     dealias: bool
     moments: Array
@@ -86,8 +86,8 @@ class Series:
     rounding: float = 0.0
 
     @property
-    def mesh(self) -> Mesh:
-        return self.start.mesh
+    def box(self) -> PeriodicBox:
+        return self.start.box
 
     @property
     def is_single(self) -> bool:
@@ -143,14 +143,14 @@ class Series:
 
         With `weights`, it is the weighted sum of as many orders as have one.
         """
-        return as_vector(self.mesh, self.compact(a, row, weights, "D"))
+        return as_vector(self.box, self.compact(a, row, weights, "D"))
 
     def compact(self, a: float, row: int, weights: ArrayLike | None, dtype: str = "") -> Array:
         """The same in the least memory: as a potential if it has one, in the series' precision."""
         factors = self.factors(a, row, weights)
         fields = [modes for modes, factor in zip(self.fields, factors, strict=False) if factor]
         dtype = dtype or ("F" if self.is_single else "D")
-        return superpose(self.mesh, fields, factors[factors != 0], dtype)
+        return superpose(self.box, fields, factors[factors != 0], dtype)
 
     def factors(self, a: float, row: int, weights: ArrayLike | None = None) -> Array:
         """What each term's field is multiplied by, in that sum."""

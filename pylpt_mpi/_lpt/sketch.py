@@ -14,7 +14,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._compiled.lanes import stack
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 _BUCKETS = 521  # complex ones
 # A step in kx, in ky and in the component moves so many buckets, and one in kz moves one. These
@@ -23,27 +23,27 @@ _STRIDES = (393, 297, 173)
 _SIGNS = 4093
 
 
-def sketches(mesh: Mesh, fields: Sequence[Array]) -> Array:
+def sketches(box: PeriodicBox, fields: Sequence[Array]) -> Array:
     """[norm, field, number], whose lengths are the rms of ∇F and of F. Collective.
 
     They depend on the modes alone, and not on the grid or the ranks.
     """
-    compiled = _add_modes.load(mesh.world)
-    length, signs = 2 * _BUCKETS, np.resize(_signs(), _SIGNS + mesh.grid)
-    folds = 2 + mesh.grid // length
+    compiled = _add_modes.compiled(box.world)
+    length, signs = 2 * _BUCKETS, np.resize(_signs(), _SIGNS + box.grid)
+    folds = 2 + box.grid // length
 
     def sketch(field: Array) -> Array:
         pairs = np.ascontiguousarray(field).view(field.real.dtype)
 
         def add_up(kx: tuple[int, int]) -> Array:
             buckets = np.zeros((2, folds * length))
-            compiled(pairs, mesh.waves, mesh.fundamental, signs, *kx, buckets)
+            compiled(pairs, box.waves, box.fundamental, signs, *kx, buckets)
             return np.asarray(buckets.reshape(2, folds, length).sum(axis=1))
 
-        return np.asarray(np.sum(mesh.over_kx(add_up), axis=0))
+        return np.asarray(np.sum(box.over_kx(add_up), axis=0))
 
     found = np.reshape([sketch(field) for field in fields], (len(fields), 2, length))
-    return mesh.world.sum(found).swapaxes(0, 1)
+    return box.world.sum(found).swapaxes(0, 1)
 
 
 @cache

@@ -25,13 +25,13 @@ from pylpt_mpi._compiled.lanes import (
     stack,
     store,
 )
-from pylpt_mpi._compiled.matrices import (
+from pylpt_mpi._compiled.slots import get, put
+from pylpt_mpi._fields.matrices import (
     Matrix,
     add_cofactors,
     contract,
     uniform,
 )
-from pylpt_mpi._compiled.slots import get, put
 
 # Below this J, the density's response to an error is taken to grow no further.
 _LEAST_SURVEYED_JACOBIAN = 0.02

@@ -33,9 +33,9 @@ def evaluate_sources(
     They are dealiased, unless the lower orders' gradients are `kept` at the grid points. The same
     pass sees how much δ amplifies an error in the flow of `probe`, and its least J. Those follow.
     """
-    world = series.mesh.world
+    world = series.box.world
     kernel = _bind_kernel(series, basis, probe, dtype)
-    modes = np.empty((basis.channels, *series.mesh.modes_shape), dtype)
+    modes = np.empty((basis.channels, *series.box.modes_shape), dtype)
     if kept is None:
         seen = _on_a_finer_grid(series, kernel, modes)
     else:
@@ -49,7 +49,7 @@ def evaluate_sources(
 def _on_the_grid(
     series: Series, kernel: _Kernel, modes: Array, kept: list[Gradient]
 ) -> list[_Diagnostics]:
-    transform = series.mesh.transform
+    transform = series.box.transform
     addresses = np.array([
         [x.values[:, :, entry].ctypes.data for entry in entries(x.field)]
         + [0 if x.scales is None else x.scales.ctypes.data]
@@ -72,14 +72,14 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Dia
 
     In x, twice the points are two plain grids, half a cell apart, taken in turn to save memory.
     """
-    mesh, fields = series.mesh, series.fields
+    box, fields = series.box, series.fields
     if len(series.orders) == 1:
-        width = fast_length(3 * mesh.grid / 2)
-        fine, shifts = mesh.finer(width, width), [0.0]
+        width = fast_length(3 * box.grid / 2)
+        fine, shifts = box.finer(width, width), [0.0]
     else:
         fine, shifts = (
-            mesh.finer(mesh.grid, fast_length(2 * mesh.grid)),
-            [0.0, mesh.spacing / 2],
+            box.finer(box.grid, fast_length(2 * box.grid)),
+            [0.0, box.spacing / 2],
         )
     first = np.cumsum([0, *map(component_count, fields)])
     component_bytes = fine.padded_width * modes.itemsize // 2
@@ -95,11 +95,11 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Dia
     diagnostics = []
     for shift in shifts:
         components = [
-            each for x in fields for each in gradient_components(mesh, x, modes.dtype, shift, fine)
+            each for x in fields for each in gradient_components(box, x, modes.dtype, shift, fine)
         ]
         planes, seen = fine.sweep(components, visit, len(modes), modes.dtype)
         del components
-        back = np.exp(-1j * mesh.k[0] * shift) / len(shifts)
+        back = np.exp(-1j * box.k[0] * shift) / len(shifts)
         for channel in modes:
             fine.to_modes(planes.pop(0), channel, back, add=shift > 0)
         diagnostics += seen
@@ -108,7 +108,7 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Dia
 
 def _bind_kernel(series: Series, basis: TimeBasis, probe: Array, dtype: DTypeLike) -> _Kernel:
     """The kernel, given all that is the same for every tile."""
-    compiled = add_up_sources.load(series.mesh.world)
+    compiled = add_up_sources.compiled(series.box.world)
     first_term = np.cumsum([0, *(len(order.fields) for order in series.orders)])
     in_time = [
         np.ascontiguousarray(values, real_like(dtype))

@@ -6,16 +6,18 @@ from numpy.typing import DTypeLike
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import row_at, stack
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 
-def superpose(mesh: Mesh, fields: list[Array], weights: Array, dtype: DTypeLike = "D") -> Array:
+def superpose(
+    box: PeriodicBox, fields: list[Array], weights: Array, dtype: DTypeLike = "D"
+) -> Array:
     """From vectors and potentials in any precision: a potential if all are. Collective."""
-    compiled = _superpose.load(mesh.world)
+    compiled = _superpose.compiled(box.world)
     fields = [np.ascontiguousarray(field) for field in fields]
     places = np.array([(x.ctypes.data, len(x), x.real.itemsize) for x in fields], np.int64)
-    total = np.empty((max(map(len, fields), default=1), *mesh.modes_shape), dtype)
-    mesh.over_kx(lambda kx: compiled(total, places.reshape(-1, 3), weights, mesh.k, *kx))
+    total = np.empty((max(map(len, fields), default=1), *box.modes_shape), dtype)
+    box.over_kx(lambda kx: compiled(total, places.reshape(-1, 3), weights, box.k, *kx))
     return total
 
 

@@ -10,22 +10,22 @@ from typing import Self
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.patches import COLUMNS, DISPLACEMENT, MASS, RATE
-from pylpt_mpi._control.hand_over import HandOver, leg_settings, plan_hand_over
-from pylpt_mpi._control.linear_bands import linear_bands
-from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.mesh.hand_over import HandOver, leg_settings, plan_hand_over
+from pylpt_mpi._control.mesh.linear_bands import linear_bands
+from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._evolution.stepping import Caustic, OnProgress, Progress, Stepper, StepRecord
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.coarsen import resampled
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.particles import Particles
-from pylpt_mpi._fields.state import State
-from pylpt_mpi._fields.table import new_table, set_columns
 from pylpt_mpi._multistream.stepper import MeshRun, MeshStepper
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.patches import COLUMNS, DISPLACEMENT, MASS, RATE
+from pylpt_mpi._particles.table import new_table, set_columns
+from pylpt_mpi._state.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +75,8 @@ class ApproachStep:
         return self.series.index + self.approach.steps_repeated
 
     @property
-    def mesh(self) -> Mesh:
-        return self.series.mesh
+    def box(self) -> PeriodicBox:
+        return self.series.box
 
     @property
     def settings(self) -> Settings:
@@ -128,7 +128,7 @@ def hand_over(
     if settings.multistream.estimate_error:
         variance = linear_bands(start.fields, settings.outputs[-1]).variance
     run = MeshRun(
-        step.mesh,
+        step.box,
         start.fields.cosmology,
         settings,
         plan.choices,
@@ -144,11 +144,11 @@ def hand_over(
     return MeshStepper(run, tuple(sampled[level.lattice.grid] for level in run.levels))
 
 
-def _sample(step: SeriesStep, lattice: Mesh) -> Array:
+def _sample(step: SeriesStep, lattice: PeriodicBox) -> Array:
     """The table of the elements that began the run at the points of any lattice."""
-    mesh, so_far = step.mesh, step.schedule.start.particles or Particles()
+    box, so_far = step.box, step.schedule.start.particles or Particles()
     moved, mass = (
-        None if field is None else resampled(mesh, mesh.forward(field), lattice)
+        None if field is None else resampled(box, box.forward(field), lattice)
         for field in (so_far.displacement, so_far.mass)
     )
     moved, rate = step.flow(step.choices.a_end, density=False, served=lattice).of_particles(moved)

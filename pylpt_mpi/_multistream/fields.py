@@ -5,23 +5,23 @@ from functools import cached_property
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.patches import MASS, RATE
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._fields.mean_velocity import MeanVelocity
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.spreading import exact_domain, particle_modes
 from pylpt_mpi._parallel.thread_pool import chunks
+from pylpt_mpi._particles.patches import MASS, RATE
+from pylpt_mpi._particles.spreading import exact_domain, particle_modes
 
 # Sums over particles are made in double precision, for so many at a time.
 _ROWS_A_SUM = 1 << 14
 
 
-class ParticleFields:
+class MultistreamFields:
     """Of a table of particles from a lattice of `particles`³. Each part is made when first used."""
 
-    def __init__(self, mesh: Mesh, particles: int, table: Array) -> None:
-        self._mesh, self._table, self._spacing = mesh, table, mesh.size / particles
-        self._domain = exact_domain(mesh, particles)
+    def __init__(self, box: PeriodicBox, particles: int, table: Array) -> None:
+        self._box, self._table, self._spacing = box, table, box.size / particles
+        self._domain = exact_domain(box, particles)
 
     @cached_property
     def delta(self) -> Array:
@@ -39,17 +39,17 @@ class ParticleFields:
         for rows in chunks(len(self._table), _ROWS_A_SUM):
             mass, rate = (self._table[rows, x].astype(float) for x in (MASS, slice(RATE, RATE + 3)))
             sums += mass.sum(), np.sum(mass @ rate**2), *(mass @ rate)
-        total, squares, *flow = self._mesh.world.sum(sums)
+        total, squares, *flow = self._box.world.sum(sums)
         return float(squares / total - np.sum(np.square(flow)) / total**2) * self._spacing**2 / 3
 
     def flow(self, unit: float) -> tuple[Array, Array, Array]:
         """δ, the mean velocity and (1 + δ) v at the grid points, where aH is `unit`."""
-        mesh, tiled = self._mesh, self._domain.tiled(self._table)
+        box, tiled = self._box, self._domain.tiled(self._table)
         if "delta" not in vars(self):
             self.delta = particle_modes(self._domain, tiled)
-            remove_mean(mesh, self.delta)
-        mean = MeanVelocity(mesh, self.delta)
-        velocity, momentum = np.empty((3, *mesh.shape)), np.empty((3, *mesh.shape))
+            remove_mean(box, self.delta)
+        mean = MeanVelocity(box, self.delta)
+        velocity, momentum = np.empty((3, *box.shape)), np.empty((3, *box.shape))
         for axis in range(3):
             modes = particle_modes(self._domain, tiled, RATE + axis) * (unit * self._spacing)
             velocity[axis], momentum[axis] = mean.component(modes)
@@ -57,5 +57,5 @@ class ParticleFields:
 
     def _contrast(self, shift: tuple[float, float, float]) -> Array:
         modes = particle_modes(self._domain, self._domain.tiled(self._table, shift))
-        remove_mean(self._mesh, modes)
+        remove_mean(self._box, modes)
         return modes

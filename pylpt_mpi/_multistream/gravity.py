@@ -15,7 +15,15 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._compiled.lanes import fill, lane, load_patch, total
-from pylpt_mpi._compiled.patches import (
+from pylpt_mpi._control.mesh.choices import cut_of
+from pylpt_mpi._control.mesh.memory import BAND
+from pylpt_mpi._fft.transform import Component
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._interpolation.stencil import cubic_spline
+from pylpt_mpi._multistream.integrators import Coefficients
+from pylpt_mpi._parallel.thread_pool import chunks
+from pylpt_mpi._particles.domain import Domain, Vector
+from pylpt_mpi._particles.patches import (
     ALONG_X,
     ALONG_Y,
     ALONG_Z,
@@ -28,15 +36,7 @@ from pylpt_mpi._compiled.patches import (
     locate_row,
     weights,
 )
-from pylpt_mpi._control.mesh_choices import cut_of
-from pylpt_mpi._control.mesh_memory import BAND
-from pylpt_mpi._fft.transform import Component
-from pylpt_mpi._fields.domain import Domain, Vector
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.spreading import spread, windows
-from pylpt_mpi._fields.stencil import cubic_spline
-from pylpt_mpi._multistream.integrators import Coefficients
-from pylpt_mpi._parallel.thread_pool import chunks
+from pylpt_mpi._particles.spreading import spread, windows
 
 _ROWS_A_TASK = 1 << 15
 
@@ -44,18 +44,18 @@ _ROWS_A_TASK = 1 << 15
 class Gravity:
     """For particles from this `lattice`, on a mesh of `points` a side."""
 
-    def __init__(self, lattice: Mesh, points: int) -> None:
+    def __init__(self, lattice: PeriodicBox, points: int) -> None:
         self.lattice = lattice
         #: The grid whose Nyquist frequency is k_c.
         self.cut = cut_of(lattice.grid, points)
         band = min(max(2 * math.ceil(BAND * self.cut / 2), 8), points)
-        self._mesh = lattice.with_grid(band)
-        self._domain = Domain(self._mesh, cubic_spline(points, band), lattice.grid)
+        self._box = lattice.with_grid(band)
+        self._domain = Domain(self._box, cubic_spline(points, band), lattice.grid)
 
     def advance(self, table: Array, step: Coefficients) -> Array:
         """A new table, after one drift, kick and drift. Collective."""
-        world, domain = self._mesh.world, self._domain
-        kick, drift = _kick.load(world), _drift.load(world)
+        world, domain = self._box.world, self._domain
+        kick, drift = _kick.compiled(world), _drift.compiled(world)
         particles = domain.tiled(table, (step.first_drift,) * 3)
         potential = self._potential(spread(domain, particles))
         parts = [particles.table[rows] for rows in chunks(len(particles.table), _ROWS_A_TASK)]
@@ -77,17 +77,17 @@ class Gravity:
         del density
         grid = self._domain.new_grid()
         self._domain.transform.to_points([Component(planes)], self._domain.own(grid)[None])
-        self._domain.fill_halos(grid)
+        self._domain.fill_ghosts(grid)
         return grid
 
     @cached_property
     def _green(self) -> Array:
         """-S / k², over the spline's transform twice: for the spreading, and for the gather."""
-        mesh, (x, y, z) = self._mesh, windows(self._domain)
-        green = np.empty(mesh.modes_shape, np.float32)
-        across = (mesh.waves[1][:, None] ** 2 + mesh.waves[2] ** 2).astype(np.float32)
+        box, (x, y, z) = self._box, windows(self._domain)
+        green = np.empty(box.modes_shape, np.float32)
+        across = (box.waves[1][:, None] ** 2 + box.waves[2] ** 2).astype(np.float32)
         factor = (-((self.lattice.grid / (2 * np.pi * y[:, None] * z)) ** 2)).astype(np.float32)
-        for plane, wave, window in zip(green, mesh.waves[0].tolist(), x.tolist(), strict=True):
+        for plane, wave, window in zip(green, box.waves[0].tolist(), x.tolist(), strict=True):
             squared = across + wave**2
             kept = np.exp(-((squared * (2 / self.cut) ** 2) ** 2)) * (squared > 0)
             plane[...] = factor * kept / (np.maximum(squared, 1) * window**2)

@@ -15,21 +15,21 @@ import numpy as np
 
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control import mesh_advice
-from pylpt_mpi._control.linear_bands import LinearBands, is_plane
-from pylpt_mpi._control.mesh_errors import COARSE_SHARE, Comparison, measured_errors
-from pylpt_mpi._control.missing_modes import beyond_grid
+from pylpt_mpi._control.mesh import advice as mesh_advice
+from pylpt_mpi._control.mesh.errors import COARSE_SHARE, Comparison, measured_errors
+from pylpt_mpi._control.mesh.linear_bands import LinearBands, is_plane
+from pylpt_mpi._control.mesh.missing_modes import beyond_grid
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity, velocity_unit
 from pylpt_mpi._evolution.stepping import OnProgress, Progress, StepRecord
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import State
-from pylpt_mpi._fields.table import lattice_particles
-from pylpt_mpi._multistream.fields import ParticleFields
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._multistream.fields import MultistreamFields
 from pylpt_mpi._multistream.gravity import Gravity
 from pylpt_mpi._multistream.integrators import Integrator
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
+from pylpt_mpi._particles.table import lattice_particles
+from pylpt_mpi._state.state import State
 
 OWN, COARSE, HASTY = range(3)
 # One long step and two can be wrong alike, so the first steps are checked against so many each.
@@ -45,7 +45,7 @@ class MeshRun:
     start's in each shell, grown to the last output. Older checkpoints lack it.
     """
 
-    mesh: Mesh
+    box: PeriodicBox
     cosmology: Cosmology
     settings: Settings
     choices: MeshChoices
@@ -60,12 +60,12 @@ class MeshRun:
     def levels(self) -> list[Gravity]:
         """The run's own, and those of the coarse runs."""
         sides = self.choices.particles, self.choices.mesh
-        own = Gravity(self.mesh.with_grid(sides[0]), sides[1])
+        own = Gravity(self.box.with_grid(sides[0]), sides[1])
         if not self.settings.multistream.estimate_error:
             return [own]
         particles = max(2 * math.ceil(COARSE_SHARE * sides[0] / 2), 8)
         points = max(2 * round(particles * sides[1] / sides[0] / 2), 8)
-        coarse = Gravity(self.mesh.with_grid(particles), points)
+        coarse = Gravity(self.box.with_grid(particles), points)
         return [own, coarse, coarse]
 
     @cached_property
@@ -131,8 +131,8 @@ class MeshStep:
         return self.run.first_index + self.start.done
 
     @property
-    def mesh(self) -> Mesh:
-        return self.run.mesh
+    def box(self) -> PeriodicBox:
+        return self.run.box
 
     @property
     def settings(self) -> Settings:
@@ -160,7 +160,7 @@ class MeshStep:
         if settings.wants_grid:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
         if settings.wants_redshift_space:
-            parts["redshift_space"] = run.mesh.inverse(fields.redshift_space)
+            parts["redshift_space"] = run.box.inverse(fields.redshift_space)
         lacking = beyond_grid(settings, run.cosmology, *self._box, a)
         parts["grid_error"] = float(lacking[0]) * run.choices.k_max**2
         if settings.multistream.estimate_error:
@@ -172,7 +172,7 @@ class MeshStep:
         if settings.wants_particles:
             real = np.float32 if settings.single_outputs else float
             parts["particles"] = lattice_particles(run.levels[OWN].lattice, table, unit, real)
-        return State(run.mesh, run.cosmology, a, multistream=True, **parts)
+        return State(run.box, run.cosmology, a, multistream=True, **parts)
 
     def warnings(self, state: State | None = None) -> list[str]:
         """Those about one of its states, which may have been read from a file."""
@@ -187,13 +187,13 @@ class MeshStep:
             warnings.append(mesh_advice.about_trust(a, trusted, choices, tolerance, errors))
         return warnings
 
-    def comparison(self, a: float, own: ParticleFields | None = None) -> Comparison:
+    def comparison(self, a: float, own: MultistreamFields | None = None) -> Comparison:
         """The run beside its coarse runs. `own` are its fields at `a`, if they are at hand."""
         if a in self._compared:
             return self._compared[a]
-        run, shells = self.run, Shells.of(self.mesh)
+        run, shells = self.run, Shells.of(self.box)
 
-        def power(first: ParticleFields, second: ParticleFields) -> Array:
+        def power(first: MultistreamFields, second: MultistreamFields) -> Array:
             real = shells.power(first.delta, second.delta)
             return np.array([real, shells.power(first.redshift_space, second.redshift_space)])
 
@@ -207,7 +207,7 @@ class MeshStep:
         if run.linear_variance is not None:
             linear = LinearBands(shells.k, run.linear_variance * (now / last) ** 2)
         self._compared[a] = Comparison(
-            self.mesh.size,
+            self.box.size,
             shells.k,
             shells.count,
             own=power(own, own),
@@ -215,12 +215,12 @@ class MeshStep:
             cross=power(own, coarse),
             other_steps=other_steps,
             lost_motion=own.rate_variance() - coarse.rate_variance(),
-            spacing=self.mesh.size / run.levels[OWN].cut,
+            spacing=self.box.size / run.levels[OWN].cut,
             ratio=run.levels[OWN].cut / run.levels[COARSE].cut,
             e_folds=math.log(now / first),
             step=float(np.diff(np.log([*run.times[: self.start.done + 1], a]))[-2:].max()),
             gravity=float(gravity(run.cosmology, a)),
-            is_plane=is_plane(self.mesh, own.delta),
+            is_plane=is_plane(self.box, own.delta),
             of_series=run.series_errors,
             linear=linear,
         )
@@ -228,7 +228,7 @@ class MeshStep:
 
     @property
     def _box(self) -> tuple[float, int]:
-        return self.mesh.size, self.mesh.grid
+        return self.box.size, self.box.grid
 
     @property
     def _end(self) -> MeshStepper:
@@ -238,8 +238,8 @@ class MeshStep:
         is_at_end = a == self.record.a_end
         return (self._end if is_at_end else self.start).table_at(level, a)
 
-    def _fields(self, level: int, table: Array) -> ParticleFields:
-        return ParticleFields(self.mesh, self.run.levels[level].lattice.grid, table)
+    def _fields(self, level: int, table: Array) -> MultistreamFields:
+        return MultistreamFields(self.box, self.run.levels[level].lattice.grid, table)
 
     def _coarse_with_other_steps(self, a: float) -> Array:
         """That of the hasty run; or early on, of a coarse run whose steps are all divided.

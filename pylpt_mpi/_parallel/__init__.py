@@ -1,1 +1,1 @@
-"""Ranks, blocks, distributed transforms, halos and collective writes. Knows no physics."""
+"""Ranks, blocks, distributed transforms, ghosts and collective writes. Knows no physics."""

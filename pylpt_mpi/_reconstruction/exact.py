@@ -17,11 +17,11 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import CausticError, InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import gradient, mean_product, remove_mean
-from pylpt_mpi._fields.interpolation import Interpolant
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._fields.resolution import power_by_frequency, unresolved
-from pylpt_mpi._fields.stencil import choose_stencil
+from pylpt_mpi._interpolation.interpolant import Interpolant
+from pylpt_mpi._interpolation.stencil import choose_stencil
 from pylpt_mpi._reconstruction.anderson import Anderson
 from pylpt_mpi._reconstruction.observation import LinearField, Observation
 
@@ -60,16 +60,16 @@ def spherical_density(seen: Observation) -> Array:
 
     It has lower peaks than δ, so a grid holds it several times better between its points.
     """
-    mesh = seen.mesh
+    box = seen.box
     if seen.multistream:
         raise NotSingleStreamError("the input is multi-stream")
-    delta = mesh.inverse(seen.delta) if seen.samples is None else seen.samples
-    if (least := float(mesh.world.min(delta.min()))) <= -1:
+    delta = box.inverse(seen.delta) if seen.samples is None else seen.samples
+    if (least := float(box.world.min(delta.min()))) <= -1:
         raise NotSingleStreamError(
             f"δ falls to {least:.3g}, as it does beside multi-stream haloes that a grid cannot hold"
         )
-    modes = mesh.forward(_spherical(1 / (1 + delta)))
-    if seen.multistream is None and _unresolved_share(mesh, modes) > _MOST_UNRESOLVED:
+    modes = box.forward(_spherical(1 / (1 + delta)))
+    if seen.multistream is None and _unresolved_share(box, modes) > _MOST_UNRESOLVED:
         raise NotSingleStreamError(
             "the density has strong power up to the grid's Nyquist frequency, as a multi-stream "
             "one has, and the input does not say which it is"
@@ -81,21 +81,21 @@ def exact(
     seen: Observation, target: Array, evolve: Evolve, tolerance: float, iterations: int
 ) -> LinearField:
     """Invert the flow that has this `spherical_density`, in at most so many runs."""
-    mesh, growth = seen.mesh, linear_growth(seen.cosmology, seen.a)[0]
-    power, accuracy = power_by_frequency(mesh, target), _FLOW_SHARE * tolerance
+    box, growth = seen.box, linear_growth(seen.cosmology, seen.a)[0]
+    power, accuracy = power_by_frequency(box, target), _FLOW_SHARE * tolerance
     stencil = choose_stencil(power, accuracy * math.sqrt(power.sum()))
-    observed = Interpolant(mesh, [target], stencil)
+    observed = Interpolant(box, [target], stencil)
 
     def update(displacement: Array) -> Array:
-        positions = np.array([q + x for q, x in zip(mesh.coordinates(), displacement, strict=True)])
-        wanted = observed.at(positions.reshape(3, -1)).reshape(mesh.shape)
-        modes = mesh.forward(wanted - _spherical(_jacobian(mesh, displacement)))
-        remove_mean(mesh, modes)
+        positions = np.array([q + x for q, x in zip(box.coordinates(), displacement, strict=True)])
+        wanted = observed.at(positions.reshape(3, -1)).reshape(box.shape)
+        modes = box.forward(wanted - _spherical(_jacobian(box, displacement)))
+        remove_mean(box, modes)
         return np.asarray(modes / growth)
 
     # The first trial needs no run: it is the update of a field that is zero.
-    valid, trial = np.zeros_like(target), update(np.zeros((3, *mesh.shape)))
-    mixer, caustics, runs, series_error = Anderson(mesh, _DEPTH), 0, 0, 0.0
+    valid, trial = np.zeros_like(target), update(np.zeros((3, *box.shape)))
+    mixer, caustics, runs, series_error = Anderson(box, _DEPTH), 0, 0, 0.0
     change = 1.0 if power.any() else 0.0
     while change > _UPDATE_SHARE * tolerance and runs < iterations:
         try:
@@ -108,11 +108,11 @@ def exact(
             trial = (valid + trial) / 2
             continue
         step, valid, runs = update(displacement), trial, runs + 1
-        change = math.sqrt(mean_product(mesh, step, step) / mean_product(mesh, trial, trial))
+        change = math.sqrt(mean_product(box, step, step) / mean_product(box, trial, trial))
         trial = mixer.next(trial, step)
 
     # The samples' aliases come back as short waves of the linear field, so both show them.
-    grid_error = max(_unresolved_share(mesh, modes) for modes in (target, trial))
+    grid_error = max(_unresolved_share(box, modes) for modes in (target, trial))
     series_error *= _ERROR_OF_GRADIENT
     figures = {"tolerance": tolerance, "iterations": runs, "grid_error": grid_error}
     figures["error_estimate"] = math.hypot(change, series_error, seen.error)
@@ -125,15 +125,15 @@ def _spherical(volume: Array) -> Array:
     return np.asarray(1.5 * (1 - np.maximum(volume, 0) ** (2 / 3)))
 
 
-def _jacobian(mesh: Mesh, displacement: Array) -> Array:
-    rows = [mesh.inverse(gradient(mesh, mesh.forward(component))) for component in displacement]
+def _jacobian(box: PeriodicBox, displacement: Array) -> Array:
+    rows = [box.inverse(gradient(box, box.forward(component))) for component in displacement]
     for axis, row in enumerate(rows):
         row[axis] += 1
     return np.asarray(np.sum(rows[0] * np.cross(rows[1], rows[2], axis=0), axis=0))
 
 
-def _unresolved_share(mesh: Mesh, modes: Array) -> float:
-    power = power_by_frequency(mesh, modes)
+def _unresolved_share(box: PeriodicBox, modes: Array) -> float:
+    power = power_by_frequency(box, modes)
     return unresolved(power) / math.sqrt(power.sum()) if power.any() else 0.0
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Observation:
     it states, and `warnings` are its own.
     """
 
-    mesh: Mesh
+    box: PeriodicBox
     cosmology: Cosmology
     a: float
     delta: Array

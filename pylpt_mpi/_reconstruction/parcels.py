@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.patches import COLUMNS, DISPLACEMENT, LABEL, MASS, RATE
 from pylpt_mpi._fft.lengths import fast_length
 from pylpt_mpi._fields.calculus import remove_mean
-from pylpt_mpi._fields.interpolation import Interpolant
-from pylpt_mpi._fields.spreading import exact_domain, particle_modes
-from pylpt_mpi._fields.stencil import flat_stencil
-from pylpt_mpi._fields.table import new_table
+from pylpt_mpi._interpolation.interpolant import Interpolant
+from pylpt_mpi._interpolation.stencil import flat_stencil
 from pylpt_mpi._parallel.thread_pool import chunks
+from pylpt_mpi._particles.patches import COLUMNS, DISPLACEMENT, LABEL, MASS, RATE
+from pylpt_mpi._particles.spreading import exact_domain, particle_modes
+from pylpt_mpi._particles.table import new_table
 from pylpt_mpi._reconstruction.observation import Observation
 
 # A displacement is smooth, and the next move makes up for its error, so a narrow stencil will do.
@@ -29,16 +29,16 @@ class Parcels:
     """
 
     def __init__(self, seen: Observation, delta: Array, mean: float, refinement: float) -> None:
-        mesh = self._mesh = seen.mesh
-        lattice = self._lattice = mesh.with_grid(2 * math.ceil(refinement * mesh.grid / 2))
-        self._domain = exact_domain(mesh, lattice.grid)
-        size = fast_length(_OVERSAMPLING * mesh.grid)
-        self._stencil = flat_stencil(size, _WIDTH, mesh.grid)
+        box = self._box = seen.box
+        lattice = self._lattice = box.with_grid(2 * math.ceil(refinement * box.grid / 2))
+        self._domain = exact_domain(box, lattice.grid)
+        size = fast_length(_OVERSAMPLING * box.grid)
+        self._stencil = flat_stencil(size, _WIDTH, box.grid)
         share = 0.0 if seen.particles is None else 1 / seen.bias
         tables = self._of_particles(seen, share)
         if not share == mean == 1:
             points = new_table(lattice)
-            rest = mesh.inverse(delta - share * seen.delta, lattice.grid)
+            rest = box.inverse(delta - share * seen.delta, lattice.grid)
             points[..., MASS] = rest + (mean - share)
             tables.append(points.reshape(-1, COLUMNS))
         self._tiled = self._domain.tiled(tables[0] if len(tables) == 1 else np.concatenate(tables))
@@ -46,8 +46,8 @@ class Parcels:
     def move(self, displacement: Array) -> None:
         """Each by the value, where it now is, of the field with these modes [axis], in Mpc/h."""
         table, spacing = self._tiled.table, self._lattice.spacing
-        field = Interpolant(self._mesh, displacement / spacing, self._stencil)
-        for part in chunks(int(self._mesh.world.max(len(table))), _ROWS_A_ROUND):
+        field = Interpolant(self._box, displacement / spacing, self._stencil)
+        for part in chunks(int(self._box.world.max(len(table))), _ROWS_A_ROUND):
             label, moved = table[part, LABEL:DISPLACEMENT], table[part, DISPLACEMENT:RATE]
             moved += field.at(spacing * np.add(label, moved, dtype=float).T)[0].T
         del field
@@ -56,7 +56,7 @@ class Parcels:
     def contrast(self) -> Array:
         """The modes of their density now, less its mean."""
         modes = particle_modes(self._domain, self._tiled).astype(complex)
-        remove_mean(self._mesh, modes)
+        remove_mean(self._box, modes)
         return modes
 
     def moment(self, axis: int) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence, gradient, inverse_laplacian, mean_product
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._initial.samples import smooth
 from pylpt_mpi._reconstruction.observation import LinearField, Observation
 from pylpt_mpi._reconstruction.parcels import Parcels
@@ -36,12 +36,12 @@ def standard(seen: Observation, smoothing: float | None) -> LinearField:
     Both move by the same displacement, so the difference keeps Kaiser's factor at every k, and
     that is divided out.
     """
-    mesh, (growth, rate) = seen.mesh, _growth(seen)
+    box, (growth, rate) = seen.box, _growth(seen)
     smoothing = smoothing or max(_FIRST_SMOOTHING, _least_smoothing(seen))
     delta = _matter(seen, rate)
     parcels = Parcels(seen, delta, 0.0, _LEAST_REFINEMENT)
-    parcels.move(_way_back(mesh, delta, smoothing, rate))
-    linear = parcels.contrast() / (growth * _kaiser(mesh, 1.0, rate))
+    parcels.move(_way_back(box, delta, smoothing, rate))
+    linear = parcels.contrast() / (growth * _kaiser(box, 1.0, rate))
     return LinearField(linear, "standard", {"smoothing": smoothing})
 
 
@@ -56,19 +56,19 @@ def iterative(seen: Observation, smoothing: float | None, iterations: int) -> Li
     where δ_left is the density that remains. With it, a weak field comes back at every k. In
     redshift space χ_z is divided by 1 + f, and δ_left by 1 + f μ².
     """
-    mesh, (growth, rate) = seen.mesh, _growth(seen)
+    box, (growth, rate) = seen.box, _growth(seen)
     smoothing = smoothing or max(_LAST_SMOOTHING, _least_smoothing(seen))
-    refinement = min(max(mesh.spacing / smoothing, _LEAST_REFINEMENT), _MOST_REFINEMENT)
+    refinement = min(max(box.spacing / smoothing, _LEAST_REFINEMENT), _MOST_REFINEMENT)
     left = _matter(seen, rate)
-    parcels, at_first = Parcels(seen, left, 1.0, refinement), _rms(mesh, left, smoothing)
+    parcels, at_first = Parcels(seen, left, 1.0, refinement), _rms(box, left, smoothing)
     for move in range(iterations):
-        parcels.move(_way_back(mesh, left, max(_FIRST_SMOOTHING * 0.5**move, smoothing), rate))
+        parcels.move(_way_back(box, left, max(_FIRST_SMOOTHING * 0.5**move, smoothing), rate))
         left = parcels.contrast()
-    way = _mean_way(mesh, parcels, left, _NEIGHBOURHOOD * smoothing)
+    way = _mean_way(box, parcels, left, _NEIGHBOURHOOD * smoothing)
     way[2] /= 1 + rate
-    linear = (divergence(mesh, way) + left / _kaiser(mesh, 1.0, rate)) / growth
+    linear = (divergence(box, way) + left / _kaiser(box, 1.0, rate)) / growth
 
-    residual = _rms(mesh, left, smoothing) / at_first if at_first else 0.0
+    residual = _rms(box, left, smoothing) / at_first if at_first else 0.0
     warning = (
         f"The iteration did not converge: after {iterations} moves, {residual:.0%} of the density "
         f"contrast remains on a scale of {smoothing:.3g} Mpc/h. Allow more iterations, or raise "
@@ -87,29 +87,29 @@ def _growth(seen: Observation) -> tuple[float, float]:
 
 def _least_smoothing(seen: Observation) -> float:
     """Half the spacing of the grid, or of the particles: below it there is ringing or noise."""
-    return seen.mesh.size / min(seen.mesh.grid, math.cbrt(seen.count or math.inf)) / 2
+    return seen.box.size / min(seen.box.grid, math.cbrt(seen.count or math.inf)) / 2
 
 
-def _kaiser(mesh: Mesh, bias: float, rate: float) -> Array:
+def _kaiser(box: PeriodicBox, bias: float, rate: float) -> Array:
     """b + f μ²."""
-    return np.asarray(bias + rate * mesh.wavevectors()[2] ** 2 * mesh.isotropic(lambda k: k**-2))
+    return np.asarray(bias + rate * box.wavevectors()[2] ** 2 * box.isotropic(lambda k: k**-2))
 
 
 def _matter(seen: Observation, rate: float) -> Array:
-    matter, tracers = (_kaiser(seen.mesh, bias, rate) for bias in (1.0, seen.bias))
+    matter, tracers = (_kaiser(seen.box, bias, rate) for bias in (1.0, seen.bias))
     return np.asarray(seen.delta * (matter / tracers))
 
 
-def _way_back(mesh: Mesh, delta: Array, smoothing: float, rate: float) -> Array:
+def _way_back(box: PeriodicBox, delta: Array, smoothing: float, rate: float) -> Array:
     """-(Ψ + f Ψ_z ẑ), for the curl-free Ψ that would make this density, smoothed."""
-    potential = inverse_laplacian(mesh, delta) / _kaiser(mesh, 1.0, rate)
-    smooth(mesh, potential, smoothing)
-    way = gradient(mesh, potential)
+    potential = inverse_laplacian(box, delta) / _kaiser(box, 1.0, rate)
+    smooth(box, potential, smoothing)
+    way = gradient(box, potential)
     way[2] *= 1 + rate
     return way
 
 
-def _mean_way(mesh: Mesh, parcels: Parcels, left: Array, neighbourhood: float) -> Array:
+def _mean_way(box: PeriodicBox, parcels: Parcels, left: Array, neighbourhood: float) -> Array:
     """The modes of χ: the mean of the parcels at each point, and where they are few, of those near.
 
         χ = ⟨χ⟩ + ρ (χ - ⟨χ⟩)
@@ -117,20 +117,20 @@ def _mean_way(mesh: Mesh, parcels: Parcels, left: Array, neighbourhood: float) -
     ⟨χ⟩ is the mass-weighted mean over the neighbourhood. The ratio (ρχ) / ρ itself would be noise
     wherever a band-limited ρ rings through zero.
     """
-    density = np.maximum(1 + mesh.inverse(_smoothed(mesh, left, neighbourhood)), _LEAST_DENSITY)
-    excess = mesh.inverse(left) / density
+    density = np.maximum(1 + box.inverse(_smoothed(box, left, neighbourhood)), _LEAST_DENSITY)
+    excess = box.inverse(left) / density
     way = np.array([parcels.moment(axis) for axis in range(3)])
     for moment in way:
-        moment -= mesh.forward(excess * mesh.inverse(_smoothed(mesh, moment, neighbourhood)))
+        moment -= box.forward(excess * box.inverse(_smoothed(box, moment, neighbourhood)))
     return way
 
 
-def _smoothed(mesh: Mesh, modes: Array, smoothing: float) -> Array:
+def _smoothed(box: PeriodicBox, modes: Array, smoothing: float) -> Array:
     result = modes.copy()
-    smooth(mesh, result, smoothing)
+    smooth(box, result, smoothing)
     return result
 
 
-def _rms(mesh: Mesh, modes: Array, smoothing: float) -> float:
-    smoothed = _smoothed(mesh, modes, smoothing)
-    return math.sqrt(mean_product(mesh, smoothed, smoothed))
+def _rms(box: PeriodicBox, modes: Array, smoothing: float) -> float:
+    smoothed = _smoothed(box, modes, smoothing)
+    return math.sqrt(mean_product(box, smoothed, smoothed))

@@ -10,10 +10,10 @@ from markupsafe import Markup
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.summary import LinearPower, OutputRecord, Summary, in_both_spaces
+from pylpt_mpi._formats.native.summary import LinearPower, OutputRecord, Summary, in_both_spaces
 from pylpt_mpi._report import figures
 from pylpt_mpi._report.markup import figure, number, section, tag
-from pylpt_mpi._report.planes import Source, open_source
+from pylpt_mpi._report.planes import OutputFile, open_source
 from pylpt_mpi._report.scan import Scan, Slices, scan
 from pylpt_mpi._report.web import Web, web_of
 
@@ -53,7 +53,7 @@ def portray(directory: Path, output: OutputRecord, summary: Summary) -> Portrait
     return Portrait(markup, figures.Curves(source.a, found, linear, trusted), method, web is None)
 
 
-def _slices_figure(source: Source, slices: Slices) -> Markup:
+def _slices_figure(source: OutputFile, slices: Slices) -> Markup:
     picture = figures.slices_picture(slices, source.size, source.lagrangian)
     place = f"{source.size / 2:g} Mpc/h, from {source.name}"
     caption = (
@@ -65,7 +65,7 @@ def _slices_figure(source: Source, slices: Slices) -> Markup:
     return figure(picture, "Slices of density, velocity divergence and vorticity", caption)
 
 
-def _web_figure(source: Source, web: Web) -> Markup:
+def _web_figure(source: OutputFile, web: Web) -> Markup:
     caption = (
         f"The mean density through a slab {web.thickness:.3g} Mpc/h thick about x = "
         f"{source.size / 2:g} Mpc/h, from {source.name}."
@@ -126,7 +126,7 @@ def _heading(output: OutputRecord, a: float | None) -> Markup:
     )
 
 
-def _method(source: Source, found: Scan) -> tuple[str, ...]:
+def _method(source: OutputFile, found: Scan) -> tuple[str, ...]:
     """What the curves are, where that is not simply the whole of the density."""
     sentences = []
     if source.lagrangian:
@@ -144,7 +144,7 @@ def _method(source: Source, found: Scan) -> tuple[str, ...]:
     return tuple(sentences)
 
 
-def _linear_power(start: LinearPower | None, source: Source, k: Array) -> Array | None:
+def _linear_power(start: LinearPower | None, source: OutputFile, k: Array) -> Array | None:
     if start is None or not any(start.power) or len(start.k) != len(start.power):
         return None
     try:

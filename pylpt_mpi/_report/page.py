@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.stepping import Caustic, StepRecord
-from pylpt_mpi._formats.summary import SUMMARY, OutputRecord, Summary, read_summary
+from pylpt_mpi._formats.native.summary import SUMMARY, OutputRecord, Summary, read_summary
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._report import figures

@@ -14,11 +14,11 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats import particles
+from pylpt_mpi._formats import particle_rows as particles
 from pylpt_mpi._formats.hdf5 import open_hdf5
+from pylpt_mpi._formats.native.snapshot import read_header
+from pylpt_mpi._formats.native.summary import OutputRecord, Summary
 from pylpt_mpi._formats.provenance import PROGRAM
-from pylpt_mpi._formats.snapshot import read_header
-from pylpt_mpi._formats.summary import OutputRecord, Summary
 
 _NO_LATTICE = 'Particles are drawn only from one simple lattice in one file. Write "grid" too.'
 
@@ -36,7 +36,7 @@ class Plane:
 
 
 @dataclass(frozen=True)
-class Source:
+class OutputFile:
     """An open file. `plane` takes the index of x, as does `redshift_space` for its δ."""
 
     name: str
@@ -51,7 +51,7 @@ class Source:
 
 
 @contextmanager
-def open_source(directory: Path, output: OutputRecord, summary: Summary) -> Iterator[Source]:
+def open_source(directory: Path, output: OutputRecord, summary: Summary) -> Iterator[OutputFile]:
     """The best of an output's files: a snapshot, or failing that one for an N-body code."""
     paths = [directory / name for name in output.files if name.endswith((".h5", ".hdf5"))]
     if not paths:
@@ -62,7 +62,7 @@ def open_source(directory: Path, output: OutputRecord, summary: Summary) -> Iter
         yield _particle_list(file, path, summary) if listed else _snapshot(file, path)
 
 
-def _snapshot(file: h5py.File, path: Path) -> Source:
+def _snapshot(file: h5py.File, path: Path) -> OutputFile:
     header = read_header(path)
     unit = velocity_unit(header.cosmology, header.a)
     lagrangian = not {"delta", "velocity"} <= set(header.fields)
@@ -84,10 +84,12 @@ def _snapshot(file: h5py.File, path: Path) -> Source:
     seen = partial(read, "redshift_space/delta") if "redshift_space" in header.fields else None
     box = header.box_size, header.lattice if lagrangian else header.grid
     multistream = header.accuracy["multistream"]
-    return Source(path.name, header.cosmology, header.a, *box, lagrangian, plane, multistream, seen)
+    return OutputFile(
+        path.name, header.cosmology, header.a, *box, lagrangian, plane, multistream, seen
+    )
 
 
-def _particle_list(file: h5py.File, path: Path, summary: Summary) -> Source:
+def _particle_list(file: h5py.File, path: Path, summary: Summary) -> OutputFile:
     """A file for Gadget or SWIFT, whose rows are in the order of the grid."""
     header, table = file["Header"].attrs, file[particles.GROUP]
     if "cosmology" not in summary.configuration:  # Gadget's header has no room for w
@@ -123,6 +125,6 @@ def _particle_list(file: h5py.File, path: Path, summary: Summary) -> Source:
         delta = read("Masses", x) / mean_mass - 1 if masses else np.zeros((grid, grid))
         return Plane(delta, speed * read("Velocities", x), np.unwrap(place, period=size) - start)
 
-    return Source(
+    return OutputFile(
         path.name, cosmology, a, size, grid, True, plane, "multistream" in file[PROGRAM].attrs
     )

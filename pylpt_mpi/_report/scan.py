@@ -15,7 +15,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._parallel.stopwatch import Stopwatch
 from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._parallel.world import Group
-from pylpt_mpi._report.planes import Plane, Source
+from pylpt_mpi._report.planes import OutputFile, Plane
 
 _COARSE_GRID = 128
 _SAMPLED_POINTS = 2**18
@@ -43,7 +43,7 @@ class Scan:
     sheets: int
 
 
-def scan(source: Source) -> tuple[Slices, Scan]:
+def scan(source: OutputFile) -> tuple[Slices, Scan]:
     """For particles the slices are Lagrangian, and the spectrum is that of δ0 - ∇·Ψ."""
     cube, sheets = _CoarseCube(source), _Sheets(source)
     for batch in chunks(source.grid, _BATCH_PLANES):
@@ -69,7 +69,7 @@ def scan(source: Source) -> tuple[Slices, Scan]:
 class _CoarseCube:
     """The density's modes on large scales, exactly, by a direct transform along x."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: OutputFile) -> None:
         self.grid = min(source.grid, _COARSE_GRID)
         half = self.grid // 2
         signed = np.r_[:half, -half:0]
@@ -103,7 +103,7 @@ class _CoarseCube:
 class _Sheets:
     """The fields [x, y, sheet] on evenly spaced sheets of constant z, the first in the middle."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: OutputFile) -> None:
         grid, self._size = source.grid, source.size
         self.count = min(max(_SAMPLED_POINTS // grid**2, 1), grid)
         self._z = (grid // 2 + np.arange(self.count) * grid // self.count) % grid

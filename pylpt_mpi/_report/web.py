@@ -8,7 +8,7 @@ from scipy.ndimage import convolve1d
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._report.planes import Source
+from pylpt_mpi._report.planes import OutputFile
 
 # In Mpc/h: thick enough for filaments to join up, and thin enough for voids to stay empty.
 _THICKNESS = 16.0
@@ -25,7 +25,7 @@ class Web:
     thickness: float
 
 
-def web_of(source: Source) -> Web:
+def web_of(source: OutputFile) -> Web:
     spacing = source.size / source.grid
     count = min(max(round(_THICKNESS / spacing), _LEAST_PLANES), source.grid // 2)
     planes = range((source.grid - count) // 2, (source.grid + count) // 2)
@@ -44,7 +44,7 @@ def web_of(source: Source) -> Web:
     return Web({name: _softened(values) for name, values in densities.items()}, count * spacing)
 
 
-def _counted(source: Source, planes: range) -> Array:
+def _counted(source: OutputFile, planes: range) -> Array:
     """The mass that is nearest to each point [y, z] of these planes, wherever it began."""
     grid, total = source.grid, np.zeros(source.grid**2)
     for first in range(grid):

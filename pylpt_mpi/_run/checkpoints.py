@@ -3,7 +3,7 @@
 import time
 
 from pylpt_mpi._evolution.stepping import Progress, Stepper
-from pylpt_mpi._formats.checkpoint import CHECKPOINT, write_checkpoint
+from pylpt_mpi._formats.native.checkpoint import CHECKPOINT, write_checkpoint
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.journal import Journal

@@ -17,13 +17,13 @@ from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.settings import Options
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.load import ParticleLoad
 from pylpt_mpi._formats.registry import WORDS
-from pylpt_mpi._formats.spectrum_units import Units
+from pylpt_mpi._formats.spectra.units import Units
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._initial.setups import SETUPS
 from pylpt_mpi._initial.starts import Generator
 from pylpt_mpi._parallel.layout import Decomposition
+from pylpt_mpi._particles.load import ParticleLoad
 from pylpt_mpi._run.known_names import answer, bare, nearest
 from pylpt_mpi._run.values import as_written, typed
 

@@ -10,20 +10,21 @@ from itertools import islice
 
 from pylpt_mpi._api.evolution import drive, first_stepper
 from pylpt_mpi._api.starts import Start
-from pylpt_mpi._control import memory, mesh_memory, precision, working_grid
-from pylpt_mpi._control.choices import NextOrder
-from pylpt_mpi._control.foresight import about_coming_caustic
-from pylpt_mpi._control.hand_over import HandOver, leg_settings, plan_hand_over
-from pylpt_mpi._control.mesh_advice import about_missing_power
+from pylpt_mpi._control.caustic.foresight import about_coming_caustic
+from pylpt_mpi._control.mesh import memory as mesh_memory
+from pylpt_mpi._control.mesh.advice import about_missing_power
+from pylpt_mpi._control.mesh.hand_over import HandOver, leg_settings, plan_hand_over
 from pylpt_mpi._control.multistream import Multistream
+from pylpt_mpi._control.series import memory, precision, working_grid
+from pylpt_mpi._control.series.choices import NextOrder
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._errors import CausticError
 from pylpt_mpi._evolution.regrid import reach_along
 from pylpt_mpi._evolution.series_step import SeriesStep
-from pylpt_mpi._fields.load import Load
-from pylpt_mpi._parallel.halo import window
+from pylpt_mpi._parallel.ghost_cells import window
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._run.config import BoxSection, Config
 from pylpt_mpi._run.inputs import Inputs
 from pylpt_mpi._run.sizing import Footprint, writer_bytes
@@ -94,7 +95,7 @@ def _of_series(
 
 
 def _forecast(
-    step: SeriesStep, config: Config, ranks: tuple[int, int], load: Load | None
+    step: SeriesStep, config: Config, ranks: tuple[int, int], load: PreparedLoad | None
 ) -> Forecast:
     """The step's own choices, priced for the run's grid."""
     box = config.box
@@ -128,22 +129,22 @@ def _working_grid(step: SeriesStep, box: BoxSection) -> int:
     first = replace(partial, series=replace(series, orders=series.orders[:1]))
     needed = math.inf if step.choices.crossing else working_grid.needed_grid(step.schedule, first)
     # The modes of a grid of N reach (N - 1) / 2 fundamentals, halfway to the first that it lacks.
-    return working_grid.usable_grid(1 + (needed - 1) * box.size / series.mesh.size, box.grid)
+    return working_grid.usable_grid(1 + (needed - 1) * box.size / series.box.size, box.grid)
 
 
 def _samples(
     step: SeriesStep, length: float, grid: int, ranks: tuple[int, int]
 ) -> tuple[float, float]:
-    """The regrid's oversampling of the run's working grid, and what its halos multiply that by."""
-    mesh, a, is_last = (
-        step.found.series.mesh,
+    """The regrid's oversampling of the run's working grid, and what its ghosts multiply that by."""
+    box, a, is_last = (
+        step.found.series.box,
         step.choices.a_end,
         step.schedule.ends_with(step.choices),
     )
     stencil = step.found.interpolation(a, density=True, restart=not is_last).stencil(density=True)
-    size = max(grid, math.ceil(stencil.size * length / mesh.size))
-    farthest = max(reach_along(mesh, x) for x in step.found.errors.sums.modes(a))
+    size = max(grid, math.ceil(stencil.size * length / box.size))
+    farthest = max(reach_along(box, x) for x in step.found.errors.sums.modes(a))
     reach = _FARTHER * farthest * size / length
-    halo = math.ceil(reach + stencil.width / 2) + 1
-    extents = [window(size, n, 0, halo, stencil.width).extent / -(-size // n) for n in (*ranks, 1)]
+    ghost = math.ceil(reach + stencil.width / 2) + 1
+    extents = [window(size, n, 0, ghost, stencil.width).extent / -(-size // n) for n in (*ranks, 1)]
     return size / grid, math.prod(extents)

@@ -7,16 +7,15 @@ from typing import Any
 from pylpt_mpi._api.load import with_load
 from pylpt_mpi._api.spectrum import camb_table, linear_spectrum, spectrum_of_table
 from pylpt_mpi._api.starts import highest_k
-from pylpt_mpi._control.mesh_choices import require_attainable
+from pylpt_mpi._control.mesh.choices import require_attainable
 from pylpt_mpi._control.settings import Settings, in_order_reached
 from pylpt_mpi._cosmology.background import require_expansion
 from pylpt_mpi._cosmology.growth import require_matter_era
 from pylpt_mpi._cosmology.plausibility import about_setting
 from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
 from pylpt_mpi._evolution.glass_advice import about_glass
-from pylpt_mpi._fields.mesh import Mesh, check_box
-from pylpt_mpi._fields.sampled import Field
-from pylpt_mpi._fields.state import Start
+from pylpt_mpi._fields.box import PeriodicBox, check_box
+from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._formats.fields import StoredFields, open_fields
 from pylpt_mpi._formats.registry import ON_THE_GRID, formats_for, require_splitting
 from pylpt_mpi._formats.text import read_text
@@ -26,6 +25,7 @@ from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import MAX_BYTES, PATH_KEYS, RANDOM_KEYS, TABLE_KEYS, Config
 from pylpt_mpi._run.directory import CAMB_TABLE
 from pylpt_mpi._run.sizing import contents_of
+from pylpt_mpi._state.start import InitialFields
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Inputs:
     a_start: float
     settings: Settings
     warnings: tuple[str, ...]
-    noise: Field | None = None
+    noise: SampledField | None = None
     camb_table: str | None = None
 
 
@@ -104,26 +104,24 @@ def check_inputs(config: Config, world: World, *, restart: bool = False) -> Inpu
     return Inputs(spectrum, fields, a_start, settings, tuple(warnings), noise, table)
 
 
-def build_start(config: Config, inputs: Inputs, mesh: Mesh) -> Start:
+def build_start(config: Config, inputs: Inputs, box: PeriodicBox) -> InitialFields:
     """Make or read the first fields, and check their values. Collective."""
     cosmology, stored, keys = config.cosmology, inputs.fields, _start_keys(config)
     if inputs.spectrum is not None:
         return starts.from_spectrum(
-            mesh, cosmology, inputs.spectrum, keys.pop("seed", None), noise=inputs.noise, **keys
+            box, cosmology, inputs.spectrum, keys.pop("seed", None), noise=inputs.noise, **keys
         )
     if stored is None:
-        return setups.SETUPS[config.initial.kind](mesh, cosmology, **keys)
+        return setups.SETUPS[config.initial.kind](box, cosmology, **keys)
     if stored.velocity is None:
-        return starts.from_linear_field(
-            mesh, cosmology, stored.delta, a_given=stored.a or 1, **keys
-        )
+        return starts.from_linear_field(box, cosmology, stored.delta, a_given=stored.a or 1, **keys)
     fields = inputs.a_start, stored.delta, stored.velocity
     return starts.from_fields(
-        mesh, cosmology, *fields, smoothing=keys["smoothing"], stated=stored.stated
+        box, cosmology, *fields, smoothing=keys["smoothing"], stated=stored.stated
     )
 
 
-def _random_field(config: Config, world: World) -> Field | None:
+def _random_field(config: Config, world: World) -> SampledField | None:
     """Check the keys that choose it, and open its noise."""
     box, path = config.box, config.initial.noise
     seed, generator, limit, shape = (getattr(config.initial, key) for key in RANDOM_KEYS)

@@ -9,11 +9,12 @@ from pylpt_mpi._analysis.spectra import power_spectrum
 from pylpt_mpi._control.clock import start_time
 from pylpt_mpi._errors import Error
 from pylpt_mpi._evolution.stepping import TakenStep
-from pylpt_mpi._fields.state import Start, State
-from pylpt_mpi._formats.summary import LinearPower, OutputRecord, Summary, write_summary
+from pylpt_mpi._formats.native.summary import LinearPower, OutputRecord, Summary, write_summary
 from pylpt_mpi._parallel.resources import peak_memory
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.listener import Listener
+from pylpt_mpi._state.start import InitialFields
+from pylpt_mpi._state.state import State
 
 
 class Journal:
@@ -34,9 +35,9 @@ class Journal:
                 self.summary.warnings.append(warning)
                 self.listener.warning(warning)
 
-    def add_start(self, start: Start) -> None:
+    def add_start(self, start: InitialFields) -> None:
         """Collective."""
-        k, power, _ = power_spectrum(start.mesh, start.delta)
+        k, power, _ = power_spectrum(start.box, start.delta)
         a = self.summary.a_reached = start_time(start)
         self.summary.linear_power = LinearPower(a or 1.0, k.tolist(), power.tolist())
 

@@ -1,7 +1,7 @@
 """What a run tells of its progress."""
 
 from pylpt_mpi._evolution.stepping import Progress, StepRecord
-from pylpt_mpi._formats.summary import OutputRecord
+from pylpt_mpi._formats.native.summary import OutputRecord
 
 
 class Listener:

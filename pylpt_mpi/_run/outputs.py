@@ -7,14 +7,14 @@ from typing import Any
 
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.state import State
 from pylpt_mpi._formats.hdf5 import open_hdf5
-from pylpt_mpi._formats.parameter_files import write_parameters
+from pylpt_mpi._formats.initial_conditions.parameter_files import write_parameters
 from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in, provenance
 from pylpt_mpi._formats.registry import formats_for
 from pylpt_mpi._multistream.stepper import MeshStep
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.sizing import contents_of
+from pylpt_mpi._state.state import State
 
 
 def write_output(
@@ -24,7 +24,7 @@ def write_output(
 
     Returns its state without the fields, the names of all its files, and whether any is new.
     """
-    output, taken, mesh = config.output, step._step, step._step.mesh
+    output, taken, box = config.output, step._step, step._step.box
     on_mesh = taken.run.levels[0].lattice.grid if isinstance(taken, MeshStep) else None
     contents = replace(contents_of(config, taken.settings.load), multistream=on_mesh)
     stems = {
@@ -33,15 +33,15 @@ def write_output(
     }
     has_gas = contents.particles.has_gas
     files = {each: each.paths(stem, output.files, has_gas) for each, stem in stems.items()}
-    stated = mesh.world.on_root(lambda: [_kept(paths, a) for paths in files.values()])
+    stated = box.world.on_root(lambda: [_kept(paths, a) for paths in files.values()])
     accuracy = stated[0]
     if missing := [each for each, kept in zip(files, stated, strict=True) if not kept]:
         snapshot = step.snapshot(a)
         for each in missing:
             snapshot._write(each, stems[each], contents, config.as_toml())
         accuracy = accuracy_in(provenance(snapshot._state, ""))
-    bare = State(mesh, config.cosmology, a, **accuracy)
-    mesh.world.on_root(
+    bare = State(box, config.cosmology, a, **accuracy)
+    box.world.on_root(
         lambda: [write_parameters(stem, each, bare, contents) for each, stem in stems.items()]
     )
     names = [path.relative_to(output.directory).as_posix() for x in files.values() for path in x]

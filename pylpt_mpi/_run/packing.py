@@ -11,28 +11,27 @@ from typing import Any, cast
 import msgspec
 import numpy as np
 
-from pylpt_mpi._compiled.patches import COLUMNS, DISPLACEMENT
-from pylpt_mpi._control.choices import Choice, Crossing, PartialSeries, Point
-from pylpt_mpi._control.hand_over import HandOver, leg_settings
+from pylpt_mpi._control.mesh.hand_over import HandOver, leg_settings
 from pylpt_mpi._control.multistream import MeshChoices
-from pylpt_mpi._control.schedule import Schedule
+from pylpt_mpi._control.series.choices import Choice, Crossing, PartialSeries, Point
+from pylpt_mpi._control.series.schedule import Schedule
+from pylpt_mpi._control.series.validity import Validity
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
-from pylpt_mpi._control.validity import Validity
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.timeline import PANEL_NODES, Timeline
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._evolution.stepping import Stepper
-from pylpt_mpi._fields.coarsen import coarsened_start
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.particles import Particles
-from pylpt_mpi._fields.state import Fluid, GrowingMode
-from pylpt_mpi._fields.table import by_label, new_table, set_columns
-from pylpt_mpi._formats.checkpoint import Shared, Space
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats.native.checkpoint import Shared, Space
 from pylpt_mpi._lpt.series import Order, Series
 from pylpt_mpi._lpt.sketch import sketches
 from pylpt_mpi._multistream.approach import Approach
 from pylpt_mpi._multistream.stepper import MeshRun, MeshStepper
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.patches import COLUMNS, DISPLACEMENT
+from pylpt_mpi._particles.table import by_label, new_table, set_columns
+from pylpt_mpi._state.start import Fluid, GrowingMode, coarsened_start
 
 # For each type, its attributes in a checkpoint. One that is stored by another name is a pair.
 _STORED: dict[type, str] = {
@@ -70,18 +69,18 @@ def pack(stepper: Any) -> dict[str, Any]:
 
 
 def unpack(
-    values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology, settings: Settings
+    values: Mapping[str, Any], box: PeriodicBox, cosmology: Cosmology, settings: Settings
 ) -> Stepper:
     """An attribute that is newer than the file keeps its default. Collective."""
     if not settings.continues:
-        return _unpack_series(values, mesh, cosmology, settings)
+        return _unpack_series(values, box, cosmology, settings)
     choices = _build(values, "mesh", MeshChoices)
     if "particles.done" in values:
-        given = {"mesh": mesh, "cosmology": cosmology, "settings": settings, "choices": choices}
+        given = {"box": box, "cosmology": cosmology, "settings": settings, "choices": choices}
         return _unpack_mesh(values, _build(values, "run", MeshRun, **given))
     plan = _build(values, "hand_over", HandOver, choices=choices)
     leg = leg_settings(settings, plan, is_last_leg=values["approach.is_last_leg"])
-    series = _unpack_series(values, mesh, cosmology, leg)
+    series = _unpack_series(values, box, cosmology, leg)
     parts = {"settings": settings, "plan": plan, "series": series}
     return cast(Stepper, _build(values, "approach", Approach, **parts))
 
@@ -123,7 +122,7 @@ def _pack_series(stepper: Any) -> dict[str, Any]:
         "draft.crossing": msgspec.json.encode(partial.crossing).decode(),
         "draft.peak": msgspec.json.encode(partial.peak).decode(),
         "timeline.span": [series.timeline.a_start, series.timeline.a_end],
-        "series.grid": series.mesh.grid,
+        "series.grid": series.box.grid,
         "series.terms": [len(order.fields) for order in series.orders],
     }
     if partial.a_cross is not None:
@@ -131,23 +130,23 @@ def _pack_series(stepper: Any) -> dict[str, Any]:
     for n, order in enumerate(series.orders, 1):
         parts.append((f"order{n}", order))
         for m, modes in enumerate(order.fields):
-            values[f"order{n}.field{m}"] = Shared(modes, series.mesh, "modes")
+            values[f"order{n}.field{m}"] = Shared(modes, series.box, "modes")
     for prefix, part in parts:
         for attribute, key in _keys(prefix, type(part)).items():
             if (x := getattr(part, attribute)) is not None:
-                values[key] = Shared(x, start.fields.mesh, _SPACES[key]) if key in _SPACES else x
+                values[key] = Shared(x, start.fields.box, _SPACES[key]) if key in _SPACES else x
     return values
 
 
 def _unpack_series(
-    values: Mapping[str, Any], mesh: Mesh, cosmology: Cosmology, settings: Settings
+    values: Mapping[str, Any], box: PeriodicBox, cosmology: Cosmology, settings: Settings
 ) -> SeriesStepper:
     build = functools.partial(_build, values)
     kind = Fluid if "start.velocity" in values else GrowingMode
-    fields = build("start", kind, mesh=mesh, cosmology=cosmology)
-    coarse = coarsened_start(fields, values.get("series.grid", mesh.grid))
+    fields = build("start", kind, box=box, cosmology=cosmology)
+    coarse = coarsened_start(fields, values.get("series.grid", box.grid))
     counts = enumerate(values["series.terms"], 1)
-    orders = tuple(_order(values, n, terms, coarse.mesh) for n, terms in counts)
+    orders = tuple(_order(values, n, terms, coarse.box) for n, terms in counts)
     a_start, a_end = values["timeline.span"].tolist()
     timeline = Timeline(cosmology, a_start, a_end, orders[0].histories.shape[-1] // PANEL_NODES)
     partial = build(
@@ -164,10 +163,10 @@ def _unpack_series(
     return SeriesStepper(Schedule(start, settings), partial)
 
 
-def _order(values: Mapping[str, Any], n: int, terms: int, mesh: Mesh) -> Order:
+def _order(values: Mapping[str, Any], n: int, terms: int, box: PeriodicBox) -> Order:
     """Version 1 has one figure of what was neglected, for all times."""
     fields = tuple(values[f"order{n}.field{m}"] for m in range(terms))
-    order = _build(values, f"order{n}", Order, fields=fields, sketches=sketches(mesh, fields))
+    order = _build(values, f"order{n}", Order, fields=fields, sketches=sketches(box, fields))
     return cast(
         Order, replace(order, neglected=order.neglected * np.ones(order.histories.shape[-1]))
     )

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.checkpoint import CHECKPOINT, read_checkpoint_summary
-from pylpt_mpi._formats.summary import SUMMARY, Summary, read_summary
+from pylpt_mpi._formats.native.checkpoint import CHECKPOINT, read_checkpoint_summary
+from pylpt_mpi._formats.native.summary import SUMMARY, Summary, read_summary
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import Config, config_from_tables
 from pylpt_mpi._run.directory import results

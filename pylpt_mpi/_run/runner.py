@@ -10,12 +10,12 @@ from typing import Any
 from pylpt_mpi._api.evolution import drive, first_stepper, foresee
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
-from pylpt_mpi._control.hand_over import in_words
+from pylpt_mpi._control.mesh.hand_over import in_words
 from pylpt_mpi._errors import CausticError, Error, InputError
 from pylpt_mpi._evolution.stepping import Stepper
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._formats.checkpoint import CHECKPOINT, read_checkpoint
-from pylpt_mpi._formats.summary import Summary
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats.native.checkpoint import CHECKPOINT, read_checkpoint
+from pylpt_mpi._formats.native.summary import Summary
 from pylpt_mpi._multistream.approach import Approach
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.launcher import default_communicator
@@ -73,7 +73,7 @@ def shared_config(path: str | os.PathLike[str], overrides: Iterable[str], comm: 
 
 
 class Job:
-    """One sitting of a run, on the ranks of `comm`. Making one is collective."""
+    """One launch of a run, on the ranks of `comm`. Making one is collective."""
 
     def __init__(
         self, config: Config, comm: Any, alarm: Alarm, request: Request, listener: Listener
@@ -107,9 +107,11 @@ class Job:
             journal.warn([*inputs.warnings, *warnings])
             resumed = earlier is not None
             checkpoints = Checkpoints(config, world, journal, self._request, resumed=resumed)
-            mesh = Mesh(config.box.size, config.box.grid, world, config.parallel.decomposition)
-            self._listener.detail("The ranks form a grid of {} × {}.".format(*mesh.ranks))
-            stepper = (self._resume if resumed else self._begin)(inputs, journal, mesh)
+            box = PeriodicBox(
+                config.box.size, config.box.grid, world, config.parallel.decomposition
+            )
+            self._listener.detail("The ranks form a grid of {} × {}.".format(*box.ranks))
+            stepper = (self._resume if resumed else self._begin)(inputs, journal, box)
             # Those of earlier outputs are not about the outputs to come.
             warnings_so_far = inputs.warnings if resumed else (*journal.summary.warnings,)
             steps = drive(stepper, warnings_so_far, checkpoints.on_progress)
@@ -137,9 +139,9 @@ class Job:
         )
         return Journal(summary, self._directory, world, self._listener, self._request.began)
 
-    def _resume(self, inputs: Inputs, journal: Journal, mesh: Mesh) -> Stepper:
-        values = read_checkpoint(self._directory / CHECKPOINT, mesh)
-        stepper = unpack(values, mesh, self._config.cosmology, inputs.settings)
+    def _resume(self, inputs: Inputs, journal: Journal, box: PeriodicBox) -> Stepper:
+        values = read_checkpoint(self._directory / CHECKPOINT, box)
+        stepper = unpack(values, box, self._config.cosmology, inputs.settings)
         self._listener.note(f"Going on from the checkpoint, at {place_of(values)}.")
         past = journal.summary.snapshots[: stepper.outputs_done]
         names = [name for output in past for name in output.files]
@@ -151,8 +153,8 @@ class Job:
         )
         return stepper
 
-    def _begin(self, inputs: Inputs, journal: Journal, mesh: Mesh) -> Stepper:
-        start = Start(build_start(self._config, inputs, mesh))
+    def _begin(self, inputs: Inputs, journal: Journal, box: PeriodicBox) -> Stepper:
+        start = Start(build_start(self._config, inputs, box))
         journal.add_start(start._start)
         journal.warn(foresee(start, inputs.settings))
         stepper = first_stepper(start, inputs.settings)
@@ -202,5 +204,5 @@ class Job:
             summary.status = "completed" if step.a_end == asked[-1] else "caustic"
         journal.publish()
         if not summary.has_finished:
-            # The deadline waits for the regrid, or a short sitting might never get past it.
+            # The deadline waits for the regrid, or a short job might never get past it.
             checkpoints.poll(heed_deadline=False)

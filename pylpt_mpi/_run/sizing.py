@@ -6,18 +6,19 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from pylpt_mpi._control import memory, mesh_memory
-from pylpt_mpi._control.hand_over import HandOver
-from pylpt_mpi._control.memory import RANK_BYTES, USABLE, Term
-from pylpt_mpi._control.working_grid import usable_grid
+from pylpt_mpi._control.mesh import memory as mesh_memory
+from pylpt_mpi._control.mesh.hand_over import HandOver
+from pylpt_mpi._control.series import memory
+from pylpt_mpi._control.series.memory import RANK_BYTES, USABLE, Term
+from pylpt_mpi._control.series.working_grid import usable_grid
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.load import Load, ParticleLoad
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.registry import ON_THE_GRID, formats_for
 from pylpt_mpi._parallel.layout import rank_grid
 from pylpt_mpi._parallel.resources import enforced_memory_limit, memory_limit
 from pylpt_mpi._parallel.slurm import granted_memory
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.load import ParticleLoad, PreparedLoad
 from pylpt_mpi._run import directory
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.listener import counted
@@ -35,7 +36,7 @@ class Footprint:
     checkpoint: float
 
 
-def require_resources(config: Config, world: World, load: Load | None = None) -> None:
+def require_resources(config: Config, world: World, load: PreparedLoad | None = None) -> None:
     """Refuse a run that even at its leanest cannot fit. It allocates nothing. Collective."""
     with world.together():
         _require_memory(config, load, world.size, world.node.size)
@@ -56,7 +57,7 @@ def require_room_for_mesh(config: Config, plan: HandOver, world: World) -> list[
     ]
 
 
-def leanest_footprint(config: Config, load: Load | None = None) -> Footprint:
+def leanest_footprint(config: Config, load: PreparedLoad | None = None) -> Footprint:
     """A floor under any run of this configuration: one term an order, on the coarsest grid.
 
     Short of memory, a run on "auto" takes more steps of lower order, down to the second.
@@ -100,21 +101,23 @@ def starts_as_fluid(config: Config) -> bool:
     return config.initial.kind == "file" or config.initial.a is not None
 
 
-def contents_of(config: Config, load: Load | None) -> Contents:
+def contents_of(config: Config, load: PreparedLoad | None) -> Contents:
     """Of each output that is the series'."""
     output, masses, census = config.output, starts_as_fluid(config), load.census if load else None
     is_single = output.precision == "single"
     return Contents(config.box.grid, output.write, masses, is_single, None, census, output.files)
 
 
-def writer_bytes(config: Config, load: Load | None) -> float:
+def writer_bytes(config: Config, load: PreparedLoad | None) -> float:
     """For each cell of the grid: the most that a format's writer needs beside the output."""
     contents = contents_of(config, load)
     spaces = (each.work_space(contents) for each in formats_for(contents.words))
     return max(spaces, default=0) / config.box.grid**3
 
 
-def output_bytes(config: Config, plan: HandOver | None = None, load: Load | None = None) -> int:
+def output_bytes(
+    config: Config, plan: HandOver | None = None, load: PreparedLoad | None = None
+) -> int:
     """All the snapshots and particle files of a run, with its `plan` for a particle mesh."""
     output, contents = config.output, contents_of(config, load)
     outputs = [contents] * len({*output.scale_factors})
@@ -146,7 +149,7 @@ def in_units(size: float) -> str:
     return f"{size / 1024**power:.3g} {_UNITS[power]}"
 
 
-def _require_memory(config: Config, load: Load | None, ranks: int, ranks_here: int) -> None:
+def _require_memory(config: Config, load: PreparedLoad | None, ranks: int, ranks_here: int) -> None:
     data = leanest_footprint(config, load).memory * config.box.grid**3
     per_rank, allowed = data / ranks + RANK_BYTES, config.parallel.memory
     cause, smaller = _cause(config, load, lambda *run: leanest_footprint(*run).memory)
@@ -171,7 +174,10 @@ def _require_memory(config: Config, load: Load | None, ranks: int, ranks_here: i
 
 
 def _require_disk(
-    config: Config, checkpoint: float, plan: HandOver | None = None, load: Load | None = None
+    config: Config,
+    checkpoint: float,
+    plan: HandOver | None = None,
+    load: PreparedLoad | None = None,
 ) -> None:
     folder, outputs = config.output.directory, output_bytes(config, plan, load)
     if outputs + checkpoint <= (free := free_disk(folder)):
@@ -191,7 +197,7 @@ def _require_disk(
 
 
 def _cause(
-    config: Config, load: Load | None, size: Callable[[Config, Load | None], float]
+    config: Config, load: PreparedLoad | None, size: Callable[[Config, PreparedLoad | None], float]
 ) -> tuple[str, str]:
     """What takes more than half of a run's `size`, and how to make that smaller."""
     half, grid = size(config, load) / 2, config.box.grid

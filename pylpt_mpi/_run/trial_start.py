@@ -9,16 +9,16 @@ from scipy.ndimage import gaussian_filter
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.spectrum import Spectrum
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import curl, divergence, gradient
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.sampled import Field
-from pylpt_mpi._fields.state import Fluid, GrowingMode, Start
+from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._formats.fields import StoredFields
 from pylpt_mpi._initial.gaussian import gaussian_modes
 from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.inputs import Inputs, build_start
+from pylpt_mpi._state.start import Fluid, GrowingMode, InitialFields
 
 GRID = 32
 
@@ -28,46 +28,46 @@ _SAMPLE_SIDE = 96
 _FORESIGHT_GRID = 128
 
 
-def trial_start(config: Config, inputs: Inputs, world: World) -> Start:
+def trial_start(config: Config, inputs: Inputs, world: World) -> InitialFields:
     """The run's own start if its grid is small, and else one with like statistics. Collective."""
     box = config.box
     if box.grid > GRID and inputs.fields is not None:
         return _like_the_file(config, inputs, inputs.fields, world)
     if box.grid > GRID and inputs.spectrum is not None:
         smoothing = config.initial.smoothing or 0.0
-        mesh = _patch(config, smoothing, world)
+        patch = _patch(config, smoothing, world)
         whole = _variance(inputs.spectrum, box.size, box.grid, smoothing)
-        boost = whole / _variance(inputs.spectrum, mesh.size, GRID, smoothing)
+        boost = whole / _variance(inputs.spectrum, patch.size, GRID, smoothing)
         spectrum = replace(inputs.spectrum, amplitude=boost * inputs.spectrum.amplitude)
-        return _drawn_alike(config, replace(inputs, spectrum=spectrum), mesh)
-    return build_start(config, inputs, Mesh(box.size, min(box.grid, GRID), world))
+        return _drawn_alike(config, replace(inputs, spectrum=spectrum), patch)
+    return build_start(config, inputs, PeriodicBox(box.size, min(box.grid, GRID), world))
 
 
-def foresight_starts(config: Config, inputs: Inputs, world: World) -> list[Start]:
+def foresight_starts(config: Config, inputs: Inputs, world: World) -> list[InitialFields]:
     """Where to look for a caustic: the run's own start, if that is cheap to make. Collective.
 
     Otherwise a trial start has its finest scales, and a spectrum's on a coarser grid its largest.
     """
     box = config.box
-    mesh = Mesh(box.size, min(box.grid, _FORESIGHT_GRID), world)
-    if box.grid == mesh.grid:
-        return [build_start(config, inputs, mesh)]
+    small = PeriodicBox(box.size, min(box.grid, _FORESIGHT_GRID), world)
+    if small.grid == box.grid:
+        return [build_start(config, inputs, small)]
     samples = [trial_start(config, inputs, world)]
-    return samples if inputs.spectrum is None else [*samples, _drawn_alike(config, inputs, mesh)]
+    return samples if inputs.spectrum is None else [*samples, _drawn_alike(config, inputs, small)]
 
 
-def _drawn_alike(config: Config, inputs: Inputs, mesh: Mesh) -> Start:
-    """On a mesh that cannot hold the run's noise, and may be a part of its box."""
+def _drawn_alike(config: Config, inputs: Inputs, box: PeriodicBox) -> InitialFields:
+    """On a grid that cannot hold the run's noise, and may be a part of its box."""
     initial, limit = config.initial, config.initial.band_limit
-    limit = limit and max(limit * mesh.size / config.box.size, 1.0)
+    limit = limit and max(limit * box.size / config.box.size, 1.0)
     initial = replace(initial, noise=None, band_limit=limit)  # and so with the default seed
-    return build_start(replace(config, initial=initial), replace(inputs, noise=None), mesh)
+    return build_start(replace(config, initial=initial), replace(inputs, noise=None), box)
 
 
-def _patch(config: Config, smoothing: float, world: World) -> Mesh:
+def _patch(config: Config, smoothing: float, world: World) -> PeriodicBox:
     """A part of the box, with the run's cells if they are not needlessly fine."""
     spacing = max(config.box.size / config.box.grid, smoothing / _CELLS_A_SMOOTHING)
-    return Mesh(min(GRID * spacing, config.box.size), GRID, world)
+    return PeriodicBox(min(GRID * spacing, config.box.size), GRID, world)
 
 
 def _variance(spectrum: Spectrum, size: float, grid: int, smoothing: float) -> float:
@@ -77,29 +77,29 @@ def _variance(spectrum: Spectrum, size: float, grid: int, smoothing: float) -> f
     return float(np.trapezoid(k**2 * power, k)) + 1e-300
 
 
-def _like_the_file(config: Config, inputs: Inputs, stored: StoredFields, world: World) -> Start:
+def _like_the_file(
+    config: Config, inputs: Inputs, stored: StoredFields, world: World
+) -> InitialFields:
     """Gaussian fields with the file's rms δ, div u and curl u, and the scale of its structure."""
     density, expansion, rotation, scale = world.on_root(lambda: _statistics(config, stored))
-    mesh = _patch(config, scale, world)
+    box = _patch(config, scale, world)
 
     def noise(stream: int, slope: int) -> Array:
-        return gaussian_modes(
-            mesh, lambda k: gaussian_window(k, scale) * k**slope, 0, stream=stream
-        )
+        return gaussian_modes(box, lambda k: gaussian_window(k, scale) * k**slope, 0, stream=stream)
 
     def factor(modes: Array, rms: float) -> float:
-        return rms / mesh.rms(mesh.inverse(modes))
+        return rms / box.rms(box.inverse(modes))
 
     delta, smoothed = noise(0, 0), bool(config.initial.smoothing)
     delta *= factor(delta, density)
     if stored.velocity is None:
         delta /= linear_growth(config.cosmology, stored.a or 1)[0]
-        return GrowingMode(mesh, config.cosmology, delta, smoothed)
-    potential = gradient(mesh, noise(1, -2))
-    eddies = curl(mesh, np.stack([noise(stream, -2) for stream in (2, 3, 4)]))
-    velocity = potential * factor(divergence(mesh, potential), expansion)
-    velocity += eddies * factor(curl(mesh, eddies), rotation)
-    return Fluid(mesh, config.cosmology, inputs.a_start, delta, velocity, smoothed)
+        return GrowingMode(box, config.cosmology, delta, smoothed)
+    potential = gradient(box, noise(1, -2))
+    eddies = curl(box, np.stack([noise(stream, -2) for stream in (2, 3, 4)]))
+    velocity = potential * factor(divergence(box, potential), expansion)
+    velocity += eddies * factor(curl(box, eddies), rotation)
+    return Fluid(box, config.cosmology, inputs.a_start, delta, velocity, smoothed)
 
 
 def _statistics(config: Config, stored: StoredFields) -> tuple[float, float, float, float]:
@@ -115,7 +115,7 @@ def _statistics(config: Config, stored: StoredFields) -> tuple[float, float, flo
     return _rms(delta), expansion, rotation, min(scale, config.box.size / 8)
 
 
-def _corner(config: Config, field: Field) -> tuple[Array, Array]:
+def _corner(config: Config, field: SampledField) -> tuple[Array, Array]:
     """Smoothed values [component, x, y, z], and their derivatives [axis, component, x, y, z]."""
     spacing, side = config.box.size / field.grid, slice(0, min(field.grid, _SAMPLE_SIDE))
     values = np.nan_to_num(field.read((side, side, side)).astype(float), posinf=0, neginf=0)

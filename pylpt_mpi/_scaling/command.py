@@ -13,7 +13,7 @@ from pylpt_mpi._run.listener import counted
 from pylpt_mpi._scaling import tables
 from pylpt_mpi._scaling.jobs import JOBS
 from pylpt_mpi._scaling.plan import Cluster, plan_runs
-from pylpt_mpi._scaling.study import Study
+from pylpt_mpi._scaling.study import ScalingStudy
 
 TABLE_FILE, FIGURE_FILE = "scaling.md", "scaling.png"
 # On less, the box is too small for the jobs' fields. The most is the particle mesh's own limit.
@@ -32,7 +32,7 @@ def measure_scaling(
     repeats: int = 2,
     model_only: bool = False,
     say: Callable[[str], None] = print,
-) -> Study:
+) -> ScalingStudy:
     """Time the jobs on 1, 2, 4, … of the ranks, and write a table and a figure. Collective.
 
     Weak scaling has about `block`³ cells on each rank, and strong scaling one `grid`³. Each time is
@@ -50,7 +50,7 @@ def measure_scaling(
     def tell(text: Callable[[], str]) -> None:
         world.on_root(lambda: say(text()))
 
-    study = Study(world, cluster, plan, decomposition, repeats)
+    study = ScalingStudy(world, cluster, plan, decomposition, repeats)
     tell(lambda: f"Timing the network, and one rank on {plan.block}³.\n")
     study.calibrate(jobs)
     tell(lambda: f"{tables.machine(study)}\n\n{tables.cost(study)}\n")
@@ -90,12 +90,12 @@ def _prepare(output: Path) -> None:
         raise InputError(f"--output {output} cannot be written: {error.strerror}.") from error
 
 
-def _write_table(study: Study, forecast: str, output: Path) -> None:
+def _write_table(study: ScalingStudy, forecast: str, output: Path) -> None:
     parts = tables.machine(study), tables.measurements(study), *study.plan.left_out, forecast
     write_atomically(output / TABLE_FILE, "\n\n".join(filter(None, parts)) + "\n")
 
 
-def _conclude(study: Study, forecast: str, output: Path, say: Callable[[str], None]) -> None:
+def _conclude(study: ScalingStudy, forecast: str, output: Path, say: Callable[[str], None]) -> None:
     _write_table(study, forecast, output)
     parts = [forecast, f"Wrote {output / TABLE_FILE}"]
     if study.points:

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 from pylpt_mpi._errors import Error
 from pylpt_mpi._report.figures import house_style
-from pylpt_mpi._scaling.study import Point
+from pylpt_mpi._scaling.study import ScalingPoint
 
 _PANEL = (4.4, 3.3)
 _DPI = 120
 
 
-def draw(curves: dict[str, list[Point]], block: int, path: Path) -> None:
+def draw(curves: dict[str, list[ScalingPoint]], block: int, path: Path) -> None:
     rows = (len(curves) + 1) // 2
     with house_style():
         figure = Figure((2 * _PANEL[0], rows * _PANEL[1]), layout="constrained")
@@ -25,7 +25,7 @@ def draw(curves: dict[str, list[Point]], block: int, path: Path) -> None:
             raise Error(f"Cannot write {path}: {error.strerror}.") from error
 
 
-def _panel(axes: Axes, points: list[Point], block: int) -> None:
+def _panel(axes: Axes, points: list[ScalingPoint], block: int) -> None:
     """Weak scaling's grids are rounded, so its times are scaled to exactly one block a rank."""
     ranks, first = [point.run.ranks for point in points], points[0].run
     is_weak = first.kind == "weak"

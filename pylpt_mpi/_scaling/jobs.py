@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.evolution import steps
 from pylpt_mpi._api.starts import Start, from_spectrum
-from pylpt_mpi._control.mesh_choices import MESH_OVER_CUT
+from pylpt_mpi._control.mesh.choices import MESH_OVER_CUT
 from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.stencil import cubic_spline
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._interpolation.stencil import cubic_spline
 from pylpt_mpi._multistream.stepper import OWN, MeshStep
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._parallel.world import World
@@ -22,16 +22,16 @@ SEED = 42
 _ORDER = 8
 _MESH_STEPS = 10
 _COUNTS = (
-    *(f"{x}_{unit}" for x in ("transpose", "halo", "exchange") for unit in ("messages", "bytes")),
+    *(f"{x}_{unit}" for x in ("transpose", "ghost", "exchange") for unit in ("messages", "bytes")),
     *("line_transforms", "line_bytes", "row_passes", "row_bytes"),
 )
 
 
 @dataclass(frozen=True)
-class Measurement:
+class Timing:
     """A run on `grid`³. Its `counts` and `seconds` are the greatest of any rank's.
 
-    `fft_seconds` and `kernel_seconds` are parts of the whole. Halos are those of a stencil of
+    `fft_seconds` and `kernel_seconds` are parts of the whole. Ghosts are those of a stencil of
     `stencil_width` points, on a grid of `stencil_grid`. A particle mesh also has the `times` at
     which its steps end, and the `fullest` rank's particles over the mean, in the last step.
     """
@@ -64,19 +64,19 @@ class _Meter:
         return dict(zip(_COUNTS, counts, strict=True)), whole, fft, kernels
 
 
-def _series(start: Start, mesh: Mesh) -> Measurement:
-    meter = _Meter(mesh.world)
+def _series(start: Start, box: PeriodicBox) -> Timing:
+    meter = _Meter(box.world)
     (step,) = steps(start, 1.0, order=_ORDER, steps=1, dealias=False)
     step.snapshot(1.0)
     readings = meter.read()
     stencil = step._expansion.flow(1.0, density=True).errors.stencil(density=True)
-    return Measurement(mesh.grid, *readings, stencil.size, stencil.width)
+    return Timing(box.grid, *readings, stencil.size, stencil.width)
 
 
-def _particle_mesh(start: Start, mesh: Mesh) -> Measurement:
+def _particle_mesh(start: Start, box: PeriodicBox) -> Timing:
     """The first step is left out, since the hand-over and the Green's function come with it."""
-    world, points = mesh.world, MESH_OVER_CUT * mesh.grid
-    keys = Multistream(particles=mesh.grid, mesh=points, steps=_MESH_STEPS, estimate_error=False)
+    world, points = box.world, MESH_OVER_CUT * box.grid
+    keys = Multistream(particles=box.grid, mesh=points, steps=_MESH_STEPS, estimate_error=False)
     run = steps(start, 1.0, grid=False, particles=True, at_caustic="continue", multistream=keys)
     times = [next(step.a_end for step in run if step.multistream)]
     meter = _Meter(world)
@@ -86,36 +86,36 @@ def _particle_mesh(start: Start, mesh: Mesh) -> Measurement:
         held = len(step._step.tables[OWN])
         del step  # its tables can go
     readings, width = meter.read(), cubic_spline(points, points).width
-    fullest = float(world.max(held)) * world.size / mesh.grid**3
-    return Measurement(mesh.grid, *readings, points, width, tuple(times), fullest)
+    fullest = float(world.max(held)) * world.size / box.grid**3
+    return Timing(box.grid, *readings, points, width, tuple(times), fullest)
 
 
 @dataclass(frozen=True)
-class Job:
+class ScalingJob:
     """A random field with cells of `spacing`, under this `smoothing` (both in Mpc/h).
 
-    A rank needs up to `bytes_a_cell` for its block, and for a halo that is `halo` cells wide.
+    A rank needs up to `bytes_a_cell` for its block, and for a ghost that is `ghost` cells wide.
     """
 
     title: str
     spacing: float
     smoothing: float
     bytes_a_cell: int
-    halo: int
-    evolve: Callable[[Start, Mesh], Measurement]
+    ghost: int
+    evolve: Callable[[Start, PeriodicBox], Timing]
 
     def run(
         self, world: World, grid: int, decomposition: Decomposition = "auto", seed: int = SEED
-    ) -> Measurement:
+    ) -> Timing:
         """Collective."""
-        mesh = Mesh(grid * self.spacing, grid, world, decomposition)
-        start = from_spectrum(COSMOLOGY, Box._of(mesh), seed=seed, smoothing=self.smoothing)
-        return self.evolve(start, mesh)
+        box = PeriodicBox(grid * self.spacing, grid, world, decomposition)
+        start = from_spectrum(COSMOLOGY, Box._of(box), seed=seed, smoothing=self.smoothing)
+        return self.evolve(start, box)
 
 
 # The cells are those of examples/planck.toml, and about those of Quijote. The bytes are each job's
-# peak with a margin; the series' halo is thinner than its true one, whose cells hold less.
+# peak with a margin; the series' ghost is thinner than its true one, whose cells hold less.
 JOBS = {
-    "series": Job("The series", 1000 / 128, 20.0, 750, 4, _series),
-    "mesh": Job("The particle mesh", 2.0, 0.0, 250, 1, _particle_mesh),
+    "series": ScalingJob("The series", 1000 / 128, 20.0, 750, 4, _series),
+    "mesh": ScalingJob("The particle mesh", 2.0, 0.0, 250, 1, _particle_mesh),
 }

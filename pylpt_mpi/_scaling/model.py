@@ -1,6 +1,6 @@
 """The busiest rank's messages, bytes and seconds, on any grid and ranks, from a run on one rank.
 
-That run counts its transforms. Geometry turns those into transposes and halos, and linear theory
+That run counts its transforms. Geometry turns those into transposes and ghosts, and linear theory
 gives what depends on the flow: the reach of the regrid, and the particles' migration and load.
 """
 
@@ -12,18 +12,18 @@ from statistics import fmean
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.gather import FIELDS
-from pylpt_mpi._compiled.patches import COLUMNS
-from pylpt_mpi._control import clustering
+from pylpt_mpi._control.mesh import clustering
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fft.transform import planes_in_a_batch
-from pylpt_mpi._fields.sample_window import halo_rounds
 from pylpt_mpi._initial.samples import gaussian_window
-from pylpt_mpi._parallel.halo import window
+from pylpt_mpi._interpolation.gather import FIELDS
+from pylpt_mpi._interpolation.sample_window import ghost_rounds
+from pylpt_mpi._parallel.ghost_cells import window
 from pylpt_mpi._parallel.layout import length, misalignment
 from pylpt_mpi._parallel.network import Network
-from pylpt_mpi._scaling.jobs import COSMOLOGY, Job, Measurement
+from pylpt_mpi._particles.patches import COLUMNS
+from pylpt_mpi._scaling.jobs import COSMOLOGY, ScalingJob, Timing
 
 Ranks = tuple[int, int]
 
@@ -32,7 +32,7 @@ _SINGLE, _DOUBLE = 4, 8
 
 @dataclass(frozen=True)
 class Prediction:
-    """`counts` and `fullest` are as in a `Measurement`, and `work` is in seconds of a rank.
+    """`counts` and `fullest` are as in a `Timing`, and `work` is in seconds of a rank.
 
     `handshakes` are the tiny messages by which ranks learn how many particles to expect.
     """
@@ -53,7 +53,7 @@ class Prediction:
 class Model:
     """Of a job, from its run on one rank. `overhead` is its seconds with next to no cells."""
 
-    def __init__(self, job: Job, serial: Measurement, overhead: float = 0.0) -> None:
+    def __init__(self, job: ScalingJob, serial: Timing, overhead: float = 0.0) -> None:
         self.job, self.serial, self._overhead = job, serial, min(overhead, serial.seconds)
         self._spectrum = eisenstein_hu_spectrum(COSMOLOGY)
         # Particles change their ranks in the middle of each step.
@@ -70,21 +70,21 @@ class Model:
 
     def _series(self, grid: int, ranks: Ranks) -> Prediction:
         size, fine = grid * self.job.spacing, self._stencil_grid(grid)
-        # The regrid's halo reaches the farthest displacement, which is smooth over a few cells.
+        # The regrid's ghost reaches the farthest displacement, which is smooth over a few cells.
         patches = max(size / self.job.smoothing / math.sqrt(2 * math.pi), 1) ** 3
         farthest = clustering.expected_maximum(2 * patches) * self._rms_displacement(grid)
         reach = (farthest + self.job.spacing) * fine / size + self.serial.stencil_width / 2
-        halos = [math.ceil(reach) + misalignment(grid, fine, parts) for parts in ranks]
+        ghosts = [math.ceil(reach) + misalignment(grid, fine, parts) for parts in ranks]
         counts = self._transposes(grid, grid, ranks)
-        counts |= self._halos(fine, ranks, halos, FIELDS * _DOUBLE, in_rounds=True)
+        counts |= self._ghosts(fine, ranks, ghosts, FIELDS * _DOUBLE, in_rounds=True)
         return Prediction(counts, self._work(grid, grid, ranks))
 
     def _particle_mesh(self, grid: int, ranks: Ranks) -> Prediction:
         size, points, steps = grid * self.job.spacing, self._stencil_grid(grid), len(self._growth)
         counts = self._transposes(grid, points, ranks)
-        # Each step folds the density's halo, and fills the potential's.
-        halo = self.serial.stencil_width // 2
-        counts |= self._halos(points, ranks, [halo, halo], _SINGLE, times=2 * steps)
+        # Each step folds the density's ghost, and fills the potential's.
+        ghost = self.serial.stencil_width // 2
+        counts |= self._ghosts(points, ranks, [ghost, ghost], _SINGLE, times=2 * steps)
         count, variance = (
             math.prod(ranks),
             clustering.block_variance(self._power, size, grid, ranks),
@@ -111,11 +111,11 @@ class Model:
             "transpose_bytes": sent * self._cells(grid, width, ranks),
         }
 
-    def _halos(
+    def _ghosts(
         self,
         size: int,
         ranks: Ranks,
-        halos: list[int],
+        ghosts: list[int],
         point_bytes: int,
         *,
         times: int = 1,
@@ -123,14 +123,14 @@ class Model:
     ) -> dict[str, float]:
         """First along y, for the block's own planes; then whole planes along x."""
         width, messages, sent = self.serial.stencil_width, 0, 0
-        x, y = (window(size, p, 0, halo, width) for p, halo in zip(ranks, halos, strict=True))
+        x, y = (window(size, p, 0, ghost, width) for p, ghost in zip(ranks, ghosts, strict=True))
         row_bytes = (size + width - 1) * point_bytes
-        along = zip(ranks, halos, (x, y), (y.extent, length(x.own)), strict=True)
-        for parts, halo, view, rows in along:
-            rounds = len(halo_rounds(rows, halo, row_bytes)) if in_rounds else 1
-            messages += rounds * min(2 * math.ceil(halo * parts / size), parts - 1)
-            sent += min(2 * halo, size - length(view.own)) * rows * row_bytes
-        return {"halo_messages": times * messages, "halo_bytes": times * sent}
+        along = zip(ranks, ghosts, (x, y), (y.extent, length(x.own)), strict=True)
+        for parts, ghost, view, rows in along:
+            rounds = len(ghost_rounds(rows, ghost, row_bytes)) if in_rounds else 1
+            messages += rounds * min(2 * math.ceil(ghost * parts / size), parts - 1)
+            sent += min(2 * ghost, size - length(view.own)) * rows * row_bytes
+        return {"ghost_messages": times * messages, "ghost_bytes": times * sent}
 
     def _work(self, grid: int, width: int, ranks: Ranks, load: float = 1.0) -> float:
         """Transforms grow as N³ log N, and the particles' kernels with the `load`."""

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, Self
 
-from pylpt_mpi._control.memory import RANK_BYTES, USABLE
+from pylpt_mpi._control.series.memory import RANK_BYTES, USABLE
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fft.lengths import fast_length
 from pylpt_mpi._parallel.layout import Decomposition, misalignment, rank_grid
 from pylpt_mpi._parallel.resources import memory_limit
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.sizing import in_units
-from pylpt_mpi._scaling.jobs import Job
+from pylpt_mpi._scaling.jobs import ScalingJob
 
 Kind = Literal["strong", "weak"]
 
@@ -65,7 +65,7 @@ class Cluster:
 class Run:
     """On a grid of ranks of this `shape`, of which the fullest needs so many bytes of `memory`."""
 
-    job: Job
+    job: ScalingJob
     kind: Kind
     grid: int
     shape: tuple[int, int]
@@ -77,7 +77,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """The `runs`, with about `block`³ cells a rank in weak scaling; and why any is `left_out`."""
 
     block: int
@@ -87,11 +87,11 @@ class Plan:
 
 def plan_runs(
     cluster: Cluster,
-    jobs: Sequence[Job],
+    jobs: Sequence[ScalingJob],
     block: int | None,
     grid: int | None,
     decomposition: Decomposition,
-) -> Plan:
+) -> StudyPlan:
     """Weak scaling with a `block`, and strong scaling on a `grid`. None is the default of each."""
     counts = cluster.rank_counts()
 
@@ -110,7 +110,7 @@ def plan_runs(
     strong = grid or _weak_grid(block, max(cluster.ranks / _MOST_BLOCKS, 1))
     wanted: list[tuple[Kind, int, int]] = [("strong", strong, n) for n in counts if n >= fewest]
     wanted += [("weak", _weak_grid(block, n), n) for n in counts]
-    plan = Plan(block, [], [])
+    plan = StudyPlan(block, [], [])
     for job in jobs:
         for kind, side, ranks in wanted:
             try:
@@ -123,7 +123,12 @@ def plan_runs(
 
 
 def _sized(
-    job: Job, kind: Kind, grid: int, ranks: int, cluster: Cluster, decomposition: Decomposition
+    job: ScalingJob,
+    kind: Kind,
+    grid: int,
+    ranks: int,
+    cluster: Cluster,
+    decomposition: Decomposition,
 ) -> Run:
     shape = rank_grid(grid, ranks, decomposition)
     if (need := _memory(job, grid, shape)) > cluster.room(ranks):
@@ -134,7 +139,7 @@ def _sized(
     return Run(job, kind, grid, shape, need)
 
 
-def _least_memory(job: Job, grid: int, ranks: int, decomposition: Decomposition) -> float:
+def _least_memory(job: ScalingJob, grid: int, ranks: int, decomposition: Decomposition) -> float:
     """0 if the ranks cannot share the grid: that run is left out, whatever the memory."""
     try:
         return _memory(job, grid, rank_grid(grid, ranks, decomposition))
@@ -142,11 +147,11 @@ def _least_memory(job: Job, grid: int, ranks: int, decomposition: Decomposition)
         return 0.0
 
 
-def _memory(job: Job, grid: int, shape: tuple[int, int]) -> float:
+def _memory(job: ScalingJob, grid: int, shape: tuple[int, int]) -> float:
     fine = fast_length(_OVERSAMPLING * grid)
-    halos = (job.halo + misalignment(grid, fine, parts) // 2 for parts in shape)
+    ghosts = (job.ghost + misalignment(grid, fine, parts) // 2 for parts in shape)
     sides = (
-        min(math.ceil(grid / p) + 2 * halo, grid) for p, halo in zip(shape, halos, strict=True)
+        min(math.ceil(grid / p) + 2 * ghost, grid) for p, ghost in zip(shape, ghosts, strict=True)
     )
     return job.bytes_a_cell * math.prod(sides) * grid
 

@@ -7,27 +7,27 @@ from pylpt_mpi._parallel.idle import on_first_ranks
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._parallel.network import Network, measure_network
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._scaling.jobs import Job, Measurement
+from pylpt_mpi._scaling.jobs import ScalingJob, Timing
 from pylpt_mpi._scaling.model import Model, Prediction
-from pylpt_mpi._scaling.plan import Cluster, Plan, Run
+from pylpt_mpi._scaling.plan import Cluster, Run, StudyPlan
 
 # A run on it has all of a job's fixed costs, such as step control, and next to no others.
 _LEAST_GRID = 8
 
 
 @dataclass(frozen=True)
-class Point:
+class ScalingPoint:
     """A run on so many `nodes`, as it was `measured` and as the model has it, in seconds."""
 
     run: Run
     nodes: int
-    measured: Measurement
+    measured: Timing
     predicted: Prediction
     modelled: float
 
 
 @dataclass
-class Study:
+class ScalingStudy:
     """Its methods that measure are collective, and leave the same results on every rank.
 
     `crowding` is a job's time while every rank of a node runs its own copy, over its time alone:
@@ -36,15 +36,15 @@ class Study:
 
     world: World
     cluster: Cluster
-    plan: Plan
+    plan: StudyPlan
     decomposition: Decomposition
     repeats: int
     networks: dict[int, Network] = field(default_factory=dict)
-    models: dict[Job, Model] = field(default_factory=dict)
-    crowding: dict[Job, float] = field(default_factory=dict)
-    points: list[Point] = field(default_factory=list)
+    models: dict[ScalingJob, Model] = field(default_factory=dict)
+    crowding: dict[ScalingJob, float] = field(default_factory=dict)
+    points: list[ScalingPoint] = field(default_factory=list)
 
-    def calibrate(self, jobs: list[Job]) -> None:
+    def calibrate(self, jobs: list[ScalingJob]) -> None:
         """The network among each count of ranks, and each job's speed on one block."""
         for ranks in self.cluster.rank_counts():
             self.networks[ranks] = on_first_ranks(self.world, ranks, measure_network)
@@ -56,14 +56,16 @@ class Study:
             crowded = self._crowded_seconds(job, crowd) if crowd > 1 else alone.seconds
             self.crowding[job] = crowded / alone.seconds
 
-    def measure(self, run: Run) -> Point:
+    def measure(self, run: Run) -> ScalingPoint:
         size = run.job, run.grid, run.ranks
         known = {(x.run.job, x.run.grid, x.run.ranks): x.measured for x in self.points}
         known[run.job, self.plan.block, 1] = self.models[run.job].serial
         measured = known.get(size) or self._best_run(*size)
         predicted = self.models[run.job].predict(run.grid, run.shape)
         nodes = len(self.cluster.placed(run.ranks))
-        self.points.append(Point(run, nodes, measured, predicted, self.modelled_seconds(run)))
+        self.points.append(
+            ScalingPoint(run, nodes, measured, predicted, self.modelled_seconds(run))
+        )
         return self.points[-1]
 
     def modelled_seconds(self, run: Run) -> float:
@@ -74,14 +76,14 @@ class Study:
         work = predicted.work * (1 + filled * (self.crowding[run.job] - 1))
         return work + predicted.communication(self.networks[run.ranks])
 
-    def _best_run(self, job: Job, grid: int, ranks: int) -> Measurement:
-        def best(active: World) -> Measurement:
+    def _best_run(self, job: ScalingJob, grid: int, ranks: int) -> Timing:
+        def best(active: World) -> Timing:
             runs = [job.run(active, grid, self.decomposition) for _ in range(self.repeats)]
             return min(runs, key=attrgetter("seconds"))
 
         return on_first_ranks(self.world, ranks, best)
 
-    def _crowded_seconds(self, job: Job, crowd: int) -> float:
+    def _crowded_seconds(self, job: ScalingJob, crowd: int) -> float:
         def slowest(node: World) -> float:
             with node.together():
                 seconds = job.run(node.in_groups(1), self.plan.block).seconds

@@ -7,9 +7,9 @@ from pylpt_mpi._parallel.layout import rank_grid
 from pylpt_mpi._parallel.network import Network
 from pylpt_mpi._run.listener import counted
 from pylpt_mpi._run.sizing import in_units
-from pylpt_mpi._scaling.jobs import JOBS, Job
+from pylpt_mpi._scaling.jobs import JOBS, ScalingJob
 from pylpt_mpi._scaling.model import Model
-from pylpt_mpi._scaling.study import Point, Study
+from pylpt_mpi._scaling.study import ScalingPoint, ScalingStudy
 
 #: For a job on one node, which has none to measure: 100 Gbit/s, shared by 32 ranks.
 ASSUMED_NETWORK = Network(latency=3e-6, bandwidth=0.4e9)
@@ -20,7 +20,7 @@ _BOXES = (500, 1000, 2000, 4000, 8000)
 _SHAPES = ((16, 1), (64, 1), (16, 16), (32, 32), (64, 64))
 
 
-def machine(study: Study) -> str:
+def machine(study: ScalingStudy) -> str:
     cluster, block = study.cluster, study.plan.block
     networks = [
         (ranks, len(cluster.placed(ranks)), x.latency * 1e6, x.bandwidth / 1e9)
@@ -38,7 +38,7 @@ def machine(study: Study) -> str:
     return _section(f"{layout} on {counted(len(cluster.ranks_by_node), 'node')}", *parts)
 
 
-def cost(study: Study) -> str:
+def cost(study: ScalingStudy) -> str:
     runs = study.plan.runs
     seconds = study.repeats * sum(map(study.modelled_seconds, runs))
     memory = in_units(max((run.memory for run in runs), default=0))
@@ -49,7 +49,7 @@ def cost(study: Study) -> str:
     return "\n".join([sentence, *(f"Left out. {line}" for line in study.plan.left_out)])
 
 
-def measurements(study: Study) -> str:
+def measurements(study: ScalingStudy) -> str:
     """Efficiency is the first row's time for a cell on a rank, over the row's own."""
     header = ["ranks", "nodes", "along x and y", "grid", "seconds", "model", "efficiency"]
     header += ["GB sent", "model", "fullest", "model"]
@@ -59,15 +59,15 @@ def measurements(study: Study) -> str:
     )
 
 
-def curves(study: Study) -> dict[str, list[Point]]:
+def curves(study: ScalingStudy) -> dict[str, list[ScalingPoint]]:
     """The points of each job and kind of scaling, by a title."""
-    found: dict[str, list[Point]] = {}
+    found: dict[str, list[ScalingPoint]] = {}
     for point in study.points:
         found.setdefault(f"{point.run.job.title}: {point.run.kind} scaling", []).append(point)
     return found
 
 
-def forecast(study: Study) -> str:
+def forecast(study: ScalingStudy) -> str:
     is_measured = len(study.cluster.ranks_by_node) > 1
     network = study.networks[study.cluster.ranks] if is_measured else ASSUMED_NETWORK
     parts = [
@@ -81,7 +81,7 @@ def forecast(study: Study) -> str:
     return _section("A model, not a measurement", *parts)
 
 
-def _row(point: Point, first: Point) -> Sequence[object]:
+def _row(point: ScalingPoint, first: ScalingPoint) -> Sequence[object]:
     run, measured, predicted = point.run, point.measured, point.predicted
     costs = [x.measured.seconds * x.run.ranks / x.run.grid**3 for x in (first, point)]
     sent = sum(measured.counts[name] for name in predicted.counts if name.endswith("bytes"))
@@ -93,7 +93,7 @@ def _row(point: Point, first: Point) -> Sequence[object]:
     )
 
 
-def _large_runs(study: Study, job: Job, network: Network) -> str:
+def _large_runs(study: ScalingStudy, job: ScalingJob, network: Network) -> str:
     def row(grid: int, ranks: int) -> Sequence[object]:
         shape = rank_grid(grid, ranks)
         found = study.models[job].predict(grid, shape)

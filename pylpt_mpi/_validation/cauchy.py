@@ -8,14 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence, gradient, inverse_laplacian
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import Fluid
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._state.start import Fluid
 from pylpt_mpi._validation import runs
 from pylpt_mpi._validation.checks import Check
-from pylpt_mpi._validation.runs import A_END, DURATION, EINSTEIN_DE_SITTER, ORDERS, Fields
+from pylpt_mpi._validation.runs import A_END, DURATION, EINSTEIN_DE_SITTER, ORDERS, PaperFields
 
 DENSITY, LONGITUDINAL, TRANSVERSE = range(3)
 DELTA_RMS = 0.077
@@ -87,8 +87,8 @@ class Convergence:
 def random_start(setup: Callable[..., Fluid], world: World, quick: bool) -> Fluid:
     """The paper's field, on a grid that keeps its error below the series'. Collective."""
     grid, cutoff = (16, 2) if quick else (40, 4)
-    mesh = Mesh(100.0, grid, world)
-    return setup(mesh, EINSTEIN_DE_SITTER, a=1.0, delta_rms=DELTA_RMS, cutoff=cutoff)
+    box = PeriodicBox(100.0, grid, world)
+    return setup(box, EINSTEIN_DE_SITTER, a=1.0, delta_rms=DELTA_RMS, cutoff=cutoff)
 
 
 def convergence(start: Fluid, most_steps: int, shift: FrameShiftKind = "geodesic") -> Convergence:
@@ -97,32 +97,32 @@ def convergence(start: Fluid, most_steps: int, shift: FrameShiftKind = "geodesic
     return Convergence(*(np.stack(each, axis=-2) for each in zip(*by_order, strict=True)))
 
 
-def components(fields: Fields) -> tuple[Array, Array, Array]:
+def components(fields: PaperFields) -> tuple[Array, Array, Array]:
     """δ, v^L and v^T. Collective."""
-    mesh = fields.mesh
-    modes = mesh.forward(fields.velocity)
-    potential = inverse_laplacian(mesh, divergence(mesh, modes))
-    longitudinal = mesh.inverse(gradient(mesh, potential))
-    mean = mesh.mean(fields.velocity)[:, None, None, None]
-    return fields.delta, longitudinal, mesh.inverse(modes) - longitudinal - mean
+    box = fields.box
+    modes = box.forward(fields.velocity)
+    potential = inverse_laplacian(box, divergence(box, modes))
+    longitudinal = box.inverse(gradient(box, potential))
+    mean = box.mean(fields.velocity)[:, None, None, None]
+    return fields.delta, longitudinal, box.inverse(modes) - longitudinal - mean
 
 
 def _of_one_order(
     start: Fluid, order: int, most_steps: int, shift: FrameShiftKind
 ) -> tuple[Array, ...]:
-    mesh = start.mesh
+    box = start.box
     ends = [runs.final_fields(start, A_END, order, steps + 1, shift) for steps in range(most_steps)]
     by_field = list(zip(*map(components, ends), strict=True))
     return (
-        np.array([[mesh.rms(x) for x in field] for field in by_field]),
-        np.array([[mesh.rms(x - y) for x, y in pairwise(field)] for field in by_field]),
-        np.linalg.norm([mesh.mean(end.velocity) for end in ends], axis=1),
+        np.array([[box.rms(x) for x in field] for field in by_field]),
+        np.array([[box.rms(x - y) for x, y in pairwise(field)] for field in by_field]),
+        np.linalg.norm([box.mean(end.velocity) for end in ends], axis=1),
         np.array([runs.momentum_error(start, end, A_END) for end in ends]),
         np.array([_nyquist_error(end) for end in ends]),
     )
 
 
-def _nyquist_error(fields: Fields) -> float:
+def _nyquist_error(fields: PaperFields) -> float:
     """The mesh's transform drops the Nyquist modes, and nothing else."""
-    mesh = fields.mesh
-    return max(mesh.rms(x - mesh.inverse(mesh.forward(x))) for x in (fields.delta, fields.velocity))
+    box = fields.box
+    return max(box.rms(x - box.inverse(box.forward(x))) for x in (fields.delta, fields.velocity))

@@ -43,7 +43,7 @@ Measured = TypeVar("Measured", bound=Measurement)
 
 
 @dataclass(frozen=True)
-class Study(Generic[Measured]):
+class PaperTest(Generic[Measured]):
     """One of the paper's tests: how to measure it, and how to draw each figure, by name."""
 
     title: str
@@ -69,12 +69,12 @@ class Study(Generic[Measured]):
                 raise Error(f"Cannot write {path}: {error.strerror}.") from error
 
 
-STUDIES: Sequence[Study[Any]] = (
-    Study("Void", void.measure, {"void": figures.void_series}),
-    Study("Plane wave", plane_wave.measure, {"plane_wave": figures.wave_errors}),
-    Study("Model I", model_one.measure, {"model_one": figures.model_one_terms}),
-    Study("Top-hat", top_hat.measure, {"top_hat": figures.top_hat_differences}),
-    Study(
+STUDIES: Sequence[PaperTest[Any]] = (
+    PaperTest("Void", void.measure, {"void": figures.void_series}),
+    PaperTest("Plane wave", plane_wave.measure, {"plane_wave": figures.wave_errors}),
+    PaperTest("Model I", model_one.measure, {"model_one": figures.model_one_terms}),
+    PaperTest("Top-hat", top_hat.measure, {"top_hat": figures.top_hat_differences}),
+    PaperTest(
         "Zel'dovich field",
         zeldovich.measure,
         {
@@ -82,7 +82,7 @@ STUDIES: Sequence[Study[Any]] = (
             "zeldovich_differences": lambda found: figures.differences_by_order(found.runs),
         },
     ),
-    Study(
+    PaperTest(
         "Generic field",
         generic.measure,
         {
@@ -91,7 +91,7 @@ STUDIES: Sequence[Study[Any]] = (
             "frame_shifts": figures.frame_shifts,
         },
     ),
-    Study("Beyond the paper: ΛCDM", high_orders.measure, {"orders": figures.true_errors}),
+    PaperTest("Beyond the paper: ΛCDM", high_orders.measure, {"orders": figures.true_errors}),
 )
 
 

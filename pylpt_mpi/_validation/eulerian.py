@@ -19,7 +19,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE, PHOTONS, T_CMB
 
-Rates = Callable[["Box", float, float, Array, Array], None]
+Rates = Callable[["Spectral", float, float, Array, Array], None]
 
 TABLEAUX = {5: RK45, 8: DOP853}
 AXES = (-3, -2, -1)
@@ -103,7 +103,7 @@ def evolve(
     threads: int = 1,
 ) -> tuple[Array, Array]:
     """δ and the velocity (3, N, N, N) in km/s at `a_end`, earlier or later, on `grid` points."""
-    box = Box(box_size, grid or delta.shape[-1], threads)
+    box = Spectral(box_size, grid or delta.shape[-1], threads)
     delta = box.refine(delta)
     u = box.refine(velocity) / background(cosmology, a_start)[0]
     # The solve is in the frame that coasts with the mean flow, which so costs no shorter steps.
@@ -138,7 +138,7 @@ def growing_mode(
     It starts at `a_start` from Eulerian perturbation theory of `start_order`, at 8 transforms an
     order. The default `a_start` is early enough for an error of about 1e-10.
     """
-    box = Box(box_size, grid or linear_delta.shape[-1], threads)
+    box = Spectral(box_size, grid or linear_delta.shape[-1], threads)
     a_start = a_start or _early_enough(cosmology, a_end)
     factor, rate = growth(cosmology, a_start)
     # Deep in radiation domination, gravity has not yet acted: the density is Zel'dovich's.
@@ -150,7 +150,7 @@ def growing_mode(
     return _fields(box, cosmology, state, a_end)
 
 
-class Box:
+class Spectral:
     """Transforms and derivatives on a periodic grid. A Nyquist mode has no derivative."""
 
     def __init__(self, size: float, grid: int, threads: int) -> None:
@@ -198,7 +198,7 @@ class Box:
         return np.asarray(sum(ik * part for ik, part in zip(self.ik, vector, strict=True)))
 
 
-def _potential_rates(box: Box, beta: float, gamma: float, state: Array, out: Array) -> None:
+def _potential_rates(box: Spectral, beta: float, gamma: float, state: Array, out: Array) -> None:
     """The rates of δ and χ, where u = ∇χ."""
     delta, potential = state
     modes, points = box.modes, box.points
@@ -221,7 +221,7 @@ def _potential_rates(box: Box, beta: float, gamma: float, state: Array, out: Arr
     out[1, 0, 0, 0] = 0
 
 
-def _vortical_rates(box: Box, beta: float, gamma: float, state: Array, out: Array) -> None:
+def _vortical_rates(box: Spectral, beta: float, gamma: float, state: Array, out: Array) -> None:
     """The rates of δ and u."""
     cycle = ((1, 2), (2, 0), (0, 1))
     modes, points = box.modes, box.points
@@ -248,7 +248,7 @@ def _vortical_rates(box: Box, beta: float, gamma: float, state: Array, out: Arra
 
 def _integrate(
     rates: Rates,
-    box: Box,
+    box: Spectral,
     cosmology: Cosmology,
     state: Array,
     a_start: float,
@@ -289,7 +289,7 @@ def _early_enough(cosmology: Cosmology, a_end: float) -> float:
     return a
 
 
-def _perturbation_series(box: Box, linear: Array, gravity: float, order: int) -> Array:
+def _perturbation_series(box: Spectral, linear: Array, gravity: float, order: int) -> Array:
     """δ and χ / f, for terms that grow as powers of D, under a constant `gravity` = β / f²."""
     term = np.stack([linear, linear * box.inverse_k2])
     total, deltas, flows = term.copy(), [], []
@@ -310,6 +310,6 @@ def _perturbation_series(box: Box, linear: Array, gravity: float, order: int) ->
     return total
 
 
-def _fields(box: Box, cosmology: Cosmology, state: Array, a: float) -> tuple[Array, Array]:
+def _fields(box: Spectral, cosmology: Cosmology, state: Array, a: float) -> tuple[Array, Array]:
     u = state[1:] if len(state) == 4 else box.gradient(state[1])
     return box.backward(state[0]), background(cosmology, a)[0] * box.backward(u)

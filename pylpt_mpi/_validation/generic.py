@@ -57,7 +57,7 @@ def measure(world: World, quick: bool) -> Generic:
     """Collective."""
     start, most_steps = cauchy.random_start(generic_field, world, quick), 5 if quick else 6
     a, transverse = np.transpose([
-        (step.a_end, start.mesh.rms(cauchy.components(end_of(step))[TRANSVERSE]))
+        (step.a_end, start.box.rms(cauchy.components(end_of(step))[TRANSVERSE]))
         for step in paper_steps(start, A_END, 1, most_steps)
     ])  # fmt: skip
     shifted, unshifted = (

@@ -12,10 +12,10 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import GrowingMode, Start
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.setups import generic_field
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._state.start import GrowingMode, InitialFields
 from pylpt_mpi._validation import eulerian
 from pylpt_mpi._validation.checks import Check
 from pylpt_mpi._validation.runs import TOLERANCE, relative_error
@@ -57,9 +57,11 @@ class HighOrders:
 
 def measure(world: World, quick: bool) -> HighOrders:
     """Collective."""
-    mesh, order = (Mesh(100.0, 24, world), 15) if quick else (Mesh(100.0, 32, world), 16)
+    box, order = (
+        (PeriodicBox(100.0, 24, world), 15) if quick else (PeriodicBox(100.0, 32, world), 16)
+    )
     fluid = generic_field(
-        mesh,
+        box,
         _COSMOLOGY,
         a=_A_START,
         cutoff=2,
@@ -67,29 +69,31 @@ def measure(world: World, quick: bool) -> HighOrders:
         longitudinal_rms=0.025,
         transverse_rms=0.035,
     )
-    delta, velocity = (mesh.gather(mesh.inverse(modes)) for modes in (fluid.delta, fluid.velocity))
+    delta, velocity = (box.gather(box.inverse(modes)) for modes in (fluid.delta, fluid.velocity))
     # The solver takes twice the points, so that its own error is out of sight.
-    grid = 2 * mesh.grid
+    grid = 2 * box.grid
     return HighOrders(
         _true_errors(
-            GrowingMode(mesh, _COSMOLOGY, fluid.delta, smoothed=True),
+            GrowingMode(box, _COSMOLOGY, fluid.delta, smoothed=True),
             order,
-            lambda: eulerian.growing_mode(_COSMOLOGY, mesh.size, delta, 1.0, grid=grid),
+            lambda: eulerian.growing_mode(_COSMOLOGY, box.size, delta, 1.0, grid=grid),
         ),
         _true_errors(
             fluid,
             order,
             lambda: eulerian.evolve(
-                _COSMOLOGY, mesh.size, delta, velocity, _A_START, 1.0, grid=grid
+                _COSMOLOGY, box.size, delta, velocity, _A_START, 1.0, grid=grid
             ),
         ),
     )
 
 
-def _true_errors(start: Start, order: int, solve: Callable[[], tuple[Array, Array]]) -> TrueErrors:
-    mesh = start.mesh
-    shared = mesh.world.on_root(lambda: [field[..., ::2, ::2, ::2] for field in solve()])
-    delta, velocity = (field[..., *mesh.block] for field in shared)
+def _true_errors(
+    start: InitialFields, order: int, solve: Callable[[], tuple[Array, Array]]
+) -> TrueErrors:
+    box = start.box
+    shared = box.world.on_root(lambda: [field[..., ::2, ::2, ::2] for field in solve()])
+    delta, velocity = (field[..., *box.block] for field in shared)
     settings = Settings(
         (1.0,), tolerance=TOLERANCE, order=order, steps=1, frame_shift="geodesic", dealias=False
     )
@@ -99,7 +103,7 @@ def _true_errors(start: Start, order: int, solve: Callable[[], tuple[Array, Arra
     def errors(stage: SeriesStepper, order: int) -> tuple[float, float, float]:
         stopped_here = replace(stage.schedule, settings=replace(settings, order=order))
         end = next(drive(replace(stage, schedule=stopped_here))).snapshot(1.0)
-        of_delta = relative_error(mesh, end.delta, delta)
-        return of_delta, relative_error(mesh, end.velocity, velocity), end.error_estimate
+        of_delta = relative_error(box, end.delta, delta)
+        return of_delta, relative_error(box, end.velocity, velocity), end.error_estimate
 
     return TrueErrors(*np.transpose([errors(stage, n) for n, stage in enumerate(stages, 1)]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.setups import buchert_model_1
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._validation.checks import Check
@@ -45,17 +45,17 @@ class ModelOne:
 
 def measure(world: World, quick: bool) -> ModelOne:
     """The paper's own grid is quick enough. Collective."""
-    mesh, amplitudes = Mesh(2 * math.pi, _GRID, world), np.ones(3)
-    start = buchert_model_1(mesh, EINSTEIN_DE_SITTER, a=1.0, amplitudes=tuple(amplitudes))
-    labels = np.stack(np.broadcast_arrays(*mesh.coordinates()))
+    box, amplitudes = PeriodicBox(2 * math.pi, _GRID, world), np.ones(3)
+    start = buchert_model_1(box, EINSTEIN_DE_SITTER, a=1.0, amplitudes=tuple(amplitudes))
+    labels = np.stack(np.broadcast_arrays(*box.coordinates()))
     exact = np.array(model_one_orders(labels, amplitudes, _A_END))
     steps = [one_expansion(start, _A_END, order) for order in (1, 2, 3)]
     found, scale = (
         np.array([steps[-1].displacement(_A_END, order) for order in (1, 2, 3)]),
-        mesh.rms(exact[0]),
+        box.rms(exact[0]),
     )
     return ModelOne(
-        np.array([mesh.rms(error) for error in found - exact]) / scale,
+        np.array([box.rms(error) for error in found - exact]) / scale,
         float(np.abs([step._expansion.shift(_A_END) for step in steps]).max()) / scale,
-        *(mesh.gather(orders[:, 0])[:, *_LINE] for orders in (found, exact)),
+        *(box.gather(orders[:, 0])[:, *_LINE] for orders in (found, exact)),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import HUBBLE
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.setups import plane_wave
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._parallel.world import World
@@ -71,26 +71,26 @@ class Wave:
 
 def measure(world: World, quick: bool) -> Wave:
     """The paper's own grid is quick enough. Collective."""
-    mesh = Mesh(_SIZE, _GRID, world)
+    box = PeriodicBox(_SIZE, _GRID, world)
     start = plane_wave(
-        mesh,
+        box,
         EINSTEIN_DE_SITTER,
         a=1.0,
         delta_amplitude=_AMPLITUDE,
         velocity_amplitude=_AMPLITUDE / _SIZE,
     )
     sheets = PlaneWave(EINSTEIN_DE_SITTER, _SIZE, (1, 0, 0), 1.0, _AMPLITUDE, _AMPLITUDE * HUBBLE)
-    exact = sheets.fields(_GRID, A_END)[1][:, *mesh.block] / HUBBLE
-    speed = largest(mesh, exact)
+    exact = sheets.fields(_GRID, A_END)[1][:, *box.block] / HUBBLE
+    speed = largest(box, exact)
 
     def errors(frame_shift: FrameShiftKind) -> WaveErrors:
         ends = [runs.final_fields(start, A_END, 1, steps, frame_shift) for steps in STEPS]
         return WaveErrors(
-            np.divide([largest(mesh, end.velocity - exact) for end in ends], speed),
+            np.divide([largest(box, end.velocity - exact) for end in ends], speed),
             np.divide([runs.momentum_error(start, end, A_END) for end in ends], speed),
-            np.divide([largest(mesh, end.velocity - ends[0].velocity) for end in ends], speed),
+            np.divide([largest(box, end.velocity - ends[0].velocity) for end in ends], speed),
         )
 
     step = runs.one_expansion(start, A_END, 3)
-    sizes = np.array([mesh.rms(step.displacement(A_END, order)) for order in (1, 2, 3)])
+    sizes = np.array([box.rms(step.displacement(A_END, order)) for order in (1, 2, 3)])
     return Wave(errors("geodesic"), errors("off"), sizes[1:] / sizes[0])

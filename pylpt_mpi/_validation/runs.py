@@ -14,9 +14,9 @@ from pylpt_mpi._api import evolution, starts
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import HUBBLE, Cosmology
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import Fluid, Start
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
+from pylpt_mpi._state.start import Fluid, InitialFields
 
 EINSTEIN_DE_SITTER = Cosmology(omega_m=1.0)
 ORDERS = (1, 2, 3)
@@ -31,20 +31,20 @@ ROUND_OFF = 10 * TOLERANCE
 
 
 @dataclass(frozen=True)
-class Fields:
+class PaperFields:
     """This rank's blocks of δ and the velocity, in the paper's units, on the Eulerian grid."""
 
-    mesh: Mesh
+    box: PeriodicBox
     delta: Array
     velocity: Array
 
     @property
     def momentum(self) -> Array:
-        return self.mesh.mean((1 + self.delta) * self.velocity)
+        return self.box.mean((1 + self.delta) * self.velocity)
 
 
 def paper_steps(
-    start: Start,
+    start: InitialFields,
     a: float,
     order: int,
     steps: int,
@@ -56,35 +56,35 @@ def paper_steps(
     return evolution.steps(starts.Start(start), a, tolerance=TOLERANCE, **more)
 
 
-def one_expansion(start: Start, a: float, order: int) -> Step:
+def one_expansion(start: InitialFields, a: float, order: int) -> Step:
     """A single step, whether or not its series converges."""
     return next(
         paper_steps(start, a, order, 1, at_caustic="extrapolate", grid=False, particles=True)
     )
 
 
-def end_of(step: Step) -> Fields:
+def end_of(step: Step) -> PaperFields:
     snapshot = step.snapshot(step.a_end)
-    return Fields(snapshot.box._mesh, snapshot.delta, snapshot.velocity / HUBBLE)
+    return PaperFields(snapshot.box._box, snapshot.delta, snapshot.velocity / HUBBLE)
 
 
 def final_fields(
-    start: Start, a: float, order: int, steps: int, frame_shift: FrameShiftKind = "geodesic"
-) -> Fields:
+    start: InitialFields, a: float, order: int, steps: int, frame_shift: FrameShiftKind = "geodesic"
+) -> PaperFields:
     return end_of(deque(paper_steps(start, a, order, steps, frame_shift), maxlen=1).pop())
 
 
-def momentum_error(start: Fluid, fields: Fields, a: float) -> float:
+def momentum_error(start: Fluid, fields: PaperFields, a: float) -> float:
     """How far the momentum at `a` is from that of the start, decayed as 1/a."""
-    mesh = start.mesh
-    initial = Fields(mesh, mesh.inverse(start.delta), mesh.inverse(start.velocity) / HUBBLE)
+    box = start.box
+    initial = PaperFields(box, box.inverse(start.delta), box.inverse(start.velocity) / HUBBLE)
     return float(np.linalg.norm(fields.momentum - initial.momentum * start.a / a))
 
 
-def largest(mesh: Mesh, field: Array) -> float:
-    return float(mesh.world.max(np.abs(field).max()))
+def largest(box: PeriodicBox, field: Array) -> float:
+    return float(box.world.max(np.abs(field).max()))
 
 
-def relative_error(mesh: Mesh, found: Array, exact: Array) -> float:
+def relative_error(box: PeriodicBox, found: Array, exact: Array) -> float:
     """The rms of the difference, over the exact field's."""
-    return mesh.rms(found - exact) / mesh.rms(exact)
+    return box.rms(found - exact) / box.rms(exact)

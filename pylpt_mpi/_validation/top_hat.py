@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.refine import coarse_block, refined_modes
 from pylpt_mpi._initial.setups import top_hat
 from pylpt_mpi._lpt.jacobian import jacobian
@@ -78,30 +78,30 @@ class TopHat:
 
 def measure(world: World, quick: bool) -> TopHat:
     """Collective."""
-    meshes = [Mesh(2.0, grid, world) for grid in range(24, 49 if quick else 65, 8)]
-    return TopHat(_differences(meshes, SHORT_DURATION), _differences(meshes, DURATION))
+    boxes = [PeriodicBox(2.0, grid, world) for grid in range(24, 49 if quick else 65, 8)]
+    return TopHat(_differences(boxes, SHORT_DURATION), _differences(boxes, DURATION))
 
 
-def _differences(meshes: list[Mesh], duration: float) -> Differences:
-    densities = [(mesh, _densities(mesh, (1 + duration) ** (2 / 3))) for mesh in meshes]
-    by_order = [[mesh.rms(x) for x in np.diff(delta, axis=0)] for mesh, delta in densities]
+def _differences(boxes: list[PeriodicBox], duration: float) -> Differences:
+    densities = [(box, _densities(box, (1 + duration) ** (2 / 3))) for box in boxes]
+    by_order = [[box.rms(x) for x in np.diff(delta, axis=0)] for box, delta in densities]
     by_grid = [
-        [mesh.rms(x) for x in delta - _refined(*coarser, mesh)]
-        for coarser, (mesh, delta) in pairwise(densities)
+        [box.rms(x) for x in delta - _refined(*coarser, box)]
+        for coarser, (box, delta) in pairwise(densities)
     ]
-    grids = np.array([mesh.grid for mesh in meshes])
+    grids = np.array([box.grid for box in boxes])
     return Differences(grids, np.transpose(by_grid), np.transpose(by_order))
 
 
-def _densities(mesh: Mesh, a: float) -> Array:
+def _densities(box: PeriodicBox, a: float) -> Array:
     """δ [order, x, y, z] of the elements that start at the grid points."""
-    start = top_hat(mesh, EINSTEIN_DE_SITTER, a=1.0)
+    start = top_hat(box, EINSTEIN_DE_SITTER, a=1.0)
     series = one_expansion(start, a, max(ORDERS))._expansion.found.series
-    volumes = (jacobian(mesh, series.modes(a, weights=[1] * n), with_modes=True) for n in ORDERS)
-    excess = mesh.inverse(np.array([volume.excess for volume in volumes]))
-    return np.asarray((mesh.inverse(start.delta) - excess) / (1 + excess))
+    volumes = (jacobian(box, series.modes(a, weights=[1] * n), with_modes=True) for n in ORDERS)
+    excess = box.inverse(np.array([volume.excess for volume in volumes]))
+    return np.asarray((box.inverse(start.delta) - excess) / (1 + excess))
 
 
-def _refined(coarse: Mesh, fields: Array, fine: Mesh) -> Array:
+def _refined(coarse: PeriodicBox, fields: Array, fine: PeriodicBox) -> Array:
     planes = coarse.gather(fields)[:, *coarse_block(coarse.world, coarse.grid)]
     return fine.inverse(refined_modes(fine, planes))

@@ -12,14 +12,14 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.validity import top_hat_series
+from pylpt_mpi._control.series.validity import top_hat_series
 from pylpt_mpi._cosmology.timeline import VALUE, Timeline
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import Fluid
 from pylpt_mpi._initial.linear import zeldovich_velocity
 from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._state.start import Fluid
 from pylpt_mpi._validation.checks import Check
 from pylpt_mpi._validation.runs import EINSTEIN_DE_SITTER, end_of, one_expansion, paper_steps
 
@@ -73,8 +73,8 @@ class Void:
 
 def measure(world: World, quick: bool) -> Void:
     """Collective."""
-    start = gaussian_void(Mesh(100.0, 24 if quick else 32, world))
-    mesh, timeline = start.mesh, Timeline(EINSTEIN_DE_SITTER, A_START, A_END)
+    start = gaussian_void(PeriodicBox(100.0, 24 if quick else 32, world))
+    box, timeline = start.box, Timeline(EINSTEIN_DE_SITTER, A_START, A_END)
     a = np.linspace(0.02, A_END, 77)
     source = -DELTA / 3 * timeline.gravity[None]
     linear = timeline.solve(source, longitudinal=True, rate=DELTA_V)[:, VALUE]
@@ -85,11 +85,11 @@ def measure(world: World, quick: bool) -> Void:
 
     def stretch(time: float, order: int) -> float:
         modes = step._expansion.found.series.modes(time, weights=[0] * order + [1])
-        return _sum_of_modes(mesh, divergence(mesh, modes)) / 3
+        return _sum_of_modes(box, divergence(box, modes)) / 3
 
     single = [[stretch(time, order) for time in a] for order in range(HIGHEST_ORDER)]
     a_steps, deltas = np.transpose([
-        (each.a_end, _at_the_centre(mesh, end_of(each).delta))
+        (each.a_end, _at_the_centre(box, end_of(each).delta))
         for each in paper_steps(start, A_END, RE_EXPANSION_ORDER, RE_EXPANSION_STEPS)
     ])  # fmt: skip
     return Void(
@@ -102,12 +102,12 @@ def measure(world: World, quick: bool) -> Void:
     )
 
 
-def gaussian_void(mesh: Mesh) -> Fluid:
+def gaussian_void(box: PeriodicBox) -> Fluid:
     """With the paper's δ and δ_v at the origin. Collective."""
-    delta = mesh.isotropic(lambda k: gaussian_window(k, _WIDTH * mesh.size)).astype(complex)
-    delta *= DELTA / _sum_of_modes(mesh, delta)
-    velocity = zeldovich_velocity(mesh, EINSTEIN_DE_SITTER, A_START, delta)
-    return Fluid(mesh, EINSTEIN_DE_SITTER, A_START, delta, velocity, smoothed=True)
+    delta = box.isotropic(lambda k: gaussian_window(k, _WIDTH * box.size)).astype(complex)
+    delta *= DELTA / _sum_of_modes(box, delta)
+    velocity = zeldovich_velocity(box, EINSTEIN_DE_SITTER, A_START, delta)
+    return Fluid(box, EINSTEIN_DE_SITTER, A_START, delta, velocity, smoothed=True)
 
 
 def exact_radius(a: Array) -> Array:
@@ -124,11 +124,11 @@ def exact_radius(a: Array) -> Array:
     return np.asarray(shell.sol(np.log(a))[0])
 
 
-def _sum_of_modes(mesh: Mesh, modes: Array) -> float:
+def _sum_of_modes(box: PeriodicBox, modes: Array) -> float:
     """The field's value at the origin."""
-    return float(mesh.world.sum(np.sum(modes.real * mesh.multiplicity)))
+    return float(box.world.sum(np.sum(modes.real * box.multiplicity)))
 
 
-def _at_the_centre(mesh: Mesh, field: Array) -> float:
-    mine = all(part.start == 0 for part in mesh.block)
-    return float(mesh.world.sum(field[0, 0, 0] if mine else 0.0))
+def _at_the_centre(box: PeriodicBox, field: Array) -> float:
+    mine = all(part.start == 0 for part in box.block)
+    return float(box.world.sum(field[0, 0, 0] if mine else 0.0))

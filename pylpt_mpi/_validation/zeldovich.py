@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.setups import zeldovich_field
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._validation import cauchy
@@ -62,6 +62,6 @@ class Zeldovich:
 
 def measure(world: World, quick: bool) -> Zeldovich:
     """Collective."""
-    coarse = zeldovich_field(Mesh(100.0, 16, world), EINSTEIN_DE_SITTER, a=1.0)
+    coarse = zeldovich_field(PeriodicBox(100.0, 16, world), EINSTEIN_DE_SITTER, a=1.0)
     fine = cauchy.random_start(zeldovich_field, world, quick)
     return Zeldovich(cauchy.convergence(fine, 5), cauchy.convergence(coarse, 3 if quick else 5))

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import pylpt_mpi
 from pylpt_mpi._analysis.statistics import measure
-from pylpt_mpi._formats.snapshot import read_snapshot
+from pylpt_mpi._formats.native.snapshot import read_snapshot
 from support.fields import band_limited
 
 pytestmark = pytest.mark.any_ranks

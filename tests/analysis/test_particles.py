@@ -9,13 +9,13 @@ import pytest
 from pylpt_mpi import InputError, ParticleLoad
 from pylpt_mpi._api.particles import is_particle_file, spread
 from pylpt_mpi._api.snapshot import Snapshot
-from pylpt_mpi._compiled.patches import COLUMNS, DISPLACEMENT, MASS, RATE
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.piecewise_spreading import fourier_sum
-from pylpt_mpi._fields.table import new_table, set_columns
-from pylpt_mpi._formats import gadget
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats.initial_conditions import gadget
 from pylpt_mpi._formats.provenance import provenance
-from pylpt_mpi._multistream.fields import ParticleFields
+from pylpt_mpi._multistream.fields import MultistreamFields
+from pylpt_mpi._particles.patches import COLUMNS, DISPLACEMENT, MASS, RATE
+from pylpt_mpi._particles.piecewise_spreading import fourier_sum
+from pylpt_mpi._particles.table import new_table, set_columns
 from support import loads, states
 
 pytestmark = pytest.mark.any_ranks
@@ -28,24 +28,24 @@ VELOCITIES, MASSES = WHOLE["particle_velocity"].reshape(3, -1), WHOLE["mass"].ra
 
 @pytest.fixture(autouse=True)
 def several_pieces(monkeypatch):
-    monkeypatch.setattr("pylpt_mpi._fields.pieces.ROWS_A_PIECE", 250)
+    monkeypatch.setattr("pylpt_mpi._particles.stream.ROWS_A_PIECE", 250)
 
 
-def direct_sum(mesh, positions, weights):
+def direct_sum(box, positions, weights):
     x, y, z = (
-        np.exp(-1j * np.outer(k, q)) * (np.abs(waves) < mesh.grid // 2)[:, None]
-        for k, waves, q in zip(mesh.k, mesh.waves, positions, strict=True)
+        np.exp(-1j * np.outer(k, q)) * (np.abs(waves) < box.grid // 2)[:, None]
+        for k, waves, q in zip(box.k, box.waves, positions, strict=True)
     )
     return np.einsum("ip,jp,kp->ijk", x * weights, y, z)
 
 
-def contrast(mesh, positions, masses):
-    return direct_sum(mesh, positions, masses / masses.sum()) * mesh.isotropic(np.ones_like)
+def contrast(box, positions, masses):
+    return direct_sum(box, positions, masses / masses.sum()) * box.isotropic(np.ones_like)
 
 
-def assert_modes(mesh, found, expected, tolerance=3e-5):
+def assert_modes(box, found, expected, tolerance=3e-5):
     """Each mode, to a share of their rms."""
-    rms = np.sqrt(mesh.world.sum(np.sum(np.abs(expected) ** 2)) / mesh.world.sum(expected.size))
+    rms = np.sqrt(box.world.sum(np.sum(np.abs(expected) ** 2)) / box.world.sum(expected.size))
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * rms)
 
 
@@ -59,33 +59,33 @@ def gathered(world, particles):
 @pytest.mark.parametrize(("decomposition", "grid"), [("slab", None), ("pencil", 22)])
 def test_fields_are_the_direct_sums(world, decomposition, grid):
     particles = spread(Snapshot(states.random_state(world, SIDE, decomposition)), grid)
-    mesh, seen = particles.mesh, POSITIONS.copy()
+    box, seen = particles.box, POSITIONS.copy()
     seen[2] += VELOCITIES[2] / (states.A * states.COSMOLOGY.hubble(states.A))
-    assert (mesh.grid, particles.count, particles.a) == (grid or SIDE, SIDE**3, states.A)
+    assert (box.grid, particles.count, particles.a) == (grid or SIDE, SIDE**3, states.A)
     assert particles.shot_noise == pytest.approx(states.BOX**3 * np.mean(MASSES**2) / SIDE**3)
     assert f"count={SIDE**3}" in repr(particles)
-    assert_modes(mesh, particles.delta, contrast(mesh, POSITIONS, MASSES))
-    assert_modes(mesh, particles.redshift_space, contrast(mesh, seen, MASSES))
+    assert_modes(box, particles.delta, contrast(box, POSITIONS, MASSES))
+    assert_modes(box, particles.redshift_space, contrast(box, seen, MASSES))
     for found, velocity in zip(particles.momentum, VELOCITIES, strict=True):
-        assert_modes(mesh, found, direct_sum(mesh, POSITIONS, MASSES * velocity / SIDE**3))
+        assert_modes(box, found, direct_sum(box, POSITIONS, MASSES * velocity / SIDE**3))
 
 
 def test_many_particles_on_one_point_keep_their_mass(world):
-    mesh, place, count = Mesh(1.0, 8, world), np.array([[0.31], [0.999], [-0.2]]), 2**17
+    box, place, count = PeriodicBox(1.0, 8, world), np.array([[0.31], [0.999], [-0.2]]), 2**17
     own = count // world.size
-    found = fourier_sum(mesh, [(np.repeat(place, own, 1), np.ones(own))])
-    assert_modes(mesh, found, direct_sum(mesh, place, own * world.size))
+    found = fourier_sum(box, [(np.repeat(place, own, 1), np.ones(own))])
+    assert_modes(box, found, direct_sum(box, place, own * world.size))
 
 
 def test_the_velocity_is_that_of_a_multistream_snapshot(world):
     state = states.random_state(world, SIDE)
-    mesh, moved, table = state.mesh, state.particles, new_table(state.mesh)
-    set_columns(table, DISPLACEMENT, moved.displacement, mesh.spacing)
-    set_columns(table, RATE, moved.velocity, mesh.spacing)
+    box, moved, table = state.box, state.particles, new_table(state.box)
+    set_columns(table, DISPLACEMENT, moved.displacement, box.spacing)
+    set_columns(table, RATE, moved.velocity, box.spacing)
     set_columns(table, MASS, moved.mass[None])
-    delta, velocity, _ = ParticleFields(mesh, SIDE, table.reshape(-1, COLUMNS)).flow(1.0)
+    delta, velocity, _ = MultistreamFields(box, SIDE, table.reshape(-1, COLUMNS)).flow(1.0)
     assert world.min(delta.min()) < -1  # there are voids
-    assert_modes(mesh, spread(Snapshot(state)).velocity, mesh.forward(velocity), 1e-3)
+    assert_modes(box, spread(Snapshot(state)).velocity, box.forward(velocity), 1e-3)
 
 
 def test_pieces_hold_every_particle_once(world):
@@ -105,13 +105,13 @@ def test_species_are_weighted_by_their_mass(world, shared_path):
     masses = [x["mass"] * share for x, share in zip(lists, (0.3096 - 0.049, 0.049), strict=True)]
     for source in (snapshot, shared_path / "load.h5"):
         every, gas = spread(source), spread(source, species="gas")
-        mesh, together = every.mesh, np.concatenate(masses)
+        box, together = every.box, np.concatenate(masses)
         assert (every.count, gas.count) == (4 * 8**3, 2 * 8**3)
         expected = loads.SIZE**3 * np.sum(together**2) / together.sum() ** 2
         assert every.shot_noise == pytest.approx(expected)
         # The lattice's own modes are 1, and alias at 1e-6 of that.
-        assert_modes(mesh, every.delta, contrast(mesh, np.hstack(positions), together), 1e-3)
-        assert_modes(mesh, gas.delta, contrast(mesh, positions[1], masses[1]), 1e-3)
+        assert_modes(box, every.delta, contrast(box, np.hstack(positions), together), 1e-3)
+        assert_modes(box, gas.delta, contrast(box, positions[1], masses[1]), 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -129,8 +129,8 @@ def test_our_own_files(world, shared_path, format, name, files):
     snapshot.save(shared_path / name, format, files=files)
     particles = spread(shared_path / name)
     assert is_particle_file(shared_path / name) == (format != "snapshot")
-    assert (particles.mesh.grid, particles.warnings) == (SIDE, ())
-    assert_modes(particles.mesh, particles.redshift_space, spread(snapshot).redshift_space)
+    assert (particles.box.grid, particles.warnings) == (SIDE, ())
+    assert_modes(particles.box, particles.redshift_space, spread(snapshot).redshift_space)
 
 
 def test_an_older_gadget_file_has_its_runs_background(world, shared_path, monkeypatch):

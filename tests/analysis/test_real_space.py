@@ -9,7 +9,7 @@ from scipy.special import gammainc
 
 import pylpt_mpi
 from pylpt_mpi import statistics
-from pylpt_mpi._fields.state import State
+from pylpt_mpi._state.state import State
 from support import estimators
 from support.fields import band_limited
 
@@ -38,7 +38,7 @@ def velocity(x):
 def snapshot_of(delta, flow, decomposition):
     box = pylpt_mpi.Box(SIZE, len(delta), decomposition=decomposition)
     blocks = delta[box.block], flow[:, *box.block]
-    return pylpt_mpi.Snapshot(State(box._mesh, EINSTEIN_DE_SITTER, 1.0, *blocks))
+    return pylpt_mpi.Snapshot(State(box._box, EINSTEIN_DE_SITTER, 1.0, *blocks))
 
 
 def grid_points(grid):

@@ -7,7 +7,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi import statistics
-from pylpt_mpi._formats.statistics import write_statistics
+from pylpt_mpi._formats.native.statistics import write_statistics
 from support.states import random_state
 
 pytestmark = pytest.mark.any_ranks

@@ -29,7 +29,7 @@ launcher.skip_the_network_on_one_node()
 from pylpt_mpi._multistream.gravity import _drift
 from pylpt_mpi._parallel.world import World
 world = World()
-_drift.load(world)
+_drift.compiled(world)
 first = world.first(2)
 views = world.allgather({
     "host": socket.gethostname(), "neighbours": world.node.size, "threads": world.thread_pool.size,
@@ -152,7 +152,7 @@ def test_a_folder_that_one_node_does_not_see(tmp_path, nodes):
 
 
 def test_a_rank_that_fails_alone_ends_both_nodes():
-    code = "import pylpt_mpi as p; b = p.Box(1.0, 8); 1 / (b.rank - 1); b._mesh.world.sum(0)"
+    code = "import pylpt_mpi as p; b = p.Box(1.0, 8); 1 / (b.rank - 1); b._box.world.sum(0)"
     result = run_python("-c", code, ranks=3, timeout=60)
     assert (result.returncode, result.stderr.count("ZeroDivisionError")) == (1, 1), result.stderr
 

@@ -6,7 +6,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi._cli.log import USUAL, Log
-from pylpt_mpi._formats.summary import read_summary
+from pylpt_mpi._formats.native.summary import read_summary
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._report.page import write_report
 from pylpt_mpi._run.config import load_config

@@ -6,7 +6,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi._cli import doctor
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from support.program import launcher, run_program, run_python
 
 
@@ -61,7 +61,7 @@ def test_faults_are_named_and_the_other_checks_go_on(tmp_path, monkeypatch, caps
     monkeypatch.chdir(tmp_path)
     tmp_path.rmdir()
     monkeypatch.setattr(doctor, "_mpi_in_other_processes", list)
-    monkeypatch.setattr(Mesh, "inverse", lambda mesh, modes: 0.0)
+    monkeypatch.setattr(PeriodicBox, "inverse", lambda box, modes: 0.0)
     assert doctor.doctor() == 2
     found = findings(capsys.readouterr().out)
     assert (found["transform"], found["write"], found["kernels"]) == (False, False, True)

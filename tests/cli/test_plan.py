@@ -41,7 +41,7 @@ def test_the_order_for_a_file_with_vorticity(world, tmp_path):
     assert_foresees_the_run(world, tmp_path / "run.toml", [f"output.directory={tmp_path}/out"])
 
 
-def test_halos_add_a_part_to_the_memory_and_not_a_copy_for_each_rank(world):
+def test_ghosts_add_a_part_to_the_memory_and_not_a_copy_for_each_rank(world):
     config = load_config(BUILT_IN, ["box.grid=512", "box.size=4000", "output.a=[0.5]"])
     one, many = (make_plan(config, ranks, world).footprint.memory for ranks in (1, 16))
     assert one <= many < 1.6 * one

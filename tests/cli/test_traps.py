@@ -34,7 +34,7 @@ def twice(x):
     return 2 * x
 
 world = World()
-compiled = twice.load(world)
+compiled = twice.compiled(world)
 assert compiled(21.0) == 42.0
 compilers = world.sum(int("numba" in sys.modules))
 if world.is_root:

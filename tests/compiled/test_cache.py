@@ -41,7 +41,7 @@ def twice(x):
 def last_doubled(x):
     return lane(twice(load(x, 0)), 7)
 
-loaded = last_doubled.load(World())
+loaded = last_doubled.compiled(World())
 print(loaded(np.arange(8.0)), type(loaded).__name__, "numba" in sys.modules)
 import numba
 print(numba.njit(twice) is twice)
@@ -63,7 +63,7 @@ def misspelt(x):
 
 def load_afresh(world):
     """As a new run would, with a check of the result."""
-    loaded = kernel(SIGNATURE)(last_lane).load(world)
+    loaded = kernel(SIGNATURE)(last_lane).compiled(world)
     assert loaded(np.arange(8.0)) == 48
     return loaded
 
@@ -143,7 +143,7 @@ DERIVED = (1, 2 * other.DERIVED)
 def total(i):
     return IMPORTED + other.NAMED + DERIVED[1] + TABLE[i] + helper(1.0)
 
-print(total.load(World())(1000))
+print(total.compiled(World())(1000))
 """
 # Its constants change while its file does not.
 OTHER = """
@@ -239,7 +239,7 @@ def test_code_that_needs_numbas_library_is_left_to_numba(world, place):
     def gamma(x):
         return math.gamma(x)
 
-    assert kernel("f8(f8)")(gamma).load(world)(4.0) == 6
+    assert kernel("f8(f8)")(gamma).compiled(world)(4.0) == 6
     assert not list(place.rglob("*.kernel"))
 
 
@@ -326,7 +326,7 @@ def test_a_cache_that_cannot_be_written(world, place, monkeypatch):
 @pytest.mark.any_ranks
 def test_an_error_in_the_source_is_raised(world, place):
     with pytest.raises(TypingError if world.is_root else Error, match="lenght"):
-        kernel(SIGNATURE)(misspelt).load(world)
+        kernel(SIGNATURE)(misspelt).compiled(world)
     assert not list(place.rglob("misspelt*"))
 
 

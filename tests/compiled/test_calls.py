@@ -30,7 +30,7 @@ def count_in_steps(step):
 @pytest.mark.parametrize("switch", [True, False])
 def test_every_kind_of_argument(world, dtype, switch):
     block = np.arange(60).reshape(3, 4, 5).astype(dtype)
-    result = mixture.load(world)(block, (-(2**40), (0.5, 2), np.array([1, 2**50])), switch)
+    result = mixture.compiled(world)(block, (-(2**40), (0.5, 2), np.array([1, 2**50])), switch)
     assert result == (2**50 - 2**40, -1.5 if switch else 2.5, 60)
     assert block[1, 2, 3] == 33j and np.count_nonzero(block.imag) == 1
 
@@ -38,7 +38,7 @@ def test_every_kind_of_argument(world, dtype, switch):
 def test_a_constant_and_a_read_only_array(world):
     counts = np.frombuffer(np.array([1, 7]).tobytes(), np.int64)
     nested = Constant((np.int32(2), Constant((0.5, np.float32(2))), counts))
-    result = mixture.load(world)(np.zeros((3, 4, 5), complex), nested, np.True_)
+    result = mixture.compiled(world)(np.zeros((3, 4, 5), complex), nested, np.True_)
     assert result == (9, -1.5, 60)
     assert not counts.flags.writeable
 
@@ -53,13 +53,13 @@ def test_a_constant_and_a_read_only_array(world):
     ],
 )
 def test_an_array_of_another_type_or_layout_is_refused(world, block):
-    loaded = mixture.load(world)
+    loaded = mixture.compiled(world)
     with pytest.raises(TypeError, match="takes" if isinstance(loaded, Linked) else "No matching"):
         loaded(block, (0, (0.0, 0.0), np.array([1])), True)
 
 
 def test_an_exception_in_a_kernel_is_not_lost(world):
-    loaded = count_in_steps.load(world)
+    loaded = count_in_steps.compiled(world)
     assert loaded(3) == 4
     kind, words = (RuntimeError, "raised") if isinstance(loaded, Linked) else (ValueError, "zero")
     with pytest.raises(kind, match=words):

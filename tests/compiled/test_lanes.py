@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from pylpt_mpi._compiled import matrices
 from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._compiled.lanes import LANE_BYTES, fill, greater, lane, lesser, load, store
+from pylpt_mpi._fields import matrices
 
 
 @kernel("f8({real}[::1], {real}[::1])")
@@ -31,14 +31,14 @@ def test_lanes_do_what_arrays_do_at_any_alignment(world, dtype):
     count = LANE_BYTES // np.dtype(dtype).itemsize
     x = np.random.default_rng(1).normal(size=1 + 2 * count).astype(dtype)
     (a, b), out = x[1:].reshape(2, -1), np.empty(2 * count, dtype)
-    assert arithmetic.load(world)(x, out) == b[-1]
+    assert arithmetic.compiled(world)(x, out) == b[-1]
     expected = np.r_[(a * b - 2) / (3 + b * b) + a / 2, np.minimum(a, b) - np.maximum(a, 0.1)]
     np.testing.assert_allclose(out, expected, rtol=0, atol=10 * np.finfo(dtype).eps)
 
 
 def test_matrix_algebra(world):
     a, b = np.random.default_rng(2).normal(size=(2, 3, 3))
-    algebra.load(world)(tuple(a.flat), tuple(b.flat), out := np.empty(22))
+    algebra.compiled(world)(tuple(a.flat), tuple(b.flat), out := np.empty(22))
     cofactors, mixed, invariants, (contracted,) = np.split(out, [9, 18, 21])
     np.testing.assert_allclose(cofactors, (np.linalg.det(a) * np.linalg.inv(a).T).ravel())
     np.testing.assert_allclose(mixed, (a.T + 2 * b).ravel())

@@ -9,7 +9,7 @@ import numpy as np
 
 import pylpt_mpi as lpt
 from pylpt_mpi._cli.doctor import all_kernels
-from pylpt_mpi._control import precision
+from pylpt_mpi._control.series import precision
 
 cosmology = lpt.Cosmology(0.31, h=0.68, omega_b=0.05, n_s=0.96, sigma8=0.8)
 box = lpt.Box(200.0, 16)

@@ -9,13 +9,19 @@ from evolution.problems import EDS, Generic, Growing
 
 import pylpt_mpi
 from pylpt_mpi._api.evolution import drive, first_stepper
-from pylpt_mpi._control import orders, working_grid
-from pylpt_mpi._control.choices import FirstOrder, NextOrder, Shorten, StepChoices, WorkingGrid
+from pylpt_mpi._control.series import orders, working_grid
+from pylpt_mpi._control.series.choices import (
+    FirstOrder,
+    NextOrder,
+    Shorten,
+    StepChoices,
+    WorkingGrid,
+)
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._evolution import series_stepper
 from pylpt_mpi._evolution.stepping import Progress, StepRecord
-from pylpt_mpi._formats.checkpoint import read_checkpoint, write_checkpoint
-from pylpt_mpi._formats.summary import Summary
+from pylpt_mpi._formats.native.checkpoint import read_checkpoint, write_checkpoint
+from pylpt_mpi._formats.native.summary import Summary
 from pylpt_mpi._run.packing import pack, unpack
 
 
@@ -89,8 +95,8 @@ def test_the_record_outlives_a_restart(world, shared_path):
     start, stages = problem.start(grid), []
     step = first_stepper(start, settings).take_step(lambda stage, _: stages.append(stage))
     write_checkpoint(shared_path / "saved.h5", world, Summary(), pack(stages[1]))
-    values = read_checkpoint(shared_path / "saved.h5", step.mesh)
-    (resumed,) = take_all(unpack(values, step.mesh, start.cosmology, settings))
+    values = read_checkpoint(shared_path / "saved.h5", step.box)
+    (resumed,) = take_all(unpack(values, step.box, start.cosmology, settings))
     assert resumed.choices == step.choices
 
 

@@ -8,7 +8,7 @@ import pytest
 import pylpt_mpi
 from pylpt_mpi import Box, CausticError, Cosmology
 from pylpt_mpi._cli.plan import plan
-from pylpt_mpi._control.foresight import UNCERTAINTY, Foresight, about_coming_caustic
+from pylpt_mpi._control.caustic.foresight import UNCERTAINTY, Foresight, about_coming_caustic
 from pylpt_mpi._run.config import load_config
 from support.runs import write_config
 from support.web import COSMOLOGY, WEB, web_start
@@ -22,7 +22,7 @@ STOPS = WEB.replace('at_caustic = "continue", ', "").replace("multistream = ", "
 def test_planes_cylinders_and_spheres(axes, threshold, a_start):
     """Crossed waves collapse at their common crest as these do."""
     box = Box(2 * np.pi, 8)
-    delta = sum(np.cos(q) for q in box.coordinates()[:axes]) * np.ones(box._mesh.shape) * 5 / axes
+    delta = sum(np.cos(q) for q in box.coordinates()[:axes]) * np.ones(box._box.shape) * 5 / axes
     start = pylpt_mpi.from_linear_field(Cosmology(1.0), box, delta, a=a_start)
     assert 1 / UNCERTAINTY < Foresight(start._start, 1.0).time() / (threshold / 5) < UNCERTAINTY
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import binom
 
-from pylpt_mpi._control.extrapolation import limit
-from pylpt_mpi._control.peak import errors_at_peak, singularity
-from pylpt_mpi._control.tail import TERMS, coming_ratio, tail
+from pylpt_mpi._control.caustic.extrapolation import limit
+from pylpt_mpi._control.caustic.peak import errors_at_peak, singularity
+from pylpt_mpi._control.series.tail import TERMS, coming_ratio, tail
 from pylpt_mpi._lpt.summation import convergence_rate, sum_weights, term_weights
 
 N = np.arange(1, 33)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pylpt_mpi
-from pylpt_mpi._fields.glass_power import glass_power
-from pylpt_mpi._fields.load import Glass
+from pylpt_mpi._particles.glass_power import glass_power
+from pylpt_mpi._particles.load import Glass
 from support import loads
 from support.loads import OPTIONS, PLANCK, SIZE, A
 from support.released_runs import AT_ONCE

@@ -18,9 +18,9 @@ from scipy.interpolate import CubicSpline
 
 import pylpt_mpi
 from pylpt_mpi._api.evolution import drive, first_stepper
-from pylpt_mpi._control import memory
+from pylpt_mpi._control.series import memory
+from pylpt_mpi._control.series.validity import top_hat_limits
 from pylpt_mpi._control.settings import Settings
-from pylpt_mpi._control.validity import top_hat_limits
 from support import eulerian
 from support.fields import band_limited, relative_error
 from support.plane_wave import PlaneWave

@@ -17,13 +17,13 @@ from evolution.problems import (
 
 import pylpt_mpi
 from pylpt_mpi._api.evolution import drive, first_stepper
-from pylpt_mpi._control import working_grid
+from pylpt_mpi._control.series import working_grid
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.coarsen import coarsened
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._formats.checkpoint import read_checkpoint, write_checkpoint
-from pylpt_mpi._formats.summary import Summary
+from pylpt_mpi._formats.native.checkpoint import read_checkpoint, write_checkpoint
+from pylpt_mpi._formats.native.summary import Summary
 from pylpt_mpi._run.packing import pack, unpack
 from support import eulerian
 from support.fields import band_limited, relative_error
@@ -40,7 +40,7 @@ from evolution.problems import *
 from evolution.test_working_grid import through_a_checkpoint
 from mpi4py import MPI
 from pathlib import Path
-from pylpt_mpi._control import working_grid
+from pylpt_mpi._control.series import working_grid
 
 working_grid.LEAST_GRID = 8
 results = []
@@ -67,11 +67,11 @@ def one_step(start, a, **options):
 
 
 def through_a_checkpoint(step, path):
-    schedule, series, mesh = step.schedule, step.found.series, step.mesh
-    write_checkpoint(path, mesh.world, Summary(), pack(SeriesStepper(schedule, step.found.partial)))
-    values = read_checkpoint(path, mesh)
-    again = unpack(values, mesh, series.start.cosmology, schedule.settings).so_far.series
-    assert again.mesh.grid == series.mesh.grid < mesh.grid
+    schedule, series, box = step.schedule, step.found.series, step.box
+    write_checkpoint(path, box.world, Summary(), pack(SeriesStepper(schedule, step.found.partial)))
+    values = read_checkpoint(path, box)
+    again = unpack(values, box, series.start.cosmology, schedule.settings).so_far.series
+    assert again.box.grid == series.box.grid < box.grid
     for found, expected in zip(
         (again.dropped, again.start.delta, *again.fields),
         (series.dropped, series.start.delta, *series.fields),
@@ -84,14 +84,14 @@ def through_a_checkpoint(step, path):
 @pytest.mark.parametrize("decomposition", ["slab", "pencil"])
 @pytest.mark.parametrize("grid", [8, 10, 14])
 def test_a_coarser_mesh_gets_the_modes_that_it_can_hold(world, decomposition, grid):
-    mesh, field = Mesh(1.0, 18, world, decomposition), band_limited(18, 8, 5, (3,))
-    coarse = mesh.with_grid(grid)
-    modes = coarsened(mesh, mesh.forward(field[..., *mesh.block]), coarse)
+    box, field = PeriodicBox(1.0, 18, world, decomposition), band_limited(18, 8, 5, (3,))
+    coarse = box.with_grid(grid)
+    modes = coarsened(box, box.forward(field[..., *box.block]), coarse)
     x, y, z = np.ix_(*[range(18)] * 3)
     waves = np.abs(np.fft.fftfreq(18, 1 / 18))
     kept = np.maximum(np.maximum(waves[x], waves[y]), waves[z]) < grid / 2 - 0.5
     expected = np.fft.ifftn(np.fft.fftn(field, axes=(1, 2, 3)) * kept, axes=(1, 2, 3)).real
-    assert relative_error(mesh.gather(coarse.inverse(modes, 18)), expected) < 1e-14
+    assert relative_error(box.gather(coarse.inverse(modes, 18)), expected) < 1e-14
 
 
 @pytest.mark.any_ranks
@@ -130,11 +130,11 @@ def test_all_that_a_step_gives_is_on_the_users_grid(name):
 def test_a_guess_that_is_too_coarse_is_found_out(monkeypatch, name, checked_early):
     monkeypatch.setattr(working_grid, "needed_grid", lambda *_: 0)
     if not checked_early:
-        monkeypatch.setattr("pylpt_mpi._control.orders._ORDER_THAT_CHECKS_THE_GRID", None)
+        monkeypatch.setattr("pylpt_mpi._control.series.orders._ORDER_THAT_CHECKS_THE_GRID", None)
     problem, tried = PROBLEMS[name], []
     (step,) = drive(
         first_stepper(problem.start(GRID), Settings((0.8,), tolerance=1e-8)),
-        on_progress=lambda stepper, _: tried.append(stepper.so_far.series.mesh.grid),
+        on_progress=lambda stepper, _: tried.append(stepper.so_far.series.box.grid),
     )
     state = step.snapshot(0.8)
     assert tried[0] == 8 < tried[-1] and (tried.count(8) == 3) == checked_early

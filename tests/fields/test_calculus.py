@@ -4,46 +4,46 @@ import numpy as np
 import pytest
 
 from pylpt_mpi._fields import calculus, resolution
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from support.fields import band_limited
 
 pytestmark = pytest.mark.any_ranks
 
 
 @pytest.fixture(params=["slab", "pencil"])
-def mesh(request, world):
-    return Mesh(2 * np.pi, 14, world, request.param)
+def box(request, world):
+    return PeriodicBox(2 * np.pi, 14, world, request.param)
 
 
-def test_derivatives_of_an_oblique_wave(mesh):
+def test_derivatives_of_an_oblique_wave(box):
     k, direction = np.array([2.0, -5.0, 3.0]), np.array([0.3, 1.0, -2.0])
-    phase = 0.4 + sum(n * x for n, x in zip(k, mesh.coordinates(), strict=True))
-    scalar, slope = mesh.forward(np.sin(phase)), np.cos(phase)
+    phase = 0.4 + sum(n * x for n, x in zip(k, box.coordinates(), strict=True))
+    scalar, slope = box.forward(np.sin(phase)), np.cos(phase)
     vector = np.multiply.outer(direction, scalar)
     for modes, expected in (
-        (calculus.gradient(mesh, scalar), np.multiply.outer(k, slope)),
-        (calculus.divergence(mesh, vector), k @ direction * slope),
-        (calculus.curl(mesh, vector), np.multiply.outer(np.cross(k, direction), slope)),
-        (calculus.inverse_laplacian(mesh, scalar), -np.sin(phase) / (k @ k)),
+        (calculus.gradient(box, scalar), np.multiply.outer(k, slope)),
+        (calculus.divergence(box, vector), k @ direction * slope),
+        (calculus.curl(box, vector), np.multiply.outer(np.cross(k, direction), slope)),
+        (calculus.inverse_laplacian(box, scalar), -np.sin(phase) / (k @ k)),
     ):
-        np.testing.assert_allclose(mesh.inverse(modes), expected, atol=1e-12)
+        np.testing.assert_allclose(box.inverse(modes), expected, atol=1e-12)
 
 
-def test_means_are_those_over_the_points(mesh):
+def test_means_are_those_over_the_points(box):
     scalar, vector = band_limited(14, 6, seed=1) + 2, band_limited(14, 6, 2, (3,)) - 1
-    first, second = (mesh.forward(field[..., *mesh.block]) for field in (scalar, vector))
+    first, second = (box.forward(field[..., *box.block]) for field in (scalar, vector))
     product = (scalar * vector).mean(axis=(1, 2, 3))
-    np.testing.assert_allclose(calculus.mean_product(mesh, first, second), product, atol=1e-13)
-    np.testing.assert_allclose(calculus.mean_value(mesh, second), -1, atol=1e-13)
-    calculus.remove_mean(mesh, first)
-    np.testing.assert_allclose(mesh.inverse(first), scalar[mesh.block] - 2, atol=1e-13)
+    np.testing.assert_allclose(calculus.mean_product(box, first, second), product, atol=1e-13)
+    np.testing.assert_allclose(calculus.mean_value(box, second), -1, atol=1e-13)
+    calculus.remove_mean(box, first)
+    np.testing.assert_allclose(box.inverse(first), scalar[box.block] - 2, atol=1e-13)
 
 
-def test_power_is_shared_among_a_waves_three_frequencies(mesh):
-    x, y, z = mesh.coordinates()
-    power = resolution.power_by_frequency(mesh, mesh.forward(np.cos(x - 6 * y + 2 * z)))
+def test_power_is_shared_among_a_waves_three_frequencies(box):
+    x, y, z = box.coordinates()
+    power = resolution.power_by_frequency(box, box.forward(np.cos(x - 6 * y + 2 * z)))
     np.testing.assert_allclose(power, np.array([0, 1, 1, 0, 0, 0, 1]) / 6, atol=1e-15)
-    assert resolution.of_gradient(mesh, power).sum() == pytest.approx(41 / 2)
+    assert resolution.of_gradient(box, power).sum() == pytest.approx(41 / 2)
     assert resolution.aliasing_share(power) == pytest.approx(3**-0.5)
 
 
@@ -51,14 +51,12 @@ def test_power_is_shared_among_a_waves_three_frequencies(mesh):
 @pytest.mark.parametrize("sharpness", [0.15, 0.3])
 def test_unresolved_power_is_near_the_error_of_sampling(world, grid, sharpness):
     whole = 1 / (1 + sharpness * band_limited(2 * grid, 1, seed=4))
-    mesh = Mesh(1.0, grid, world)
-    modes = mesh.forward(whole[::2, ::2, ::2][mesh.block])
+    box = PeriodicBox(1.0, grid, world)
+    modes = box.forward(whole[::2, ::2, ::2][box.block])
     held = np.zeros((2 * grid,) * 3, complex)
     low = np.arange(1 - grid // 2, grid // 2)
     held[np.ix_(low, low, low)] = np.fft.fftn(whole[::2, ::2, ::2], norm="forward")[
         np.ix_(low, low, low)
     ]
     error = np.std(np.fft.ifftn(held, norm="forward").real - whole)
-    assert (
-        error / 2 < resolution.unresolved(resolution.power_by_frequency(mesh, modes)) < 10 * error
-    )
+    assert error / 2 < resolution.unresolved(resolution.power_by_frequency(box, modes)) < 10 * error

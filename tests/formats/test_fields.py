@@ -4,11 +4,11 @@ import pytest
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import State
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.fields import open_fields
-from pylpt_mpi._formats.snapshot import write_snapshot
+from pylpt_mpi._formats.native.snapshot import write_snapshot
 from pylpt_mpi._initial.starts import from_fields
+from pylpt_mpi._state.state import State
 from support.fields import band_limited
 
 pytestmark = pytest.mark.any_ranks
@@ -50,10 +50,10 @@ def check(stored, world, tolerance=1e-14):
     """The file gives the fields, on its own grid and refined."""
     assert stored.a == 0.1
     for grid, decomposition in ((8, "pencil"), (10, "slab")):
-        mesh = Mesh(70.1, grid, world, decomposition)
-        fluid = from_fields(mesh, Cosmology(0.3), stored.a, stored.delta, stored.velocity)
-        expected = band_limited(grid, 1, seed=1, components=(4,), rms=0.1)[:, *mesh.block]
-        found = mesh.inverse(np.array([fluid.delta, *fluid.velocity]))
+        box = PeriodicBox(70.1, grid, world, decomposition)
+        fluid = from_fields(box, Cosmology(0.3), stored.a, stored.delta, stored.velocity)
+        expected = band_limited(grid, 1, seed=1, components=(4,), rms=0.1)[:, *box.block]
+        found = box.inverse(np.array([fluid.delta, *fluid.velocity]))
         np.testing.assert_allclose(found, expected, atol=tolerance)
 
 
@@ -173,7 +173,7 @@ def test_a_damaged_chunk_is_found_by_reading_and_not_by_opening(world, hdf5):
 
 @pytest.mark.parametrize("single", [False, True])
 def test_a_snapshot_is_a_start(world, shared_path, single):
-    mesh, path = Mesh(70.1, 8, world), shared_path / "snapshot.h5"
-    state = State(mesh, Cosmology(0.3), 0.1, DELTA[mesh.block], VELOCITY[:, *mesh.block])
+    box, path = PeriodicBox(70.1, 8, world), shared_path / "snapshot.h5"
+    state = State(box, Cosmology(0.3), 0.1, DELTA[box.block], VELOCITY[:, *box.block])
     write_snapshot(path, state, configuration="", single_precision=single)
     check(open_fields(path, 70.1, world), world, 1e-7 if single else 1e-14)

@@ -8,9 +8,9 @@ from scipy.io import FortranFile
 
 import pylpt_mpi
 from pylpt_mpi import InputError, ParticleLoad
-from pylpt_mpi._fields.load import Census
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.registry import FORMATS
+from pylpt_mpi._particles.load import Census
 from support import loads
 from support.loads import PLANCK, SIZE, A, whole_list
 

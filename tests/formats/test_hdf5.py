@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats import distributed, hdf5
-from pylpt_mpi._formats.gadget import write_gadget
-from pylpt_mpi._formats.snapshot import write_snapshot
+from pylpt_mpi._formats.initial_conditions.gadget import write_gadget
+from pylpt_mpi._formats.native.snapshot import write_snapshot
 from support.states import random_state
 
 
@@ -18,9 +18,9 @@ from support.states import random_state
 @pytest.mark.parametrize("decomposition", ["slab", "pencil"])
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 def test_modes_with_small_arrays_and_attributes(world, shared_path, decomposition, dtype):
-    mesh, shape = Mesh(1.0, 14, world, decomposition), (14, 14, 7)
+    box, shape = PeriodicBox(1.0, 14, world, decomposition), (14, 14, 7)
     whole = np.random.default_rng(0).normal(size=(2, 3, 14, 14, 14)).view(complex)
-    modes = distributed.distributed(whole[..., *mesh.modes_block], shape, mesh.modes_block, dtype)
+    modes = distributed.distributed(whole[..., *box.modes_block], shape, box.modes_block, dtype)
 
     def describe(file):
         file["order/times"] = np.arange(5.0)

@@ -6,14 +6,15 @@ import pytest
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.particles import Particles
-from pylpt_mpi._fields.state import State
-from pylpt_mpi._formats import hdf5, particles
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats import hdf5
+from pylpt_mpi._formats import particle_rows as particles
 from pylpt_mpi._formats.format import Contents
-from pylpt_mpi._formats.gadget import write_gadget
+from pylpt_mpi._formats.initial_conditions.gadget import write_gadget
+from pylpt_mpi._formats.initial_conditions.swift import write_swift
 from pylpt_mpi._formats.registry import FORMATS
-from pylpt_mpi._formats.swift import write_swift
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._state.state import State
 from support.states import BOX, COSMOLOGY, A, random_state, whole_fields, with_equal_masses
 
 H = COSMOLOGY.h
@@ -118,14 +119,15 @@ def test_swiftsimio_finds_physical_units(world, tmp_path, equal):
 @pytest.mark.parametrize("single", [False, True])
 @pytest.mark.parametrize("size", [100.0, 0.1, 677.7, 1000 / 3])
 def test_rounding_leaves_no_particle_on_the_far_face(world, tmp_path, write, size, single):
-    mesh = Mesh(size, 8, world)
-    nudges = np.outer([-1, 1], np.logspace(-20, -5, 256)).reshape(mesh.shape)
-    moves = [size * (nudges + n) - q for n, q in enumerate(mesh.coordinates())]
-    state = State(mesh, COSMOLOGY, A, particles=Particles(np.array(moves), np.array(moves)))
+    box = PeriodicBox(size, 8, world)
+    nudges = np.outer([-1, 1], np.logspace(-20, -5, 256)).reshape(box.shape)
+    moves = [size * (nudges + n) - q for n, q in enumerate(box.coordinates())]
+    state = State(box, COSMOLOGY, A, particles=Particles(np.array(moves), np.array(moves)))
     with h5py.File(written(write, tmp_path, state, single_precision=single)) as file:
-        positions, box = file["PartType1/Coordinates"][...], np.max(file["Header"].attrs["BoxSize"])
-    assert 0 <= positions.min() <= positions.max() < min(box, positions.dtype.type(box))
-    assert np.minimum(positions, box - positions).max() < 1.1e-5 * box
+        positions = file["PartType1/Coordinates"][...]
+        side = np.max(file["Header"].attrs["BoxSize"])
+    assert 0 <= positions.min() <= positions.max() < min(side, positions.dtype.type(side))
+    assert np.minimum(positions, side - positions).max() < 1.1e-5 * side
 
 
 @both_codes
@@ -141,10 +143,10 @@ def test_counts_beyond_32_bits(world, tmp_path, monkeypatch, write, grid, id_typ
                 file.write(data)
 
     monkeypatch.setattr(hdf5, "write_in_parallel", headers_only)
-    mesh = Mesh(BOX, 8, world)
-    mesh.grid, mesh.block = grid, (slice(grid - 8, grid),) * 3  # the far corner alone
+    box = PeriodicBox(BOX, 8, world)
+    box.grid, box.block = grid, (slice(grid - 8, grid),) * 3  # the far corner alone
     zeros = np.zeros((3, 8, 8, 8))
-    state = State(mesh, COSMOLOGY, A, particles=Particles(zeros, zeros))
+    state = State(box, COSMOLOGY, A, particles=Particles(zeros, zeros))
     with h5py.File(written(write, tmp_path, state, single_precision=True)) as file:
         header, ids = file["Header"].attrs, file["PartType1/ParticleIDs"]
         assert list(header["NumPart_Total"]) == [0, grid**3, 0, 0, 0, 0]

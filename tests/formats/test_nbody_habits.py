@@ -13,8 +13,8 @@ import pytest
 
 from pylpt_mpi import InputError
 from pylpt_mpi._api.particles import spread
-from pylpt_mpi._formats.nbody import open_nbody
-from pylpt_mpi._formats.nbody_files import read_part, read_parts
+from pylpt_mpi._formats.nbody.files import read_part, read_parts
+from pylpt_mpi._formats.nbody.reader import open_nbody
 from pylpt_mpi._parallel.world import World
 from support.other_codes import (
     BACKGROUND,
@@ -157,7 +157,7 @@ def test_a_habit_gives_the_plain_file_s_particles(world, shared_path, habit):
     particles = spread(world.on_root(lambda: READABLE[habit](shared_path)))
     assert_particles(world, particles)
     cosmology = particles.cosmology
-    found = particles.a, particles.mesh.size, cosmology.omega_m, cosmology.omega_k, cosmology.h
+    found = particles.a, particles.box.size, cosmology.omega_m, cosmology.omega_k, cosmology.h
     assert found == pytest.approx((A, BOX, OMEGA_M, 0, H), 1e-6)
     assert all("does not state its units" in x for x in particles.warnings)
 

@@ -9,9 +9,9 @@ import pytest
 
 from pylpt_mpi import InputError
 from pylpt_mpi._api.particles import is_particle_file, spread
-from pylpt_mpi._formats.nbody_counts import require_all_particles
-from pylpt_mpi._formats.nbody_files import read_part
-from pylpt_mpi._formats.nbody_part import Part, Stored
+from pylpt_mpi._formats.nbody.counts import require_all_particles
+from pylpt_mpi._formats.nbody.files import read_part
+from pylpt_mpi._formats.nbody.part import Stored, Subfile
 from support.other_codes import (
     BACKGROUND,
     BOX,
@@ -64,15 +64,15 @@ WRITERS = {
 
 @pytest.mark.parametrize("code", on_any_ranks(WRITERS, "doubles|Gadget-2|AREPO|virtual"))
 def test_each_code_gives_the_same_particles(world, shared_path, monkeypatch, code):
-    monkeypatch.setattr("pylpt_mpi._fields.pieces.ROWS_A_PIECE", 300)
+    monkeypatch.setattr("pylpt_mpi._particles.stream.ROWS_A_PIECE", 300)
     write, derived = WRITERS[code]
     path = world.on_root(lambda: write(shared_path))
     particles = spread(path)
     assert is_particle_file(path)
     assert_particles(world, particles)
-    cosmology, mesh = particles.cosmology, particles.mesh
-    assert (particles.count, mesh.grid, cosmology.omega_k) == (1142, 10, 0)
-    assert (particles.a, mesh.size, cosmology.omega_m, cosmology.h) == pytest.approx(
+    cosmology, box = particles.cosmology, particles.box
+    assert (particles.count, box.grid, cosmology.omega_k) == (1142, 10, 0)
+    assert (particles.a, box.size, cosmology.omega_m, cosmology.h) == pytest.approx(
         (A, BOX, OMEGA_M, H), 1e-6
     )
     assert [f"lengths are in {derived}" in x for x in particles.warnings] == [True] * bool(derived)
@@ -186,7 +186,7 @@ def test_a_fault_is_one_error_on_every_rank(world, shared_path, words):
     ],
 )
 def test_counts_beyond_32_bits(totals):
-    parts = [Part(Path("snap"), totals, {1: Stored(n, None, None, None)}) for n in (2**33, 5)]
+    parts = [Subfile(Path("snap"), totals, {1: Stored(n, None, None, None)}) for n in (2**33, 5)]
     require_all_particles(parts)
     with pytest.raises(InputError, match="truncated"):
         require_all_particles(parts[:1])

@@ -7,7 +7,7 @@ import pytest
 
 from pylpt_mpi import Cosmology, InputError
 from pylpt_mpi._cosmology.spectrum import check_coverage
-from pylpt_mpi._formats.spectra import read_spectrum
+from pylpt_mpi._formats.spectra.reader import read_spectrum
 
 K, POWER = np.loadtxt(Path(__file__).parents[2] / "examples/camb_matterpower.dat").T
 Z, R, ELL = np.linspace(0.01, 3, 60), np.geomspace(0.1, 150, 60), np.arange(2.0, 2000)

@@ -10,13 +10,13 @@ import yaml
 from scipy.integrate import solve_ivp
 
 from pylpt_mpi import Cosmology, Snapshot
-from pylpt_mpi._fields.load import Census
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import State
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.format import Contents
-from pylpt_mpi._formats.gadget_parameters import gadget_warnings
+from pylpt_mpi._formats.initial_conditions.gadget_parameters import gadget_warnings
 from pylpt_mpi._formats.registry import FORMATS
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.load import Census
+from pylpt_mpi._state.state import State
 from support.states import BOX, COSMOLOGY, A, random_state
 
 # What a plain Gadget-4 of six types asks for. It refuses any other name.
@@ -79,7 +79,7 @@ def test_gadget_s_lines(snapshot, shared_path):
 
 def lines_for(format, cosmology=COSMOLOGY, a=0.02, contents=None, name="ics.hdf5", is_whole=True):
     """Made without particles, so for any number of them."""
-    state, contents = State(Mesh(BOX, 8, World()), cosmology, a), contents or Contents(8)
+    state, contents = State(PeriodicBox(BOX, 8, World()), cosmology, a), contents or Contents(8)
     return "\n".join(FORMATS[format].parameters(Path(name), state, contents, is_whole))
 
 

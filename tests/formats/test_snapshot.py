@@ -9,7 +9,7 @@ import pytest
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.format import Contents
-from pylpt_mpi._formats.snapshot import FORMAT, read_header, read_snapshot, write_snapshot
+from pylpt_mpi._formats.native.snapshot import FORMAT, read_header, read_snapshot, write_snapshot
 from pylpt_mpi._run.outputs import read_provenance
 from support.states import (
     BOX,
@@ -43,13 +43,13 @@ def test_h5py_and_another_decomposition_read_it(world, shared_path, writer, read
         for name, whole in whole_fields(10).items():
             expected = whole.astype(np.float32 if single else np.float64)
             np.testing.assert_array_equal(file[PATHS[name]][...], expected, strict=True)
-            block = expected[..., *back.mesh.block].astype(float)
+            block = expected[..., *back.box.block].astype(float)
             np.testing.assert_array_equal(blocks_of(back)[name], block, strict=True)
         expected = {"a": A, "box_size": BOX, "omega_m": 0.31, "w0": -0.9, "wa": 0.1, "h": 0.68}
         assert {**expected, "format_version": 1}.items() <= dict(file.attrs).items()
         assert "extrapolated" not in file.attrs
         assert file.attrs["configuration"] == "# σ8"
-    assert (back.cosmology, back.a, back.mesh.size) == (COSMOLOGY, A, BOX)
+    assert (back.cosmology, back.a, back.box.size) == (COSMOLOGY, A, BOX)
     assert (back.error_estimate, back.grid_error, back.crossed_fraction) == (1e-7, 2e-6, None)
     assert world.stopwatch.seconds()["output"] > 0
 
@@ -72,7 +72,7 @@ def test_only_what_is_asked_for_is_read(world):
 @pytest.mark.any_ranks
 def test_a_file_of_version_1_opens_whole(world):
     state = read_snapshot(VERSION_1, world)
-    index = np.arange(8**3).reshape(8, 8, 8)[state.mesh.block]
+    index = np.arange(8**3).reshape(8, 8, 8)[state.box.block]
     vector = np.array([index, index + 1000, index + 2000])
     np.testing.assert_array_equal(state.delta, index / 1024)
     np.testing.assert_array_equal(state.velocity, vector)
@@ -80,7 +80,7 @@ def test_a_file_of_version_1_opens_whole(world):
     np.testing.assert_array_equal(state.particles.velocity, -vector)
     np.testing.assert_array_equal(state.particles.mass, 1 + (index - 255.5) / 1024)
     assert state.cosmology == Cosmology(0.3, -0.9, 0.1, 1e-4, 0.7, 0.05, 0.96, 0.8)
-    assert (state.a, state.mesh.size, state.mesh.grid) == (0.5, 80.0, 8)
+    assert (state.a, state.box.size, state.box.grid) == (0.5, 80.0, 8)
     assert (state.error_estimate, state.grid_error, state.crossed_fraction) == (1e-6, 1e-5, 0.125)
     stated = read_provenance(VERSION_1)
     assert (stated["version"], stated["configuration"]) == (

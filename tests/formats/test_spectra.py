@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.spectra import read_spectrum
+from pylpt_mpi._formats.spectra.reader import read_spectrum
 from support.spectra import (
     CLASS,
     CLASS_TRANSFER,

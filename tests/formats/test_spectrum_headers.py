@@ -7,7 +7,7 @@ import pytest
 
 from pylpt_mpi import Cosmology, InputError
 from pylpt_mpi._cosmology.growth import linear_growth
-from pylpt_mpi._formats.spectra import read_spectrum
+from pylpt_mpi._formats.spectra.reader import read_spectrum
 from support.spectra import DELTA2, EXAMPLES, PLANCK, H, K, P, T, table
 
 OWN_AMPLITUDE = Cosmology(0.3096, h=H)

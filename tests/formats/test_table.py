@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.table import parse_table
+from pylpt_mpi._formats.text_table import parse_table
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 ROWS = st.integers(2, 5).flatmap(

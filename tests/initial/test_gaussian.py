@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial.gaussian import _draw, _keys, gaussian_modes
 from pylpt_mpi._parallel.world import World
 
@@ -36,18 +36,18 @@ def plain_modes(x, y, z, seed, stream=0):
 @pytest.mark.parametrize("decomposition", ["slab", "pencil"])
 @pytest.mark.parametrize(("grid", "threads"), [(8, 1), (14, 1), (70, 3)])
 def test_a_mode_depends_on_its_wave_vector_alone(decomposition, grid, threads):
-    mesh = Mesh(3.0, grid, World(threads=threads), decomposition)
-    modes = gaussian_modes(mesh, lambda k: 1 / k, 42, stream=2)
-    expected = plain_modes(*mesh.waves, 42, 2) * mesh.isotropic(lambda k: 1 / k)
+    box = PeriodicBox(3.0, grid, World(threads=threads), decomposition)
+    modes = gaussian_modes(box, lambda k: 1 / k, 42, stream=2)
+    expected = plain_modes(*box.waves, 42, 2) * box.isotropic(lambda k: 1 / k)
     np.testing.assert_allclose(modes, expected, rtol=1e-13)
     assert modes.flags.c_contiguous
 
 
 @pytest.mark.any_ranks
 def test_the_field_is_real(world):
-    mesh = Mesh(1.0, 12, world)
-    modes = gaussian_modes(mesh, np.ones_like, 1)
-    np.testing.assert_allclose(mesh.forward(mesh.inverse(modes)), modes, atol=1e-13)
+    box = PeriodicBox(1.0, 12, world)
+    modes = gaussian_modes(box, np.ones_like, 1)
+    np.testing.assert_allclose(box.forward(box.inverse(modes)), modes, atol=1e-13)
 
 
 def test_waves_of_a_huge_grid_do_not_overflow(world):
@@ -56,13 +56,13 @@ def test_waves_of_a_huge_grid_do_not_overflow(world):
     table = np.ones(1), np.zeros(5, int), np.zeros((5, 3), int)
     sectors = np.exp(2j * np.pi * np.arange(1024) / 1024)
     arguments = (waves, waves, waves[2:], 50_001, table, sectors, _keys(5, 0), False)
-    _draw.load(world)(modes, *arguments)
+    _draw.compiled(world)(modes, *arguments)
     np.testing.assert_allclose(modes, plain_modes(waves, waves, waves[2:], 5), rtol=1e-13)
 
 
 def white(world, seed, **options):
     """Independent modes: those with kz > 0, without the Nyquist planes."""
-    modes = gaussian_modes(Mesh(1.0, 64, world), np.ones_like, seed, **options)
+    modes = gaussian_modes(PeriodicBox(1.0, 64, world), np.ones_like, seed, **options)
     return np.fft.fftshift(modes, axes=(0, 1))[1:, 1:, 1:]
 
 
@@ -95,4 +95,4 @@ def test_fixed_amplitudes_keep_the_phases(world):
 @pytest.mark.parametrize("seed", [1.5, "1", None, True])
 def test_a_seed_is_a_whole_number(world, seed):
     with pytest.raises(InputError, match="seed must be a whole number"):
-        gaussian_modes(Mesh(1.0, 8, world), np.ones_like, seed)
+        gaussian_modes(PeriodicBox(1.0, 8, world), np.ones_like, seed)

@@ -10,7 +10,7 @@ import pytest
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial import ngenic, ranlux
 from pylpt_mpi._initial.starts import check_random_field, from_spectrum
 from pylpt_mpi._parallel.thread_pool import ThreadPool
@@ -81,13 +81,13 @@ def plain_field(generator, seed, fixed):
 def test_ranlux_gives_gsls_numbers(world):
     seeds = np.array([*GSL])
     uniforms = np.empty((seeds.size, 10_000))
-    ranlux.first_uniforms.load(world)(uniforms, seeds)
+    ranlux.first_uniforms.compiled(world)(uniforms, seeds)
     np.testing.assert_array_equal(uniforms[:, :2] * 2**48, [*GSL.values()])
     assert int(uniforms[1, -1] * 2**32) == 1998227290
     assert [*uniforms[2, :50]] == [*itertools.islice(plain_ranlux(4711), 50)]
 
     places, picked = np.array([0, 11, 12, 12, 500, 9999]), np.empty(6)
-    ranlux.uniforms_at.load(world)(picked, 4711, places)
+    ranlux.uniforms_at.compiled(world)(picked, 4711, places)
     np.testing.assert_array_equal(picked, uniforms[2, places])
 
 
@@ -95,9 +95,9 @@ def test_ranlux_gives_gsls_numbers(world):
 @pytest.mark.parametrize("generator", ["ngenic", "gadget4"])
 @pytest.mark.parametrize(("seed", "fixed"), [(0, False), (4711, True)])
 def test_the_field_is_the_recipes(world, decomposition, generator, seed, fixed):
-    mesh = Mesh(SIZE, GRID, world, decomposition)
-    start = from_spectrum(mesh, EDS, SPECTRUM, seed, generator=generator, fixed_amplitude=fixed)
-    expected = plain_field(generator, seed, fixed)[mesh.modes_block]
+    box = PeriodicBox(SIZE, GRID, world, decomposition)
+    start = from_spectrum(box, EDS, SPECTRUM, seed, generator=generator, fixed_amplitude=fixed)
+    expected = plain_field(generator, seed, fixed)[box.modes_block]
     np.testing.assert_allclose(start.delta, expected, rtol=1e-12)
 
 
@@ -105,7 +105,7 @@ def test_the_field_is_the_recipes(world, decomposition, generator, seed, fixed):
 @pytest.mark.parametrize("generator", ["pylpt", "ngenic", "gadget4"])
 def test_a_finer_grid_only_adds_modes(world, decomposition, generator):
     """The band is narrow enough to leave some ranks with no mode."""
-    coarse, fine = (Mesh(SIZE, grid, world, decomposition) for grid in (8, 24))
+    coarse, fine = (PeriodicBox(SIZE, grid, world, decomposition) for grid in (8, 24))
     whole = from_spectrum(coarse, EDS, SPECTRUM, 3, generator=generator).delta
     part = from_spectrum(fine, EDS, SPECTRUM, 3, generator=generator, band_limit=3).delta
     np.testing.assert_allclose(fine.inverse(part), coarse.inverse(whole, 24), atol=1e-13)
@@ -113,16 +113,16 @@ def test_a_finer_grid_only_adds_modes(world, decomposition, generator):
 
 @pytest.mark.parametrize("draw", [ngenic.ngenic_noise, ngenic.gadget4_noise])
 def test_threads_share_the_columns(world, monkeypatch, draw):
-    mesh = Mesh(SIZE, GRID, world)
-    alone = draw(mesh, 5, 4, fixed_amplitude=False)
+    box = PeriodicBox(SIZE, GRID, world)
+    alone = draw(box, 5, 4, fixed_amplitude=False)
     monkeypatch.setattr(ngenic, "_DRAWS_A_TASK", 40)
     monkeypatch.setattr(world, "thread_pool", ThreadPool(3))
-    np.testing.assert_array_equal(draw(mesh, 5, 4, fixed_amplitude=False), alone)
+    np.testing.assert_array_equal(draw(box, 5, 4, fixed_amplitude=False), alone)
 
 
 def test_a_modulus_of_zero_is_drawn_again(world):
     modes, uniforms = np.empty((1, 2), complex), np.array([[0, 0, 1 / math.e, 0.25, math.e**-4]])
-    ngenic._to_modes.load(world)(modes, uniforms, True, False)
+    ngenic._to_modes.compiled(world)(modes, uniforms, True, False)
     np.testing.assert_allclose(modes, [[1, 2j]])
 
 

@@ -6,8 +6,8 @@ from scipy.special import erf
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence, gradient, inverse_laplacian, mean_value
-from pylpt_mpi._fields.mesh import Mesh
 from pylpt_mpi._initial.setups import (
     buchert_model_1,
     generic_field,
@@ -23,13 +23,13 @@ EDS = Cosmology(1.0)
 
 def table_row(fluid):
     """The rms of δ, of the acceleration, and of the longitudinal and the transverse velocity."""
-    mesh, velocity = fluid.mesh, fluid.velocity / 100
+    box, velocity = fluid.box, fluid.velocity / 100
     force, longitudinal = (
-        gradient(mesh, inverse_laplacian(mesh, source))
-        for source in (fluid.delta, divergence(mesh, velocity))
+        gradient(box, inverse_laplacian(box, source))
+        for source in (fluid.delta, divergence(box, velocity))
     )
     parts = (fluid.delta, force, longitudinal, velocity - longitudinal)
-    return [mesh.rms(mesh.inverse(modes)) for modes in parts]
+    return [box.rms(box.inverse(modes)) for modes in parts]
 
 
 @pytest.mark.parametrize(
@@ -41,41 +41,41 @@ def table_row(fluid):
     ],
 )
 def test_defaults_give_the_papers_table(world, setup, size, row):
-    fluid = setup(Mesh(size, 16, world), EDS, a=1.0)
+    fluid = setup(PeriodicBox(size, 16, world), EDS, a=1.0)
     assert table_row(fluid) == pytest.approx(row, rel=0.011)
-    assert not mean_value(fluid.mesh, fluid.velocity).any()
+    assert not mean_value(fluid.box, fluid.velocity).any()
     assert fluid.lost == 0
 
 
 @pytest.mark.parametrize("decomposition", ["slab", "pencil"])
 @pytest.mark.parametrize("mode", [(1, 0, 0), (2, -1, 0), (0, 0, -3), (-1, 2, 4)])
 def test_an_oblique_wave(world, decomposition, mode):
-    mesh = Mesh(40.0, 10, world, decomposition)
+    box = PeriodicBox(40.0, 10, world, decomposition)
     wave = {"delta_amplitude": 0.3, "velocity_amplitude": -0.02}
-    fluid = plane_wave(mesh, EDS, a=0.25, mode=mode, delta_phase=0.4, velocity_phase=2.0, **wave)
-    phase = sum(2 * np.pi * m * x / 40 for m, x in zip(mode, mesh.coordinates(), strict=True))
+    fluid = plane_wave(box, EDS, a=0.25, mode=mode, delta_phase=0.4, velocity_phase=2.0, **wave)
+    phase = sum(2 * np.pi * m * x / 40 for m, x in zip(mode, box.coordinates(), strict=True))
     velocity = np.multiply.outer(mode / np.linalg.norm(mode), -0.02 * 200 * 40 * np.cos(phase + 2))
-    np.testing.assert_allclose(mesh.inverse(fluid.delta), 0.3 * np.cos(phase + 0.4), atol=1e-14)
-    np.testing.assert_allclose(mesh.inverse(fluid.velocity), velocity, atol=1e-11)
+    np.testing.assert_allclose(box.inverse(fluid.delta), 0.3 * np.cos(phase + 0.4), atol=1e-14)
+    np.testing.assert_allclose(box.inverse(fluid.velocity), velocity, atol=1e-11)
 
 
 def test_model_1(world):
-    mesh = Mesh(1.0, 8, world)
-    delta, force, longitudinal, transverse = table_row(buchert_model_1(mesh, EDS, a=1.0))
+    box = PeriodicBox(1.0, 8, world)
+    delta, force, longitudinal, transverse = table_row(buchert_model_1(box, EDS, a=1.0))
     per_component = np.array([force, longitudinal, transverse]) / np.sqrt(3)
     assert [delta, *per_component] == pytest.approx([1.22, 0.11, 0.11, 0], abs=0.005)
-    fluid = buchert_model_1(mesh, EDS, a=1.0, amplitudes=(0.1, 0.2, -0.3))
-    x, y, z = (2 * np.pi * q for q in mesh.coordinates())
+    fluid = buchert_model_1(box, EDS, a=1.0, amplitudes=(0.1, 0.2, -0.3))
+    x, y, z = (2 * np.pi * q for q in box.coordinates())
     expected = np.broadcast_arrays(0.1 * np.sin(x), 0.2 * np.sin(y), -0.3 * np.sin(z))
-    np.testing.assert_allclose(mesh.inverse(fluid.velocity) * -np.pi / 50, expected, atol=1e-10)
+    np.testing.assert_allclose(box.inverse(fluid.velocity) * -np.pi / 50, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize(("contrast", "shell"), [(10, -1), (-0.9, 0.09)])
 def test_the_top_hat_matches_smoothing_in_real_space(world, contrast, shell):
-    mesh, sigma = Mesh(2.0, 56, world), 1 / 12
+    box, sigma = PeriodicBox(2.0, 56, world), 1 / 12
     centre = 1 - np.array([1 / 10, -1 / 11, 1 / (2 * np.pi)])
     r = np.sqrt(
-        sum(((x - c + 1) % 2 - 1) ** 2 for x, c in zip(mesh.coordinates(), centre, strict=True))
+        sum(((x - c + 1) % 2 - 1) ** 2 for x, c in zip(box.coordinates(), centre, strict=True))
     )
 
     def ball(radius):
@@ -83,14 +83,14 @@ def test_the_top_hat_matches_smoothing_in_real_space(world, contrast, shell):
         edge = sigma / (r * np.sqrt(2 * np.pi)) * (np.exp(-(near**2)) - np.exp(-(far**2)))
         return (erf(near) + erf(far)) / 2 - edge
 
-    fluid = top_hat(mesh, EDS, a=1.0, contrast=contrast)
+    fluid = top_hat(box, EDS, a=1.0, contrast=contrast)
     expected = (contrast - shell) * ball(1 / 4) + shell * ball(11 ** (1 / 3) / 4)
-    np.testing.assert_allclose(mesh.inverse(fluid.delta), expected, atol=1e-7)
+    np.testing.assert_allclose(box.inverse(fluid.delta), expected, atol=1e-7)
     assert table_row(fluid)[2:] == pytest.approx([0.03, 0.042])
 
 
 def test_a_coarse_top_hat_says_what_it_lost(world):
-    coarse, fine = (top_hat(Mesh(2.0, grid, world), EDS, a=1.0) for grid in (16, 48))
+    coarse, fine = (top_hat(PeriodicBox(2.0, grid, world), EDS, a=1.0) for grid in (16, 48))
     share = np.sqrt(1 - (table_row(coarse)[0] / table_row(fine)[0]) ** 2)
     assert coarse.lost == pytest.approx(share, rel=0.2)
 
@@ -99,12 +99,12 @@ def test_a_coarse_top_hat_says_what_it_lost(world):
 def test_a_random_field_is_the_same_in_any_box_and_grid(world, setup):
     fields = []
     for size, grid in ((1.0, 8), (300.0, 24)):
-        mesh = Mesh(size, grid, world)
-        fluid = setup(mesh, EDS, a=0.3, seed=5)
+        box = PeriodicBox(size, grid, world)
+        fluid = setup(box, EDS, a=0.3, seed=5)
         modes = np.concatenate([fluid.delta[None], fluid.velocity / size])
-        fields.append(mesh.gather(mesh.inverse(modes)))
+        fields.append(box.gather(box.inverse(modes)))
     np.testing.assert_allclose(fields[1][:, ::3, ::3, ::3], fields[0], atol=1e-13)
-    assert not modes[:, sum(waves**2 for waves in np.ix_(*mesh.waves)) >= 16].any()
+    assert not modes[:, sum(waves**2 for waves in np.ix_(*box.waves)) >= 16].any()
 
 
 @pytest.mark.parametrize(
@@ -132,4 +132,4 @@ def test_a_random_field_is_the_same_in_any_box_and_grid(world, setup):
 )
 def test_refusals(world, setup, options, message):
     with pytest.raises(InputError, match=message):
-        setup(Mesh(1.0, 8, world), EDS, **{"a": 1.0, **options})
+        setup(PeriodicBox(1.0, 8, world), EDS, **{"a": 1.0, **options})

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from lpt import plain
 
-from pylpt_mpi._fields.mesh import Mesh
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.dips import lowest_dips
 from pylpt_mpi._lpt.helmholtz import assemble, mean_products
 from pylpt_mpi._lpt.jacobian import jacobian
@@ -17,8 +17,8 @@ GRID = 10
 
 
 @pytest.fixture(params=["slab", "pencil"])
-def mesh(request, world):
-    return Mesh(plain.SIZE, GRID, world, request.param)
+def box(request, world):
+    return PeriodicBox(plain.SIZE, GRID, world, request.param)
 
 
 def sources(a, g, beta):
@@ -59,7 +59,7 @@ def test_sources(world, terms, dtype):
     )
     addresses = np.pad(addresses, [(0, 0), (0, 1)])
     out = np.empty((rows, 5, width), dtype)
-    *_, least = add_up_sources.load(world)(
+    *_, least = add_up_sources.compiled(world)(
         addresses, np.full(count, gradients.strides[1]), gradients.ctypes.data, 0, first,
         weights, beta, probe, div_mix, curl_mix, out,
     )  # fmt: skip
@@ -85,75 +85,73 @@ def test_sources(world, terms, dtype):
 
 
 @pytest.mark.any_ranks
-def test_jacobian(mesh):
+def test_jacobian(box):
     psi = band_limited(GRID, 3, seed=1, components=(3,), rms=0.15)
     matrices = stretches(plain.gradient(psi))
     volumes = np.linalg.det(matrices)
-    found = jacobian(mesh, mesh.forward(psi[:, *mesh.block]), with_modes=True)
+    found = jacobian(box, box.forward(psi[:, *box.block]), with_modes=True)
     assert found.least == pytest.approx(volumes.min(), abs=1e-13)
     assert (
-        relative_error(mesh.gather(mesh.inverse(found.excess)), plain.resampled(volumes - 1, GRID))
+        relative_error(box.gather(box.inverse(found.excess)), plain.resampled(volumes - 1, GRID))
         < 1e-13
     )
 
 
 @pytest.mark.any_ranks
-def test_elements_that_turn_over_twice_have_crossed(mesh):
+def test_elements_that_turn_over_twice_have_crossed(box):
     psi = plain.gradient(band_limited(GRID, 2, seed=2, rms=0.5))
     matrices = stretches(plain.gradient(psi))
     crossed = np.mean(np.linalg.eigvalsh(matrices)[..., 0] < 0)
     assert crossed > np.mean(np.linalg.det(matrices) < 0)
-    assert jacobian(mesh, mesh.forward(psi[:, *mesh.block])).crossed_fraction == pytest.approx(
-        crossed
-    )
+    assert jacobian(box, box.forward(psi[:, *box.block])).crossed_fraction == pytest.approx(crossed)
 
 
 @pytest.mark.any_ranks
 @pytest.mark.parametrize("seed", [1, 4, 10])
-def test_least_jacobian_between_points_is_that_of_a_much_finer_grid(mesh, seed):
+def test_least_jacobian_between_points_is_that_of_a_much_finer_grid(box, seed):
     psi = plain.gradient(band_limited(GRID, 2, seed, rms=0.09))
     finest = np.linalg.det(stretches(plain.gradient(plain.resampled(psi, 40)))).min()
-    modes = mesh.forward(psi[:, *mesh.block])
-    least = lowest_dips(mesh, modes, jacobian(mesh, modes))[0].value
+    modes = box.forward(psi[:, *box.block])
+    least = lowest_dips(box, modes, jacobian(box, modes))[0].value
     assert finest - 0.02 < least < finest + 1e-4
 
 
 @pytest.mark.any_ranks
 @pytest.mark.parametrize(("given", "made"), ["DD", "DF", "FF"])
-def test_helmholtz(mesh, given, made):
+def test_helmholtz(box, given, made):
     divergences, nothing = band_limited(GRID, 4, 1, (2,)), np.zeros((3, GRID, GRID, GRID))
     curls = np.einsum(
         "ijk,ckj...->ci...", plain.EPSILON, plain.gradient(band_limited(GRID, 4, 2, (2, 3)))
     )
     fields = [plain.vector_with(div, nothing) for div in divergences]
     fields += [plain.vector_with(nothing[0], curl) for curl in curls]
-    parts = mesh.forward(np.concatenate([divergences, *curls])[:, *mesh.block]).astype(given)
+    parts = box.forward(np.concatenate([divergences, *curls])[:, *box.block]).astype(given)
     bound = 30 * np.finfo(made).eps
 
-    grams = mean_products(mesh, parts, 2)
+    grams = mean_products(box, parts, 2)
     for norm, values in ((FIELD, np.array(fields)), (GRADIENT, plain.gradient(np.array(fields)))):
         flat = values.reshape(4, -1)
         assert relative_error(grams[norm], flat @ flat.T / GRID**3) < bound
 
     weights = np.array([0.5, -2.0, 0.3, 1.1])
-    vector = mesh.gather(mesh.inverse(assemble(mesh, parts, 2, weights, made)))
+    vector = box.gather(box.inverse(assemble(box, parts, 2, weights, made)))
     assert relative_error(vector, np.tensordot(weights, fields, 1)) < bound
     weights[2:] = 0
-    (potential,) = mesh.gather(mesh.inverse(assemble(mesh, parts, 2, weights, made)))
+    (potential,) = box.gather(box.inverse(assemble(box, parts, 2, weights, made)))
     assert relative_error(plain.gradient(potential), np.tensordot(weights, fields, 1)) < bound
 
 
-def test_superposition_of_vectors_and_potentials_in_both_precisions(mesh):
-    rng = np.random.default_rng(mesh.world.rank)
+def test_superposition_of_vectors_and_potentials_in_both_precisions(box):
+    rng = np.random.default_rng(box.world.rank)
     fields = [
-        rng.normal(size=(components, *mesh.modes_shape, 2)).view(complex)[..., 0].astype(dtype)
+        rng.normal(size=(components, *box.modes_shape, 2)).view(complex)[..., 0].astype(dtype)
         for components, dtype in ((1, "D"), (3, "F"), (1, "F"), (3, "D"))
     ]
-    weights, ik = rng.normal(size=4), 1j * np.array(np.broadcast_arrays(*mesh.wavevectors()))
+    weights, ik = rng.normal(size=4), 1j * np.array(np.broadcast_arrays(*box.wavevectors()))
     expected = sum(w * (f if len(f) == 3 else ik * f) for w, f in zip(weights, fields, strict=True))
-    np.testing.assert_allclose(superpose(mesh, fields, weights), expected, atol=1e-12)
-    assert not superpose(mesh, [], np.zeros(0)).any()
-    potential = superpose(mesh, fields[::2], weights[:2], "F")
+    np.testing.assert_allclose(superpose(box, fields, weights), expected, atol=1e-12)
+    assert not superpose(box, [], np.zeros(0)).any()
+    potential = superpose(box, fields[::2], weights[:2], "F")
     assert potential.dtype == np.complex64
     np.testing.assert_allclose(
         potential, weights[0] * fields[0] + weights[1] * fields[2], atol=2e-6

@@ -8,7 +8,7 @@ from evolution.problems import EDS, LCDM, W0_WA, Generic, Growing
 from lpt import plain
 
 import pylpt_mpi
-from pylpt_mpi._control.precision import next_precision
+from pylpt_mpi._control.series.precision import next_precision
 from pylpt_mpi._lpt.expansion import first_order, next_basis, next_order
 from pylpt_mpi._lpt.gradient_cache import GradientCache
 from support import eulerian
@@ -100,5 +100,5 @@ def test_single_precision_and_dropped_terms_stay_within_the_accuracy(problem, ac
     assert any(field.dtype == np.complex64 for field in lean.fields)
     assert sum(map(len, lean.fields)) < sum(map(len, full.fields))
     for a in (0.6, 1.0):
-        found, expected = (s.mesh.gather(s.mesh.inverse(s.modes(a))) for s in (lean, full))
+        found, expected = (s.box.gather(s.box.inverse(s.modes(a))) for s in (lean, full))
         assert relative_error(found, expected) < 3 * accuracy

@@ -5,7 +5,7 @@ import pytest
 from evolution.problems import EDS, LCDM, SIZE
 
 import pylpt_mpi
-from pylpt_mpi._control.precision import next_precision
+from pylpt_mpi._control.series.precision import next_precision
 from pylpt_mpi._lpt.expansion import first_order, next_basis, next_order
 from pylpt_mpi._lpt.gradient_cache import GradientCache
 from pylpt_mpi._lpt.thinning import thinned
@@ -29,7 +29,7 @@ def displacement(start, orders, rounding):
         dtype = next_precision(series, next_basis(series, 1e-7), rounding)
         series = next_order(series, 1e-7, series.factors(1.0, 0), dtype, gradients)
     kinds = [{field.dtype.char for field in order.fields} for order in series.orders]
-    return series.mesh.gather(series.mesh.inverse(series.modes(1.0))), kinds
+    return series.box.gather(series.box.inverse(series.modes(1.0))), kinds
 
 
 @pytest.mark.any_ranks
@@ -57,7 +57,7 @@ def with_orders(start, count, accuracy, packed_from=None):
 
 def last_order(series):
     modes = series.modes(1.0, weights=np.eye(len(series.orders))[-1])
-    return series.mesh.gather(series.mesh.inverse(modes))
+    return series.box.gather(series.box.inverse(modes))
 
 
 @pytest.mark.any_ranks
@@ -65,7 +65,7 @@ def last_order(series):
 def test_what_packing_costs_is_counted(linear):
     start = pylpt_mpi.from_linear_field(EDS, pylpt_mpi.Box(SIZE, GRID), linear)._start
     exact, packed = with_orders(start, 6, 1e-14), with_orders(start, 6, 1e-14, packed_from=5)
-    first = exact.mesh.rms(exact.mesh.inverse(exact.modes(1.0, weights=[1])))
+    first = exact.box.rms(exact.box.inverse(exact.modes(1.0, weights=[1])))
     error = np.sqrt(3 * np.mean((last_order(packed) - last_order(exact)) ** 2)) / first
     assert 0 < error < 2 * packed.orders[-1].neglected[-1]
 

@@ -7,7 +7,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi import Box, Cosmology, Multistream
-from pylpt_mpi._control import hand_over
+from pylpt_mpi._control.mesh import hand_over
 from pylpt_mpi._multistream.integrators import Integrator
 from pylpt_mpi._validation.eulerian import background
 from support.web import COSMOLOGY, continued, power_of, relative, swirling_start, web_start
@@ -18,12 +18,12 @@ QUICK = {"estimate_error": False}
 @pytest.mark.any_ranks
 def test_momentum_decays_as_it_must():
     start = swirling_start(Box(160.0, 16))
-    mesh, fluid = start.box._mesh, start._start
-    at_first = mesh.mean((1 + start.delta) * mesh.inverse(fluid.velocity))
+    box, fluid = start.box._box, start._start
+    at_first = box.mean((1 + start.delta) * box.inverse(fluid.velocity))
     for snapshot in continued(start, [0.7, 1.0], particles=24, steps=6, **QUICK):
         assert snapshot.multistream
         carried = snapshot.particle_mass * snapshot.particle_velocity
-        for found in (mesh.mean(snapshot.momentum), snapshot.particle_box._mesh.mean(carried)):
+        for found in (box.mean(snapshot.momentum), snapshot.particle_box._box.mean(carried)):
             np.testing.assert_allclose(found, at_first * 0.1 / snapshot.a, atol=2e-3)
 
 

@@ -9,8 +9,8 @@ import pytest
 import pylpt_mpi
 from benchmarks.mesh_study import fit, outcome, problems, report
 from pylpt_mpi import Box, Cosmology
-from pylpt_mpi._control.mesh_errors import Comparison, PowerErrors, measured_errors
-from pylpt_mpi._control.missing_modes import one_loop_response
+from pylpt_mpi._control.mesh.errors import Comparison, PowerErrors, measured_errors
+from pylpt_mpi._control.mesh.missing_modes import one_loop_response
 from support.web import COSMOLOGY, continued, power_of, swirling_start, web_start
 
 QUICK = {"estimate_error": False}

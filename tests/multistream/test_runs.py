@@ -13,7 +13,7 @@ import xarray
 import pylpt_mpi
 from pylpt_mpi import Box, InputError, Multistream
 from pylpt_mpi._cli.plan import make_plan, plan
-from pylpt_mpi._formats.statistics import write_statistics
+from pylpt_mpi._formats.native.statistics import write_statistics
 from pylpt_mpi._report.page import write_report
 from pylpt_mpi._run import sizing
 from pylpt_mpi._run.config import load_config
@@ -65,7 +65,7 @@ def test_the_snapshot(finished):
             assert x.sizes["x"] == side
     written = sum(path.stat().st_size for path in finished.glob("snapshot_*.h5"))
     config = load_config(finished.parent / "run.toml")
-    made = make_plan(config, 1, Box(1.0, 8)._mesh.world)
+    made = make_plan(config, 1, Box(1.0, 8)._box.world)
     assert written <= sizing.output_bytes(config, made.hand_over) < 1.2 * written
 
 
@@ -88,7 +88,7 @@ def test_files_for_other_codes_have_the_runs_particles(tmp_path, finished):
         assert header["NumPart_Total"][1] == 24**3 and file["pylpt_mpi"].attrs["multistream"] == 1
         assert header["MassTable"][1] * 24**3 == pytest.approx(0.31 * 27.7537 * 160**3, rel=1e-4)
     np.testing.assert_allclose(x, (ours.particle_box.coordinates()[0] + ours.displacement[0]) % 160)
-    assert "The cosmic web" in write_report(tmp_path / "out", ours.box._mesh.world).read_text()
+    assert "The cosmic web" in write_report(tmp_path / "out", ours.box._box.world).read_text()
 
 
 @pytest.mark.parametrize("words", ["particles", "redshift_space"])
@@ -104,11 +104,11 @@ def test_one_kind_of_output_alone(tmp_path, finished, words):
 
 
 def test_a_run_that_stops_at_every_chance_ends_the_same(tmp_path, finished):
-    sittings = 0
+    jobs = 0
     while run_in(tmp_path, "checkpoint.time_limit=0", restart=True)["status"] != "completed":
-        sittings += 1
-        assert sittings < 30
-    assert sittings > 8
+        jobs += 1
+        assert jobs < 30
+    assert jobs > 8
     assert_same_run(tmp_path / "out", finished, 1e-4)
     assert summary_in(tmp_path / "out")["warnings"] == summary_in(finished)["warnings"]
 

@@ -5,7 +5,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi import Box, Cosmology
-from pylpt_mpi._control.linear_bands import linear_bands
+from pylpt_mpi._control.mesh.linear_bands import linear_bands
 from pylpt_mpi._validation.eulerian import background
 from support.crossing_sheets import SHEETS, Sheets
 from support.web import continued
@@ -16,7 +16,7 @@ Q = (np.arange(SHEETS) + 0.5) * SIZE / SHEETS
 
 
 def along_z(box, profile):
-    return np.broadcast_to(profile(box.coordinates()[2]), box._mesh.shape)
+    return np.broadcast_to(profile(box.coordinates()[2]), box._box.shape)
 
 
 def growing_mode(box):
@@ -92,7 +92,7 @@ def test_the_particles_are_the_elements_that_began_the_run():
 @pytest.mark.parametrize("particles", [24, 40])
 def test_trusted_k_for_sheets_that_lie_along_the_line_of_sight(particles):
     upright, sheets = general(Box(SIZE, GRID))
-    delta, flow = upright.delta, upright.box._mesh.inverse(upright._start.velocity)
+    delta, flow = upright.delta, upright.box._box.inverse(upright._start.velocity)
     start = pylpt_mpi.from_fields(
         upright.cosmology, upright.box, delta.T, flow[::-1].transpose(0, 3, 2, 1), a=upright.a
     )

@@ -24,8 +24,8 @@ def web():
 
 def compared(start, delta):
     """By shell, up to 0.3 h/Mpc: the correlation with the linear field, and P₂ / P₀."""
-    mesh = start.box._mesh
-    shells, true, modes = Shells.of(mesh), mesh.forward(start.delta), mesh.forward(delta)
+    box = start.box._box
+    shells, true, modes = Shells.of(box), box.forward(start.delta), box.forward(delta)
     powers = shells.power(true, true) * shells.power(modes, modes)
     monopole, quadrupole, _ = multipoles(shells, true, modes).fitted
     kept = shells.k < 0.3
@@ -69,7 +69,7 @@ def test_the_quadrupole_of_the_largest_scales_is_removed(web, method, grid):
 def test_biased_particles_agree_with_their_own_density(web, tmp_path, method, moves):
     """On large scales: near the Nyquist frequency, the particles know more than their grid."""
     particles = spread(web[1])
-    delta = particles.mesh.inverse(particles.delta)
+    delta = particles.box.inverse(particles.delta)
     path = write_density(tmp_path / "in.h5", delta, box_size=120.0)
     found, expected = (
         gaussian_filter(reconstruct(x, method, bias=1.5, iterations=moves).delta, 2, mode="wrap")

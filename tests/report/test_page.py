@@ -16,12 +16,12 @@ from PIL import Image
 from pylpt_mpi._analysis.spectra import power_spectrum
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.state import State
-from pylpt_mpi._formats.snapshot import write_snapshot
-from pylpt_mpi._formats.summary import read_summary
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats.native.snapshot import write_snapshot
+from pylpt_mpi._formats.native.summary import read_summary
 from pylpt_mpi._report.outputs import portray
 from pylpt_mpi._report.page import write_report
+from pylpt_mpi._state.state import State
 from support.fields import band_limited
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -51,16 +51,16 @@ class Page(HTMLParser):
 
 def make_run(folder, world, scale_factors=(0.5, 1.0), rms=0.2, **changes):
     """A run's directory, whose density grows as a in Einstein-de Sitter."""
-    mesh = Mesh(100.0, 16, world)
-    delta = band_limited(16, 7, seed=1, rms=rms)[mesh.block]
-    velocity = band_limited(16, 3, seed=2, components=(3,), rms=500 * rms)[:, *mesh.block]
+    box = PeriodicBox(100.0, 16, world)
+    delta = band_limited(16, 7, seed=1, rms=rms)[box.block]
+    velocity = band_limited(16, 3, seed=2, components=(3,), rms=500 * rms)[:, *box.block]
     snapshots = []
     for index, a in enumerate(scale_factors):
-        state = State(mesh, Cosmology(1.0), a, a * delta, velocity)
+        state = State(box, Cosmology(1.0), a, a * delta, velocity)
         paths = write_snapshot(folder / f"snapshot_{index:03}.h5", state, configuration="")
         errors = {"error_estimate": 1e-7, "grid_error": 2e-8, "crossed_fraction": None}
         snapshots.append({"a": a, "files": [path.name for path in paths], **errors})
-    k, power, _ = power_spectrum(mesh, mesh.forward(0.1 * delta))
+    k, power, _ = power_spectrum(box, box.forward(0.1 * delta))
     step = {"order": 7, "error_estimate": 1e-7, "min_jacobian": 0.625, "frame_shift": [0, 0, 0]}
     summary = {
         "status": "completed",

@@ -13,8 +13,8 @@ import pytest
 
 from pylpt_mpi import InputError
 from pylpt_mpi._cli.commands import init
+from pylpt_mpi._converters.convert import convert
 from pylpt_mpi._run.config import load_config
-from pylpt_mpi._run.convert import convert
 from pylpt_mpi._run.inputs import check_inputs
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

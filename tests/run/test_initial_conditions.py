@@ -9,7 +9,7 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi._cli.plan import make_plan, plan
-from pylpt_mpi._control import precision
+from pylpt_mpi._control.series import precision
 from pylpt_mpi._lpt.compression import SINGLE_PRECISION_ERROR
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._report.page import write_report

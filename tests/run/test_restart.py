@@ -38,12 +38,12 @@ def identities():
 @pytest.mark.parametrize("text", [SMALL, SPECTRUM], ids=["fixed steps", "automatic"])
 def test_a_run_stopped_at_every_chance_ends_the_same(text):
     alone = run("output.directory=alone", text=text)
-    sittings = 1
+    jobs = 1
     while (summary := run(AT_ONCE, text=text))["status"] == "interrupted":
         assert "checkpoint.h5" in names_in("out")
-        sittings += 1
-        assert sittings < 100
-    assert sittings > sum(step["order"] for step in alone["steps"])
+        jobs += 1
+        assert jobs < 100
+    assert jobs > sum(step["order"] for step in alone["steps"])
     assert_same_run("out", "alone", limit=1e-12)
     assert (summary["warnings"], summary["sigma8"]) == (alone["warnings"], alone["sigma8"])
     assert summary["linear_power"] == alone["linear_power"]

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from pylpt_mpi._cli.arguments import BUILT_IN
-from pylpt_mpi._control.memory import RANK_BYTES
+from pylpt_mpi._control.series.memory import RANK_BYTES
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES
 from pylpt_mpi._run import sizing

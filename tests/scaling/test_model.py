@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pylpt_mpi._control import clustering
+from pylpt_mpi._control.mesh import clustering
 from pylpt_mpi._parallel.idle import on_first_ranks
 from pylpt_mpi._parallel.layout import misalignment, rank_grid, share
 from pylpt_mpi._scaling.jobs import JOBS
@@ -46,7 +46,7 @@ def test_the_counts_are_those_of_a_real_run(world, name):
     job, grid = JOBS[name], 32
     model = Model(job, on_first_ranks(world, 1, lambda alone: job.run(alone, grid)))
     # The flow decides the regrid's reach and the migration, and one small box is no average.
-    of_the_flow = "halo" if name == "series" else "exchange"
+    of_the_flow = "ghost" if name == "series" else "exchange"
     for decomposition in ("slab", "pencil"):
         found = job.run(world, grid, decomposition).counts
         predicted = model.predict(grid, rank_grid(grid, world.size, decomposition)).counts

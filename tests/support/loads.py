@@ -41,7 +41,7 @@ def write_points(path, points):
 def whole_list(snapshot, species="dark_matter"):
     """Each column with all ranks' rows in their order, and the components last."""
     own = snapshot.particle_list(species)
-    lists = snapshot.box._mesh.world.allgather(own)
+    lists = snapshot.box._box.world.allgather(own)
     order = np.argsort(np.concatenate([each.row for each in lists]))
     names = ("start", "displacement", "velocity", "mass", "row")
     return {x: np.concatenate([getattr(each, x) for each in lists], -1).T[order] for x in names}

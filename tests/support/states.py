@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology
-from pylpt_mpi._fields.mesh import Mesh
-from pylpt_mpi._fields.particles import Particles
-from pylpt_mpi._fields.state import State
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._state.state import State
 
 COSMOLOGY = Cosmology(0.31, -0.9, 0.1, 8e-5, h=0.68, omega_b=0.049, n_s=0.96, sigma8=0.8)
 BOX, A = 100.0, 0.25
@@ -28,10 +28,10 @@ def whole_fields(grid):
 
 def random_state(world, grid=10, decomposition="auto"):
     """This rank's blocks of `whole_fields`."""
-    mesh = Mesh(BOX, grid, world, decomposition)
-    blocks = {name: whole[..., *mesh.block] for name, whole in whole_fields(grid).items()}
+    box = PeriodicBox(BOX, grid, world, decomposition)
+    blocks = {name: whole[..., *box.block] for name, whole in whole_fields(grid).items()}
     delta, velocity, *of_particles = blocks.values()
-    return State(mesh, COSMOLOGY, A, delta, velocity, Particles(*of_particles), 1e-7, 2e-6)
+    return State(box, COSMOLOGY, A, delta, velocity, Particles(*of_particles), 1e-7, 2e-6)
 
 
 def blocks_of(state):

@@ -42,9 +42,9 @@ def continued(start, a=1.0, options=None, **keys):
 
 
 def power_of(snapshot, name="delta"):
-    mesh = snapshot.box._mesh
-    modes = mesh.forward(getattr(snapshot, name))
-    return Shells.of(mesh).power(modes, modes)
+    box = snapshot.box._box
+    modes = box.forward(getattr(snapshot, name))
+    return Shells.of(box).power(modes, modes)
 
 
 def relative(box, found, expected):

@@ -6,7 +6,7 @@ from matplotlib.image import imread
 from pylpt_mpi._errors import Error, InputError
 from pylpt_mpi._evolution import series_step
 from pylpt_mpi._validation import command
-from pylpt_mpi._validation.command import STUDIES, TABLE_FILE, Study, validate
+from pylpt_mpi._validation.command import STUDIES, TABLE_FILE, PaperTest, validate
 
 WAVE, MODEL_ONE = STUDIES[1:3]
 
@@ -26,7 +26,7 @@ def test_quick_run_passes_and_draws_every_figure(world, tmp_path, capsys):
 @pytest.mark.any_ranks
 @pytest.mark.parametrize("ranks_a_test", [1, 2])
 def test_groups_of_ranks_share_the_tests(world, shared_path, monkeypatch, capsys, ranks_a_test):
-    again = Study("Again", MODEL_ONE.measure, {"again": MODEL_ONE.figures["model_one"]})
+    again = PaperTest("Again", MODEL_ONE.measure, {"again": MODEL_ONE.figures["model_one"]})
     monkeypatch.setattr(command, "STUDIES", (MODEL_ONE, again))
     monkeypatch.setattr(command, "_RANKS_A_TEST", ranks_a_test)
     assert validate(shared_path, quick=True, world=world)
@@ -49,7 +49,7 @@ def test_failed_run_stops_no_other_and_leaves_no_old_figure(world, shared_path, 
 
     stale = shared_path / "validation_plane_wave.png"
     world.on_root(stale.touch)
-    monkeypatch.setattr(command, "STUDIES", (Study("Broken", give_up, WAVE.figures), MODEL_ONE))
+    monkeypatch.setattr(command, "STUDIES", (PaperTest("Broken", give_up, WAVE.figures), MODEL_ONE))
     assert not validate(shared_path, quick=True, world=world)
     table = (shared_path / TABLE_FILE).read_text("utf-8")
     assert "No element was found." in table

@@ -1,0 +1,1 @@
+"""When and where the first caustic forms."""

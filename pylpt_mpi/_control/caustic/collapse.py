@@ -1,0 +1,152 @@
+"""When one element collapses, from its own series. This is small arithmetic, for one rank.
+
+At a given time, order n has an amplitude εₙ at which the least eigenvalue of 1 + Σ εᵐ ∇Ψₘ is zero.
+These tend to a limit, and the element collapses at the time when that limit is 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.caustic.extrapolation import limit
+from pylpt_mpi._control.clock import Clock
+from pylpt_mpi._control.roots import root
+from pylpt_mpi._control.series.validity import top_hat_series
+from pylpt_mpi._lpt.dips import NEAR_COLLAPSE, Depth, least_stretch
+from pylpt_mpi._lpt.element import Element
+from pylpt_mpi._lpt.summation import sum_weights
+
+#: An element is summed over the modes within each of these parts of the Nyquist frequency.
+BANDS = (1.0, 0.75, 0.5)
+
+# For an unsmoothed field the bands hardly fall. Its true caustic, found on four times the grid, is
+# then sooner by about three times what the last band gives.
+_SLOWEST_DECAY = 0.75
+# A top-hat is expanded to so many orders, which give its collapse to 6e-4 on any timeline.
+_TOP_HAT_ORDERS = 12
+# An element is taken to spin if it seems to outlast its top-hat by more error bars than this.
+_MOST_BARS = 3
+# A collapse is sought at these amplitudes. Linear theory alone has a sphere's at 1.8.
+_AMPLITUDES = np.r_[0, np.geomspace(0.5, 2.5, 9)]
+# From between two of those, the secant method reaches rounding in so many steps.
+_SECANT_STEPS = 8
+_PRECISION = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Collapse:
+    """The `element`, summed with these `weights`, is on its way to J = 0.
+
+    The sum's own zero is at `overshoot` times the true amplitude, which has relative errors
+    `of_orders` and `of_grid`.
+    """
+
+    element: Element
+    clock: Clock
+    weights: Array
+    overshoot: float
+    of_orders: float
+    of_grid: float
+
+    def time(self, amplitude: float = 1.0) -> float | None:
+        """If the flow were so many times as strong. It may be a little past the series' end."""
+        return self._first_time(self.overshoot * amplitude, least_stretch, 0.0)
+
+    def time_of_volume(self, volume: float) -> float | None:
+        """When its J falls to this."""
+        return self._first_time(1.0, np.linalg.det, volume)
+
+    def matrices(self, a: float | Array, amplitude: float = 1.0) -> Array:
+        """F = 1 + ∇Ψ."""
+        return _deformation(self.element.strains(a), self.weights, amplitude)
+
+    def _first_time(self, amplitude: float, depth: Depth, level: float) -> float | None:
+        times = self.element.timeline.a
+        above = depth(self.matrices(times, amplitude)) - level
+        if above.min() > 0:
+            before, last = self.clock.elapsed(times[-2:])
+            fall = (above[-2] - above[-1]) / (last - before) * last
+            further = above[-1] / fall if fall > above[-1] else None
+            return None if further is None else self.clock.between(times[-1], 1 + further)
+        node = max(int(np.argmax(above <= 0)), 1)
+        low, high = times[node - 1 : node + 1].tolist()
+        return root(
+            lambda a: float(depth(self.matrices(a, amplitude))) - level, low, high, _PRECISION
+        )
+
+
+def collapse_of(
+    bands: list[Element], delta: float, clock: Clock, a: float, q: float
+) -> Collapse | None:
+    """Of an element in each of the `BANDS`, seen at `a`. None if it is not about to collapse.
+
+    `delta` is its density contrast at the start. A void anywhere can make the plain sum diverge
+    here too, so the map that tames a void of this `q` is tried as well. A map for the peak itself
+    would spoil the law by which εₙ converges.
+    """
+    whole, *blurred = (each.strains(a) for each in bands)
+    found, sphere = [], _top_hat_amplitude(bands[0], delta, clock, a)
+    for tamed in {0.0, q}:
+        weights = sum_weights(0.0, tamed, len(whole))
+        amplitudes = amplitudes_of_collapse(whole, weights)
+        last, own = weights[-1], float(amplitudes[-1])
+        # A spinning element's eigenvalues leave the real axis, and its J stays positive.
+        if math.isnan(own) or np.linalg.det(_deformation(whole, last, own)) > NEAR_COLLAPSE:
+            continue
+        true, error = limit(amplitudes)
+        later = amplitudes_of_collapse(np.array(blurred), last)
+        sooner, of_grid = _beyond_grid(own, *np.nan_to_num(later, nan=_AMPLITUDES[-1]).tolist())
+        if true > 0:
+            error, true = error / true, true / math.exp(sooner)
+            # No element without spin outlasts its top-hat. One that expands has only false roots.
+            if 0 < sphere < true and 1 - sphere / true < _MOST_BARS * (error + of_grid):
+                true = sphere
+            found.append(Collapse(bands[0], clock, last, own / true, error, of_grid))
+    return min(found, key=lambda collapse: collapse.of_orders, default=None)
+
+
+def _top_hat_amplitude(element: Element, delta: float, clock: Clock, a: float) -> float:
+    """The ε at which a sphere with the same δ and divergence collapses, whatever the grid."""
+    timeline, linear = element.timeline, np.trace(element.gradient[0])[None] / 3
+    radius = top_hat_series(timeline, linear, np.array([delta]), growing=not clock.a_start)
+    strains = timeline.at(radius[1 : _TOP_HAT_ORDERS + 1, 0], a)[:, None, None] * np.eye(3)
+    amplitudes = amplitudes_of_collapse(strains, np.tri(_TOP_HAT_ORDERS))
+    return math.inf if math.isnan(amplitudes[-1]) else limit(amplitudes)[0]
+
+
+def _beyond_grid(whole: float, blurred: float, more_blurred: float) -> tuple[float, float]:
+    """By how much the modes that the grid lacks would lower ln ε, and that figure's error.
+
+    They are summed as the geometric series that the two outer bands begin.
+    """
+    last, before = math.log(blurred / whole), math.log(more_blurred / blurred)
+    decay = min(max(last / before, 0.0), _SLOWEST_DECAY) if before else 0.0
+    sooner = last * decay / (1 - decay)
+    return sooner, max(abs(sooner), abs(last))
+
+
+def amplitudes_of_collapse(strains: Array, weights: Array) -> Array:
+    """The least ε at which 1 + Σ weights[m] εᵐ⁺¹ strains[m] is singular, or NaN if none is near.
+
+    One of the two has a leading axis, which the result keeps.
+    """
+
+    def stretch(amplitudes: Array) -> Array:
+        return least_stretch(_deformation(strains, weights, amplitudes[..., None]))
+
+    scanned = stretch(_AMPLITUDES[:, None])
+    after, each = np.argmax(scanned <= 0, axis=0), np.arange(scanned.shape[1])
+    low, high = _AMPLITUDES[np.maximum(after - 1, 0)], _AMPLITUDES[after]
+    old, new = (low, scanned[after - 1, each]), (high, scanned[after, each])
+    for _ in range(_SECANT_STEPS):
+        fall = np.where(old[1] == new[1], np.inf, old[1] - new[1])
+        guess = np.clip(new[0] + new[1] * (new[0] - old[0]) / fall, low, high)
+        old, new = new, (guess, stretch(guess))
+    return np.where(after > 0, new[0], np.nan)
+
+
+def _deformation(strains: Array, weights: Array, amplitude: float | Array) -> Array:
+    factors = weights * amplitude ** np.arange(1, len(weights) + 1)
+    return np.asarray(np.eye(3) + np.einsum("...n,...nij->...ij", factors, strains))

@@ -1,0 +1,83 @@
+"""The least Jacobian J = det(1 + ∇Ψ) of a series, as a function of time."""
+
+from pylpt_mpi._control.clock import Clock, start_time
+from pylpt_mpi._control.roots import root
+from pylpt_mpi._control.series.at_time import SeriesAtTime
+from pylpt_mpi._control.series.measures import DISPLACEMENT, STRAIN
+from pylpt_mpi._control.series.sums import Sums
+from pylpt_mpi._lpt.dips import NEAR_COLLAPSE
+from pylpt_mpi._state.start import Fluid
+
+# A general flow can cross and come apart again, so it is looked at so many times.
+_PROBES = 4
+_CROSSING_PRECISION = 0.02
+# How far J can dip between the points of an unsmoothed field.
+_DEEPEST_DIP = 0.6
+
+
+class MinJacobian:
+    """It remembers, since each time costs transforms. Its methods are collective.
+
+    A series that `is_coarse` lacks the user's points, so its least J is sought between its own.
+    One that is looked at `points_only` may have crossed between them.
+    """
+
+    def __init__(
+        self,
+        sums: Sums,
+        *,
+        with_modes: bool = False,
+        is_coarse: bool = False,
+        points_only: bool = False,
+    ) -> None:
+        self._sums, self._series = sums, sums.series
+        self._is_coarse, self._points_only = is_coarse, points_only
+        self._clock = Clock(start_time(self._series.start))
+        self._at_points = {self._clock.a_start: 1.0}
+        self._anywhere = dict(self._at_points)
+        #: The series at the last time asked for.
+        self.latest = SeriesAtTime(sums, self._clock.a_start, with_density=with_modes)
+
+    def at(self, a: float) -> SeriesAtTime:
+        """The series at `a`, with all that is known of it if that was the last time asked for."""
+        if self.latest.a != a:
+            self.latest = SeriesAtTime(self._sums, a, with_density=self.latest.with_density)
+        return self.latest
+
+    def __call__(self, a: float) -> float:
+        """Looks between the grid points whenever a dip there could come near zero."""
+        if a not in self._anywhere:
+            least = self.at_points(a)
+            could_cross = least < NEAR_COLLAPSE + self._deepest_dip(a)
+            looks = least > 0 and (could_cross or self._is_coarse) and not self._points_only
+            self._anywhere[a] = self.at(a).dips[0].value if looks else least
+        return self._anywhere[a]
+
+    def at_points(self, a: float) -> float:
+        if a not in self._at_points:
+            self._at_points[a] = self.at(a).jacobian.least
+        return self._at_points[a]
+
+    def crossing(self, a_end: float) -> float | None:
+        """Roughly the first time up to `a_end` at which the least J falls to 0."""
+
+        def above(fraction: float) -> float:
+            return self.at_points(self._clock.between(a_end, fraction))
+
+        probes = _PROBES if isinstance(self._series.start, Fluid) and self._could_cross() else 1
+        for probe in range(1, probes + 1):
+            if above(probe / probes) <= 0:
+                span = (probe - 1) / probes, probe / probes
+                return self._clock.between(a_end, root(above, *span, _CROSSING_PRECISION))
+        return a_end if self(a_end) <= 0 else None
+
+    def _deepest_dip(self, a: float) -> float:
+        """How far below its value at the grid points J could be, from the flow's wavelength."""
+        sizes = self._sums.at(a).size
+        wavenumber = sizes[STRAIN] / sizes[DISPLACEMENT] if sizes[DISPLACEMENT] > 0 else 0.0
+        curved = 3 * float(wavenumber * self._series.box.spacing) ** 2
+        return _DEEPEST_DIP if self._series.dealias else min(curved, _DEEPEST_DIP)
+
+    def _could_cross(self) -> bool:
+        """No point's strain exceeds the rms by more than the root of the number of points."""
+        return bool(self._series.envelope.max() * self._series.box.grid ** (3 / 2) > 1)

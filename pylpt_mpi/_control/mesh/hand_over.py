@@ -1,0 +1,91 @@
+"""Which outputs are the series', and when the particle mesh takes over."""
+
+import math
+from dataclasses import dataclass, replace
+
+from pylpt_mpi._control.caustic.foresight import UNCERTAINTY, Foresight
+from pylpt_mpi._control.mesh import memory as mesh_memory
+from pylpt_mpi._control.mesh.choices import MeshSizing, Sampled, require_attainable
+from pylpt_mpi._control.mesh.errors import band_error
+from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._control.step_start import StepStart
+
+# The linear strain, over that at the foreseen caustic. At the hand-over, third order is enough for
+# a percent: later the series needs more orders, and earlier the lattice's errors act for longer.
+_AT_HAND_OVER = 0.5
+# An unsmoothed start has its outputs from the series up to here. Its caustic can come at 0.75.
+_AT_LAST_UNSMOOTHED_OUTPUT = 0.6
+# The shares of the power's tolerance that the series' orders may have, and its aliases.
+_SERIES_SHARE, _ALIAS_SHARE = 0.5, 0.35
+# Particles that the run chooses use up most of the tolerance, and leave the aliases only this.
+_ALIAS_SHARE_IF_CHOSEN = 0.1
+# A random field meets its first caustic at about this rms strain.
+_USUAL_STRAIN_AT_CAUSTIC = 0.33
+
+
+@dataclass(frozen=True)
+class HandOver:
+    """The series gives the first `served` outputs, and hands over at `a` or at the last of them.
+
+    If it meets a caustic before either, it hands over there. The plan `allows_aliases` in a series
+    that only feeds the mesh if k_max is far enough below the Nyquist frequency.
+    """
+
+    a: float
+    served: int
+    choices: MeshChoices
+    allows_aliases: bool
+    #: The most particles that a rank may come to hold, over the mean.
+    load: float = 1.0
+
+
+def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = None) -> HandOver:
+    """For this start; or for a `box` that it is a small sample of. Collective.
+
+    A flow that the grid resolves keeps to the series for as long as that could hold. Any other has
+    no accurate fields near its caustic, however many orders are spent on them.
+    """
+    fields = start.fields
+    require_attainable(
+        settings, *(box[:2] if box else (fields.box.size, fields.box.grid)), start.a_first
+    )
+    foreseen = Foresight(fields, settings.outputs[-1])
+    latest = foreseen.time(_AT_LAST_UNSMOOTHED_OUTPUT if start.reaches_nyquist else UNCERTAINTY)
+    a, served = foreseen.time(_AT_HAND_OVER), sum(x <= latest for x in settings.outputs)
+    demand = MeshSizing.of(fields, settings, a, box)
+    # Too little memory is refused only if the mesh will be needed, as far as is known.
+    room = (
+        mesh_memory.room(settings, fields.box.world) if served < len(settings.outputs) else math.inf
+    )
+    choices = fields.box.world.on_root(lambda: demand.choose(room))
+    aliases = band_error(_AT_HAND_OVER * _USUAL_STRAIN_AT_CAUSTIC, dealias=False)
+    aliases *= (choices.k_max * demand.size / (math.pi * demand.grid)) ** 2
+    share = _ALIAS_SHARE_IF_CHOSEN if settings.multistream.particles == "auto" else _ALIAS_SHARE
+    allows_aliases = aliases <= share * settings.multistream.tolerance
+    return HandOver(a, served, choices, allows_aliases, demand.load)
+
+
+def leg_settings(settings: Settings, plan: HandOver, *, is_last_leg: bool) -> Settings:
+    """For the leg to the series' own outputs; or for the last, which only feeds the mesh."""
+    if not is_last_leg:
+        return replace(settings, outputs=settings.outputs[: plan.served])
+    return replace(
+        settings,
+        outputs=(plan.a,),
+        tolerance=_SERIES_SHARE * settings.multistream.tolerance,
+        wants_grid=False,
+        wants_particles=True,
+        wants_redshift_space=False,
+        dealias=False if settings.dealias == "auto" and plan.allows_aliases else settings.dealias,
+        feeds_mesh=True,
+        load=None,
+    )
+
+
+def in_words(plan: HandOver) -> str:
+    chosen = plan.choices
+    return (
+        f"Past a caustic, k up to {chosen.k_max:.3g} h/Mpc will take {chosen.particles}³ particles "
+        f"on a mesh of {chosen.mesh}³, in {chosen.steps} steps."
+    )

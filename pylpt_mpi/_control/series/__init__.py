@@ -1,0 +1,1 @@
+"""The series' errors, and its choices: order, step, grid and precision."""

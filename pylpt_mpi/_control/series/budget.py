@@ -1,0 +1,49 @@
+"""The error budget: how the tolerance is shared among a run's steps, and within each."""
+
+from pylpt_mpi._control.clock import Clock
+from pylpt_mpi._control.series.schedule import Schedule
+
+# Shares of the tolerance. Errors that are handed to a later step go on growing there.
+_OUTPUT_SHARE = 0.7
+_HANDED_ON_SHARE = 0.1
+# Shares of the series' own allowance, for errors that add to it in quadrature.
+INTERPOLATION_SHARE = 0.3
+WORKING_GRID_SHARE = 0.8
+# Every order leaves something out in compression, so each may leave out only a little.
+COMPRESSION_SHARE = 0.12
+# However short a step, and however late in the run, it has these parts of the handed-on share.
+_LEAST_PART, _LEAST_LATE_PART = 0.1, 0.3
+
+# Rounding leaves no less than this, so less is not worth an order, and not worth a step.
+_LEAST_ERROR, _LEAST_ERROR_FOR_A_STEP = 1e-14, 1e-12
+# Backward in time the decaying mode grows as a^-1.5, while the field may shrink as a.
+_BACKWARD_POWER = 2.5
+
+
+def at_output(schedule: Schedule) -> float:
+    """The relative error that the series may have at an output."""
+    return _OUTPUT_SHARE * schedule.settings.tolerance
+
+
+def most_at_output(schedule: Schedule) -> float:
+    """The relative error at an output beyond which a re-expansion is worth trying."""
+    return max((1 + _OUTPUT_SHARE) / 2 * schedule.settings.tolerance, _LEAST_ERROR_FOR_A_STEP)
+
+
+def handed_on(schedule: Schedule, a: float) -> float:
+    """The relative error that the series may hand to a next step that starts at `a`."""
+    clock, settings, a_last = schedule.clock, schedule.settings, schedule.a_last
+    part = max(clock.fraction(a, a_last), _LEAST_PART)
+    if settings.fixed_steps:
+        part = 1 / settings.fixed_steps
+    elif schedule.start.index:
+        part *= max(1 - Clock(schedule.start.a_first).fraction(a, a_last), _LEAST_LATE_PART)
+    growth = float(max(clock.a_start / a_last, 1.0) ** _BACKWARD_POWER)
+    return max(_HANDED_ON_SHARE * part * settings.tolerance / growth, _LEAST_ERROR)
+
+
+def allowed(schedule: Schedule, a: float) -> float:
+    """The relative error that the series may have, if it is used up to `a`."""
+    may_end_there = a == schedule.a_last or not schedule.settings.fixed_steps
+    is_written = a in schedule.outputs and may_end_there
+    return max(at_output(schedule), _LEAST_ERROR) if is_written else handed_on(schedule, a)

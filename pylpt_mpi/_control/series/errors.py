@@ -1,0 +1,134 @@
+"""The errors of a series' fields at any time, as far as they are known without the grid."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.series.choices import PartialSeries
+from pylpt_mpi._control.series.measures import (
+    DISPLACEMENT,
+    ROUNDING,
+    STRAIN,
+    STRAIN_RATE,
+    TINY,
+    VELOCITY,
+)
+from pylpt_mpi._control.series.schedule import Schedule
+from pylpt_mpi._control.series.sums import Sums
+from pylpt_mpi._cosmology.timeline import RATE, VALUE
+from pylpt_mpi._lpt.sensitivity import Sensitivity
+from pylpt_mpi._lpt.series import GRADIENT, linear_response
+from pylpt_mpi._state.rounding import rounding_error
+from pylpt_mpi._state.start import GrowingMode
+
+#: For errors in ∇Ψ itself.
+UNMAGNIFIED = Sensitivity(1.0, 1.0, 1.0, 1.0)
+
+# A δ this far below its parts is rounding, as in a pure shear. Its error counts against them.
+_VANISHING = 1e-13
+# A fluid that is nearly at rest is judged against this much of the speed that it will have.
+_LEAST_SPEED = 0.1
+
+
+class SeriesErrors:
+    """Its methods are collective, and give arrays [measure] of δ, ∇u, u and Ψ.
+
+    Each takes what has been `seen` of the flow, which may be only what is `expected`.
+    """
+
+    def __init__(self, schedule: Schedule, partial: PartialSeries) -> None:
+        self._series, settings = partial.series, schedule.settings
+        self._rounding = schedule.start.brought[ROUNDING]
+        self._a_probe = schedule.probe_time(partial)
+        is_mapped, crest = not settings.fixed_order, partial.validity.crest
+        self.sums = Sums(self._series, mapped=is_mapped, crest=crest, peak=partial.peak)
+        #: The measures of the fields that are written.
+        self.written = [STRAIN, VELOCITY] * settings.wants_grid
+        self.written += [VELOCITY, DISPLACEMENT] * settings.wants_particles
+
+    def expected(self, a: float) -> Sensitivity:
+        """From linear theory, and from what the last order's pass saw at the probe time."""
+        series, timeline = self._series, self._series.timeline
+        strain = np.maximum.accumulate(series.orders[0].size(VALUE, GRADIENT)) + TINY
+        progress = timeline.roughly_at(strain, a) / timeline.roughly_at(strain, self._a_probe)
+        magnified = max(1.0, series.orders[-1].amplification) ** min(float(progress), 2)
+        contrast = float(timeline.roughly_at(series.density_scale, a))
+        return Sensitivity(contrast, magnified, magnified, magnified)
+
+    def scales(self, a: float, seen: Sensitivity) -> Array:
+        """The rms against which each error counts."""
+        scales = self.sums.at(a).size + TINY
+        # What δ is a difference of: the strain, and the start's velocity, mean flow included.
+        rounding = self.carried(self._rounding, a, UNMAGNIFIED)[STRAIN]
+        parts = scales[STRAIN] + rounding / rounding_error(np.float64)
+        scales[STRAIN] = seen.contrast if seen.contrast > _VANISHING * parts else parts
+        return scales
+
+    def missing(self, a: float, seen: Sensitivity) -> Array:
+        """The error of the orders that the series lacks."""
+        total = self.sums.at(a)
+        missing = total.tail * np.array([seen.to_change, seen.of_velocity, seen.of_velocity, 1])
+        missing[STRAIN] = max(missing[STRAIN], total.at_peak * seen.to_peak)
+        return np.asarray(missing)
+
+    def compressed(self, a: float, seen: Sensitivity) -> Array:
+        """The error of what compression has left out of the orders that it has."""
+        return self.sums.at(a).compression * _to_noise(seen)
+
+    def rounded(self, a: float, seen: Sensitivity) -> Array:
+        return self.sums.at(a).rounding * _to_noise(seen)
+
+    def own(self, a: float, seen: Sensitivity) -> Array:
+        """Those three together."""
+        parts = [source(a, seen) for source in (self.missing, self.compressed, self.rounded)]
+        return np.asarray(np.linalg.norm(parts, axis=0))
+
+    def of_output(self, a: float, seen: Sensitivity | None = None) -> float:
+        """The series' own relative error in the fields that are written."""
+        seen = seen or self.expected(a)
+        return self.worst(self.own(a, seen), a, seen)
+
+    def worst(self, errors: Array, a: float, seen: Sensitivity) -> float:
+        """The greatest relative error in a field that is written."""
+        return float((errors / self.scales(a, seen))[self.written].max())
+
+    def of_restart(self, a: float) -> float:
+        """The relative error that the missing orders would leave to a next step."""
+        seen = self.expected(a)
+        return float((self.missing(a, seen) / self.scales(a, seen))[[STRAIN, STRAIN_RATE]].max())
+
+    def carried(self, inherited: Array, a: float, seen: Sensitivity) -> Array:
+        """What rms errors in δ and ∇u at the start become.
+
+        Linear theory gives the growth of both its modes, of which the decaying one grows backward
+        in time. What the errors add to the strain is then magnified like any other error in it.
+        """
+        series, sizes = self._series, self.sums.at(a).size
+        if isinstance(series.start, GrowingMode):
+            relative = float(inherited[0]) / (math.sqrt(series.moments[0, 0]) + TINY)
+            return np.asarray(relative * sizes * _to_noise(seen))
+        response = series.timeline.at(self._response, a)
+        density, strain_rate = inherited @ np.abs(response[:, [VALUE, RATE]])
+        strain = inherited @ np.abs(response[:, VALUE] - [1, 0])
+        fastest = _LEAST_SPEED * series.orders[0].size(RATE, GRADIENT).max()
+        relative = strain_rate / max(sizes[STRAIN_RATE], fastest, TINY)
+        density += (_to_noise(seen)[STRAIN] - 1) * strain
+        return np.array([density, strain_rate, *(relative * sizes[VELOCITY:])])
+
+    def nonlinear_part(self, a: float) -> Array:
+        """A bound on the rms of all beyond the first order, J's products included."""
+        total = self.sums.at(a)
+        bound = total.nonlinear + total.tail
+        bound[STRAIN] += total.size[STRAIN] ** 2
+        return np.asarray(bound)
+
+    @cached_property
+    def _response(self) -> Array:
+        return linear_response(self._series.timeline)
+
+
+def _to_noise(seen: Sensitivity) -> Array:
+    """An error of unknown shape may be spread evenly, or lie at the peaks as the last orders do."""
+    return np.array([max(seen.to_strain, seen.to_change), 1, 1, 1])

@@ -1,0 +1,103 @@
+"""How accurately a series is interpolated at one time, and the error that this makes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.series.at_time import SeriesAtTime
+from pylpt_mpi._control.series.measures import STRAIN, STRAIN_RATE, TINY, VELOCITY
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.resolution import curvature, unresolved
+from pylpt_mpi._interpolation.stencil import OVERSAMPLINGS, Stencil, choose_stencil
+
+# Interpolating far better than the grid resolves gains nothing; too badly, and Newton may fail.
+_SHARE_OF_THE_GRIDS_ERROR = 0.2
+_COARSEST_ACCURACY = 1e-4
+_FINEST_ACCURACY = 1e-15
+_LONGEST_LAST_STEP, _SHORTEST_LAST_STEP = 0.03, 1e-9  # in cells
+# The error of J at its worst point, over the rms.
+_WORST_POINT = 300
+
+
+class InterpolationErrors:
+    """For a `grid` of points, at most at this `oversampling`. Its methods are collective.
+
+    `allowed` [measure] is the rms error that interpolation may make in J, ∇u, u and Ψ, and `made`
+    is what it has made so far. Where the grid's own error is greater, so is the allowance, in
+    proportion to `share`.
+    """
+
+    def __init__(
+        self, series: SeriesAtTime, grid: int, allowed: Array, oversampling: float, share: float
+    ) -> None:
+        self.series, self._box, self._grid = series, series.series.box, grid
+        self._oversampling, self._share = oversampling, share * _SHARE_OF_THE_GRIDS_ERROR
+        # An interpolation's error is noise on the scale of the grid.
+        self._noise_wavenumber = math.pi / 2 / self._box.spacing
+        allowed[VELOCITY] = min(allowed[VELOCITY], allowed[STRAIN_RATE] / self._noise_wavenumber)
+        self._allowed, self.made = allowed, np.zeros_like(allowed)
+
+    def stencil(self, *, density: bool) -> Stencil:
+        """The cheapest that is accurate enough for Ψ and u, and if asked for the density.
+
+        Its error counts as made.
+        """
+        world, powers = self._box.world, self.series.powers(density=density)
+        demands = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
+        points = (self._grid / self._box.grid) ** 3
+        with world.stopwatch.timing("regrid"):
+            found = world.on_root(lambda: choose_stencil(demands, 1.0, self._oversampling, points))
+        self._add({m: found.error(power) for m, power in powers.items()})
+        return found
+
+    def close_enough(self) -> float:
+        """A last Newton step dX is not checked: it leaves an error of half the curvature × dX²."""
+        limits = [
+            math.sqrt(2 * self._aim(measure, power) / (curvature(self._box, power) + TINY))
+            for measure, power in self.series.powers(density=True).items()
+        ]
+        cell = self._box.spacing
+        return max(min(*limits, _LONGEST_LAST_STEP * cell), _SHORTEST_LAST_STEP * cell)
+
+    def least_trusted_jacobian(self) -> float:
+        """J is a triple product, so in an unsmoothed field its error could exceed J itself."""
+        return _WORST_POINT * unresolved(self.series.powers(density=True)[STRAIN])
+
+    def add_newton_error(self, last_step: float) -> None:
+        powers = self.series.powers(density=True)
+        self._add({m: curvature(self._box, p) * last_step**2 / 2 for m, p in powers.items()})
+
+    def _aim(self, measure: int, power: Array) -> float:
+        """The rms error to allow in a field."""
+        rms = math.sqrt(power.sum())
+        aim = max(self._allowed[measure], self._share * unresolved(power))
+        # J itself is about 1, however small J - 1 is.
+        coarsest = _COARSEST_ACCURACY * (1.0 if measure == STRAIN else rms)
+        return max(min(aim, coarsest), _FINEST_ACCURACY * rms, TINY)
+
+    def _add(self, errors: dict[int, float]) -> None:
+        for measure, error in errors.items():
+            self.made[measure] = math.hypot(self.made[measure], error)
+        self.made[STRAIN_RATE] = self.made[VELOCITY] * self._noise_wavenumber
+
+
+def stencil_for(
+    box: PeriodicBox, powers: Sequence[Array], accuracy: float, points: int
+) -> tuple[Stencil, float]:
+    """For fields of these powers at so many points, and its worst relative error. Collective.
+
+    It is on the coarsest grid that reaches the `accuracy`, since that grid is most of the memory.
+    """
+    demands = np.max([power / (power.sum() + TINY) for power in powers], axis=0)
+
+    def choose() -> Stencil:
+        for oversampling in OVERSAMPLINGS:
+            found = choose_stencil(demands, accuracy, oversampling, points / box.grid**3)
+            if found.error(demands) <= accuracy:
+                break
+        return found
+
+    stencil = box.world.on_root(choose)
+    return stencil, stencil.error(demands)

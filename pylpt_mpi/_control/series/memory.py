@@ -1,0 +1,171 @@
+"""The memory that each stage of a step needs, in bytes for each cell of the grid."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pylpt_mpi._control.series.choices import NextOrder
+from pylpt_mpi._control.series.schedule import Schedule
+from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._control.step_start import StepStart
+from pylpt_mpi._interpolation.stencil import OVERSAMPLINGS
+from pylpt_mpi._lpt.series import Series
+from pylpt_mpi._lpt.thinning import thinned
+from pylpt_mpi._parallel.resources import memory_limit
+from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.load import PreparedLoad
+from pylpt_mpi._state.start import Fluid
+
+#: The interpreter, the libraries and the kernels of one rank.
+RANK_BYTES = 140 << 20
+#: The share of a node's memory that a run allows itself.
+USABLE = 0.9
+# What the ghosts add to the samples of a regrid, on many ranks.
+_USUAL_GHOSTS = 1.3
+# What an unsmoothed field needs to be interpolated to the default tolerance.
+_GLASS_OVERSAMPLING = 1.25
+# In fields, to transform one term's gradient.
+_LEAST_WORK_SPACE = 8
+# The modes of Ψ, J and Jδ; and in single precision those of Ψ's last change, and 13 sets of planes.
+_LOOKING_BYTES = 5 * 8 + 16 * 4
+
+
+@dataclass(frozen=True)
+class Term:
+    """A potential has 1 component and a vector 3; `width` is the bytes of each real number."""
+
+    components: int
+    width: int
+
+
+def series_bytes(terms: Iterable[Term]) -> float:
+    return sum(term.components * term.width for term in terms)
+
+
+def order_bytes(terms: list[Term], channels: int, width: int, *, dealias: bool) -> float:
+    """Beside the series, to make so many channels of sources from these terms, in this width."""
+    if not dealias:
+        return gradient_bytes(terms, width) + width * max(2 * channels + 1, _LEAST_WORK_SPACE)
+    # A term has 3 or 6 sets of planes, which the sources write over. Pairs take 3/2 of the planes.
+    planes = max(sum(3 if term.components == 1 else 6 for term in terms), channels) + 1
+    return width * (planes * (3 / 2 if len(terms) == 1 else 1) + channels)
+
+
+def gradient_bytes(terms: list[Term], width: int) -> float:
+    return width * sum(6 if term.components == 1 else 9 for term in terms)
+
+
+def regrid_bytes(oversampling: float, ghost_factor: float = 1.0, share: float = 1.0) -> float:
+    """Beside the series: the modes of J, and eight fields as samples.
+
+    Their planes give way to δ and u on the user's grid. The series has a `share` of its cells.
+    """
+    return share * (16 + 64 * oversampling**3 * ghost_factor) + max(share * 64 * oversampling, 32)
+
+
+def output_bytes(share: float, motion: Term, *, on_grid: bool) -> float:
+    """The least that an output needs beside the series, whose sum has the form of `motion`.
+
+    For particles alone that is their six fields, and the modes and planes of one vector.
+    """
+    if on_grid:
+        return regrid_bytes(1.0, share=share)
+    return motion.width * (6 + share * (motion.components + 1))
+
+
+def load_bytes(
+    load: PreparedLoad | None, grid: int, share: float, motion: Term, ranks: int
+) -> float:
+    """The same for the particles of a load, on so many `ranks`."""
+    if load is None:
+        return 0.0
+    width = motion.width
+    held = particle_bytes(load, grid, width, ranks)
+    # The modes of Ψ and u; then one vector's samples for a glass, or one field for a lattice.
+    finer = (math.ceil(grid * share ** (1 / 3) / load.grid) * load.grid / grid) ** 3
+    samples = 24 * _GLASS_OVERSAMPLING**3 + 8 * _GLASS_OVERSAMPLING
+    work = share * samples if load.glass else width * (2 * finer + share)
+    return float(held + 2 * motion.components * width * share + work)
+
+
+def particle_bytes(load: PreparedLoad | None, grid: int, width: int, ranks: int) -> float:
+    """The finished particles of an output: those of a load, or else one for each cell."""
+    if load is None:
+        return 6 * width
+    # A rank keeps its rows of a glass's tile, which are few unless there are more ranks than tiles.
+    starts = 24 * min(ranks / load.tiles**3, 1) if load.glass else 0
+    return load.count / grid**3 * ((6 + load.has_gas) * width + starts) * (1 + load.has_gas)
+
+
+def motion_of(series: Series) -> Term:
+    return Term(max(map(len, series.fields), default=1), 4 if series.is_single else 8)
+
+
+def terms_of(series: Series) -> list[Term]:
+    return [Term(len(field), field.itemsize // 2) for field in series.fields]
+
+
+def building_bytes(series: Series, choice: NextOrder, *, density: bool) -> float:
+    """To add an order, for each cell of the series' own grid; and then to look at its `density`."""
+    stored, width = series_bytes(terms_of(series)), _width(choice)
+    terms = terms_of(thinned(series, choice.accuracy).series)
+    adding = order_bytes(terms, choice.channels, width, dealias=series.dealias)
+    if series.dealias:
+        return stored + adding
+    # The gradients are kept meanwhile, in case another order is needed.
+    kept = gradient_bytes(terms, 2 if choice.packed else width)
+    looking = (width * choice.channels + _LOOKING_BYTES) * density
+    return stored + kept + max(adding - gradient_bytes(terms, width), looking)
+
+
+def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> float:
+    """To add an order, and then to make the outputs."""
+    share, density = _share_of_cells(schedule, series), schedule.settings.wants_grid
+    afterwards = share * (series_bytes(terms_of(series)) + _width(choice) * choice.channels)
+    motion = motion_of(series)
+    motion = replace(motion, components=3) if choice.channels > 1 else motion
+    box = schedule.start.fields.box
+    sampled = load_bytes(schedule.settings.load, box.grid, share, motion, box.world.size)
+    afterwards += max(output_bytes(share, motion, on_grid=density), sampled)
+    return max(share * building_bytes(series, choice, density=density), afterwards)
+
+
+def spare_bytes(schedule: Schedule) -> float:
+    """What a step may use beside its start. Collective."""
+    box = schedule.start.fields.box
+    per_cell = free_bytes(schedule.settings, box.world) / np.prod(box.shape)
+    return float(box.world.min(per_cell)) - start_bytes(schedule.start)
+
+
+def free_bytes(settings: Settings, world: World) -> float:
+    """What this rank may fill with fields."""
+    allowed = settings.memory
+    return (USABLE * memory_limit() / world.node.size if allowed is None else allowed) - RANK_BYTES
+
+
+def start_bytes(start: StepStart) -> float:
+    """A re-expansion holds its own start, and the caller that of the run."""
+    fields = 4 if isinstance(start.fields, Fluid) else 1
+    starts = fields * start.fields.delta.itemsize // 2 + 32 * (start.index > 0)
+    particles = start.particles or Particles()
+    scalars = sum(field is not None for field in (particles.mass, particles.baryons))
+    return starts + 24 * (particles.displacement is not None) + 8 * scalars
+
+
+def most_oversampling(schedule: Schedule, series: Series) -> float:
+    """The finest grid for the regrid that fits. Collective."""
+    share = _share_of_cells(schedule, series)
+    room = spare_bytes(schedule) - share * series_bytes(terms_of(series))
+    return max([1.0, *(x for x in OVERSAMPLINGS if regrid_bytes(x, _USUAL_GHOSTS, share) < room)])
+
+
+def _width(choice: NextOrder) -> int:
+    return np.dtype(choice.precision).itemsize // 2
+
+
+def _share_of_cells(schedule: Schedule, series: Series) -> float:
+    """The cells of the series' grid, over those of the user's."""
+    return (series.box.grid / schedule.start.fields.box.grid) ** 3

@@ -1,0 +1,48 @@
+"""The sum of the terms that a series lacks, from the sizes of those that it has."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.series.measures import TINY
+
+#: How many of the last terms are looked at.
+TERMS = 4
+
+# Near a singularity at ε = R the terms go as n^-p / Rⁿ (Darboux), with p = 2 for the rms of a
+# collapse. The ratio that the last terms show is that of three orders before the coming one, and
+# over those it rises by 3p / n².
+_RISE = 6
+# Where the terms fall more slowly or not at all, the tail is of the order of n last terms.
+_SLOWEST_RATIO = 0.95
+# Terms this far below the first are rounding, and show no ratio.
+_NEGLIGIBLE = 1e-13
+
+
+def coming_ratio(sizes: Array, order: int, first: ArrayLike) -> Array:
+    """How much smaller each coming term will be than the one before it, from order 2 on.
+
+    `sizes` [..., term] are those of the last few terms, up to that of this `order`, and `first` is
+    that of the first. Terms are compared two apart, as a symmetry can make every other one small.
+    """
+    floored = sizes + _NEGLIGIBLE * np.asarray(first)[..., None] + TINY
+    ratio = np.sqrt(sizes[..., 2:] / floored[..., :-2]).max(axis=-1, initial=0)
+    if order < TERMS:
+        # The first term is larger than the others' law would have it.
+        ratio = np.maximum(ratio, sizes[..., -1] / floored[..., -2])
+    return np.asarray(ratio * (1 + _RISE / order**2))
+
+
+def tail(sizes: Array, order: int, ratio: ArrayLike) -> Array:
+    """The geometric sum of the terms after these `sizes` [..., term]."""
+    last = sizes[..., -1]
+    if order > 2:
+        # The last may be small by chance.
+        last = np.maximum(last, np.minimum(ratio, 1) * sizes[..., -2])
+    return geometric_sum(last, ratio)
+
+
+def geometric_sum(last: Array, ratio: ArrayLike) -> Array:
+    """Of all the terms after the `last`."""
+    ratio = np.minimum(ratio, _SLOWEST_RATIO)
+    return np.asarray(last * ratio / (1 - ratio))

@@ -1,0 +1,120 @@
+"""The grid on which a series is built: the coarsest that the tolerance allows.
+
+The Lagrangian fields are smoother than the Eulerian ones, so the grid that a user wants for the
+output is often finer than the series needs. The choice is a guess from the start's spectrum. What
+the series then measures decides whether it stands, or is made again on a finer grid.
+"""
+
+import math
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.series import budget
+from pylpt_mpi._control.series.budget import WORKING_GRID_SHARE
+from pylpt_mpi._control.series.choices import PartialSeries, WorkingGrid
+from pylpt_mpi._control.series.errors import SeriesErrors
+from pylpt_mpi._control.series.measures import STRAIN, STRAIN_RATE, TINY
+from pylpt_mpi._control.series.schedule import Schedule
+from pylpt_mpi._cosmology.timeline import VALUE
+from pylpt_mpi._fft.lengths import MORE_PRIMES, fast_length
+from pylpt_mpi._fields.resolution import unresolved
+from pylpt_mpi._lpt.sensitivity import Sensitivity
+from pylpt_mpi._lpt.series import GRADIENT, Series
+
+#: A smaller grid costs little but the fixed work of each order.
+LEAST_GRID = 32
+# Nearer than this to the user's grid, the gain is not worth the risk of a second try.
+_MOST_OF_THE_USERS = 0.95
+# A second try is at least this much finer, so that it is never the same grid.
+_LEAST_GROWTH = 1.02
+
+# The guess: order n has the first one's spectrum convolved n times, and a size that falls by these
+# ratios times the strain. They were fitted to varied problems, and a poor fit costs only time.
+_SECOND_ORDER_RATIO = 0.4
+_RATIO = 0.1  # times n - 1
+_SLOWEST_RATIO = 0.6
+_ORDERS = 12
+_MAGNIFICATION = 10.0  # of an error in δ at the peaks, for each unit of strain
+_NEGLIGIBLE = 1e-3
+
+
+def choose_grid(schedule: Schedule, first: PartialSeries, least: float) -> WorkingGrid:
+    """The coarsest from `least` that seems enough, for a series of first order. Collective."""
+    users = first.series.box.grid
+    needed = users if usable_grid(least, users) == users else needed_grid(schedule, first)
+    return WorkingGrid(usable_grid(max(needed, least), users))
+
+
+def needed_grid(schedule: Schedule, first: PartialSeries) -> float:
+    """A guess from the first order. It need not be whole, and may be infinite. Collective."""
+    # A named order is meant to be that order on the user's grid.
+    if schedule.settings.fixed_order or first.series.dealias:
+        return math.inf
+    series, a, powers = first.series, schedule.probe_time(first), schedule.start.powers
+    strain = float(series.timeline.roughly_at(series.orders[0].size(VALUE, GRADIENT), a))
+    scale = float(series.timeline.roughly_at(series.density_scale, a))
+    if not (powers.any() and scale > 0):
+        return 0.0
+    allowed = WORKING_GRID_SHARE * budget.allowed(schedule, a)
+    allowed /= first.validity.densest * (1 + _MAGNIFICATION * strain)
+    power = _foreseen_power(powers.sum(axis=0), strain, scale)
+    beyond = np.sqrt(3 * np.cumsum(power[::-1])[::-1]) + TINY
+    for half in range(4, len(power)):
+        # The check to come must be able to see the loss: a gap between harmonics would hide it.
+        if beyond[half] <= allowed:
+            seen = unresolved(power[:half])
+            if seen <= allowed and beyond[half] <= max(seen, _NEGLIGIBLE * allowed):
+                fall = math.log(beyond[half - 1] / beyond[half]) + TINY
+                return 2 * (
+                    half - min(math.log(allowed / max(seen, beyond[half])) / fall, 1 - _NEGLIGIBLE)
+                )
+    return math.inf
+
+
+def usable_grid(needed: float, users: int) -> int:
+    """The next that is even and quick to transform, or else the user's own."""
+    grid = fast_length(min(max(needed, LEAST_GRID), users), MORE_PRIMES)
+    return grid if grid <= _MOST_OF_THE_USERS * users else users
+
+
+def is_coarse(schedule: Schedule, series: Series) -> bool:
+    return series.box.grid < schedule.start.fields.box.grid
+
+
+def finer_grid(
+    schedule: Schedule, errors: SeriesErrors, a: float, seen: Sensitivity, missed: Array
+) -> float | None:
+    """The grid to try next, if the series' own has `missed` [measure] too much by `a`."""
+    series, last = errors.sums.series, errors.nonlinear_part(a) + TINY
+    # A next step would start from δ and ∇u.
+    measures = [*errors.written, *(STRAIN, STRAIN_RATE) * (a != schedule.a_last)]
+
+    def excess(x: float, seen: Sensitivity) -> float:
+        dropped = errors.carried(series.dropped, x, seen)
+        lost = np.hypot(missed * errors.nonlinear_part(x) / last, dropped)
+        return float((lost / errors.scales(x, seen))[measures].max()) / budget.allowed(schedule, x)
+
+    # Earlier outputs have less beyond the grid, but may have less within it too.
+    earlier = [x for x in schedule.outputs if schedule.clock.is_before(x, a)]
+    worst = max([excess(a, seen), *(excess(x, errors.expected(x)) for x in earlier)])
+    if worst <= WORKING_GRID_SHARE:
+        return None
+    # The error falls about exponentially with the grid, from 1 on no grid at all.
+    e_folds = max(-math.log(worst * budget.allowed(schedule, a)), 1)
+    return series.box.grid * (_LEAST_GROWTH + math.log(worst / WORKING_GRID_SHARE) / e_folds)
+
+
+def _foreseen_power(linear: Array, strain: float, scale: float) -> Array:
+    """The power by frequency of all orders, over the square of δ's `scale`."""
+    both_signs = np.r_[linear[:0:-1], 2 * linear[0], linear[1:]] / (2 * linear.sum())
+    order, size = both_signs, 1.0
+    total = np.zeros(2 * len(linear))
+    total[: len(linear)] = linear / linear.sum()
+    for n in range(2, _ORDERS + 1):
+        ratio = _SECOND_ORDER_RATIO * strain if n == 2 else _RATIO * (n - 1) * max(strain, scale)
+        size *= min(ratio, _SLOWEST_RATIO)
+        order = np.convolve(order, both_signs)
+        positive = order[len(order) // 2 :][: len(total)]
+        total[: len(positive)] += 2 * size**2 * positive
+    return total

@@ -1,0 +1,1 @@
+"""Other codes' parameter files, as configurations for this one."""

@@ -1,0 +1,1 @@
+"""Writing particles and parameter files for Gadget, SWIFT and RAMSES."""

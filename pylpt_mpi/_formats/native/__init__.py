@@ -1,0 +1,1 @@
+"""This program's own files: snapshots, checkpoints, summaries and statistics."""

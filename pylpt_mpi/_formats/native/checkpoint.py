@@ -1,0 +1,98 @@
+"""Checkpoints: named values and distributed arrays, in one file for any ranks to read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import h5py
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats.distributed import Block, distributed
+from pylpt_mpi._formats.hdf5 import open_hdf5, write_hdf5
+from pylpt_mpi._formats.native.summary import Summary
+from pylpt_mpi._parallel.world import World
+
+CHECKPOINT = "checkpoint.h5"
+#: Version 2 adds the runs that go past a caustic. It reads version 1 as it is.
+CHECKPOINT_VERSION = 2
+
+Space = Literal["points", "modes"]
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """This rank's block of an array that the ranks share, in real or in Fourier space."""
+
+    block: Array
+    box: PeriodicBox
+    space: Space
+
+
+def write_checkpoint(path: Path, world: World, summary: Summary, values: Mapping[str, Any]) -> None:
+    """Each value is `Shared`, or is small and the same on every rank. Collective.
+
+    An earlier checkpoint stays until this one is whole.
+    """
+    arrays = {
+        f"{x.space}/{name}": distributed(x.block, *_layout(x.box, x.space))
+        for name, x in values.items()
+        if isinstance(x, Shared)
+    }
+
+    def describe(file: h5py.File) -> None:
+        file.attrs["checkpoint_version"] = CHECKPOINT_VERSION
+        file["summary"] = np.bytes_(summary.as_json())
+        small = file.create_group("values")
+        for name, value in values.items():
+            if not isinstance(value, Shared):
+                small[name] = value
+
+    write_hdf5(path, world, arrays, describe)
+
+
+def read_checkpoint_summary(path: Path) -> Summary:
+    """The run's summary when the checkpoint was written. For one rank."""
+    with open_hdf5(path) as file:
+        version = file.attrs.get("checkpoint_version")
+        if not isinstance(version, np.integer):
+            raise InputError(f"{path} is not a pylpt_mpi checkpoint.")
+        if version > CHECKPOINT_VERSION:
+            raise InputError(
+                f"{path} has checkpoint version {version}, newer than the {CHECKPOINT_VERSION} "
+                "that this program reads. Update pylpt_mpi."
+            )
+        return Summary.from_json(file["summary"][()])
+
+
+def read_checkpoint(path: Path, box: PeriodicBox) -> dict[str, Any]:
+    """The values, with this rank's block for each that was `Shared`. Collective.
+
+    An array may be of another grid than the mesh.
+    """
+    values = box.world.on_root(lambda: _small_values(path))
+    with box.world.together(), open_hdf5(path) as file:
+        for space in get_args(Space):
+            for name, data in file.get(space, {}).items():
+                values[name] = data[..., *_layout(box.with_grid(data.shape[-3]), space)[1]]
+    return values
+
+
+def _layout(box: PeriodicBox, space: Space) -> tuple[tuple[int, ...], Block]:
+    """The shape of a whole array, and this rank's block of it."""
+    n = box.grid
+    return ((n, n, n), box.block) if space == "points" else ((n, n, n // 2), box.modes_block)
+
+
+def _small_values(path: Path) -> dict[str, Any]:
+    with open_hdf5(path) as file:
+        return {name: _native(data[()]) for name, data in file["values"].items()}
+
+
+def _native(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.decode()
+    return value.item() if isinstance(value, np.generic) else value

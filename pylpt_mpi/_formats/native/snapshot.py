@@ -1,0 +1,255 @@
+"""Snapshots: the project's own HDF5 files, which xarray and ParaView also open."""
+
+import math
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.box import PeriodicBox, check_box
+from pylpt_mpi._formats.distributed import distributed, real_type
+from pylpt_mpi._formats.format import Contents, Format
+from pylpt_mpi._formats.hdf5 import HEADER_BYTES, open_hdf5, write_hdf5
+from pylpt_mpi._formats.native import xdmf
+from pylpt_mpi._formats.native.snapshot_lists import (
+    describe_lists,
+    list_datasets,
+    listed_species,
+    read_list,
+)
+from pylpt_mpi._formats.provenance import accuracy_in, provenance
+from pylpt_mpi._parallel.files import write_atomically
+from pylpt_mpi._parallel.layout import Decomposition
+from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.container import Particles, SpeciesName
+from pylpt_mpi._state.state import State
+
+#: Version 2 adds multi-stream snapshots, and version 3 other loads of particles, curvature and
+#: neutrinos. A file has the lowest that holds it, so that an older program refuses only what it
+#: would misread.
+FORMAT_VERSION = 3
+
+
+@dataclass(frozen=True)
+class _Field:
+    path: str
+    is_vector: bool
+    units: str
+    long_name: str
+
+    def shape(self, grid: int) -> tuple[int, ...]:
+        return (3, grid, grid, grid) if self.is_vector else (grid, grid, grid)
+
+
+# By their names in a `State`.
+_ON_THE_GRID = {
+    "delta": _Field("delta", False, "1", "density contrast"),
+    "velocity": _Field("velocity", True, "km/s", "peculiar velocity"),
+    "momentum": _Field("momentum", True, "km/s", "momentum density over the mean density"),
+    "redshift_space": _Field("redshift_space/delta", False, "1", "density contrast seen along z"),
+}
+# In the order of `Particles`.
+_OF_PARTICLES = {
+    "displacement": _Field("particles/displacement", True, "Mpc/h", "displacement"),
+    "particle_velocity": _Field("particles/velocity", True, "km/s", "peculiar velocity"),
+    "mass": _Field("particles/mass", False, "1", "mass over the mean mass"),
+}
+_FIELDS = _ON_THE_GRID | _OF_PARTICLES
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a snapshot says of its data. `fields` has their names in XDMF.
+
+    `lattice` is the particles a side. A file of particles alone has that for its `grid` too.
+    `species` are those that it has as lists.
+    """
+
+    a: float
+    box_size: float
+    grid: int
+    lattice: int
+    cosmology: Cosmology
+    fields: tuple[str, ...]
+    accuracy: dict[str, Any]
+    species: tuple[SpeciesName, ...] = ()
+
+
+def write_snapshot(
+    path: Path, state: State, *, configuration: str, single_precision: bool = False
+) -> list[Path]:
+    """Write the fields that the state has; return the snapshot and its XDMF file. Collective."""
+    path, box = Path(path), state.box
+    companion = path.with_suffix(".xdmf")
+    if companion == path:
+        raise InputError(f"{path} is the name of a snapshot's XDMF file. End it with .h5 instead.")
+    moved = state.particles or Particles()
+    blocks = [getattr(state, name) for name in _ON_THE_GRID]
+    blocks += [moved.displacement, moved.velocity, moved.mass]
+    boxes = dict.fromkeys(_ON_THE_GRID, box) | dict.fromkeys(_OF_PARTICLES, state.lattice)
+    real = real_type(single_precision)
+    with box.world.together():
+        arrays = {
+            name: distributed(values, (boxes[name].grid,) * 3, boxes[name].block, real)
+            for name, values in zip(_FIELDS, blocks, strict=True)
+            if values is not None
+        }
+    lists = list_datasets(state.species, real)
+    if not (arrays or lists):
+        raise InputError(f"The state has no field to write to {path}.")
+    # ParaView is shown one grid: the fields', with the particles if they began on it.
+    viewed = boxes[next(iter(arrays), "delta")]
+    shown = [name for name in arrays if boxes[name].grid == viewed.grid]
+
+    def describe(file: h5py.File) -> None:
+        has_load = lists or (len(shown) < len(arrays) and not state.multistream)
+        is_new = has_load or state.cosmology.omega_k or state.cosmology.m_nu
+        version = 3 if is_new else 2 if state.multistream else 1
+        file.attrs.update(format_version=version, a=float(state.a), box_size=box.size)
+        file.attrs.update(_background(state.cosmology) | provenance(state, configuration))
+        for group, points in (
+            ("/", viewed),
+            ("particles", state.lattice),
+            ("redshift_space", box),
+        ):
+            if group in file and not (lists and group == "particles"):
+                _add_coordinates(file[group], points)
+        for name in arrays:
+            _label(file[_FIELDS[name].path], _FIELDS[name])
+        describe_lists(file, state.species)
+        xdmf.add_views(file, {name: _FIELDS[name].path for name in shown})
+
+    stored = {name: (_FIELDS[name].path, array) for name, array in arrays.items()}
+    with box.world.stopwatch.timing("output"):
+        write_hdf5(path, box.world, {**dict(stored.values()), **lists}, describe)
+        text = xdmf.xdmf_text(path.name, viewed.grid, state.a, {x: stored[x] for x in shown})
+        box.world.on_root(lambda: write_atomically(companion, text))
+    return [path, companion]
+
+
+def _background(cosmology: Cosmology) -> dict[str, Any]:
+    """Those of its keys that are set."""
+    given = {
+        k: np.asarray(v, float)[()] for k, v in asdict(cosmology).items() if v not in (None, ())
+    }
+    return {key: x for key, x in given.items() if key != "omega_k" or x}
+
+
+def _size(contents: Contents) -> int:
+    load = contents.particles
+    columns = (6 if load.grid else 9) + (contents.has_unequal_masses or load.has_gas)
+    of_particles = columns * ("particles" in contents.words)
+    on_grid = (7 if contents.multistream else 4) * ("grid" in contents.words)
+    on_grid += "redshift_space" in contents.words
+    numbers = on_grid * contents.grid**3 + of_particles * contents.rows
+    views = xdmf.views_bytes(contents.grid if on_grid else load.grid or contents.grid)
+    return numbers * real_type(contents.single_precision).itemsize + views + HEADER_BYTES
+
+
+_WORDS = ("grid", "particles", "redshift_space")
+FORMAT = Format("snapshot", _WORDS, (".h5", ".xdmf"), write_snapshot, _size)
+
+
+def read_header(path: Path) -> Header:
+    """Check a snapshot, and say what it holds. For one process; it reads no data."""
+    with open_hdf5(path) as file:
+        _check_format(file, path)
+        present = {name: field for name, field in _FIELDS.items() if field.path in file}
+        attributes, every = dict(file.attrs), [*present.values()]
+        # In version 1, the particles began at the grid points.
+        has_lattice, species = attributes["format_version"] > 1, listed_species(file, path)
+        on_grid = [x for x in every if not (x in _OF_PARTICLES.values() and has_lattice)]
+        others = [field for field in every if field not in on_grid]
+        grid = (
+            len(file["x"]) if species and not every else _common_grid(file, on_grid or others, path)
+        )
+        lattice = _common_grid(file, others, path) if others else grid
+        names = ("a", "box_size", *(field.name for field in fields(Cosmology)))
+        masses = {"m_nu": np.ravel(attributes.pop("m_nu", [])).astype(float).tolist()}
+        numbers: Any = {
+            name: float(attributes[name]) for name in names if name in attributes
+        } | masses
+        a, box_size = numbers.pop("a"), numbers.pop("box_size")
+        try:
+            if not 0 < a < math.inf:
+                raise InputError(f"a must be positive, not {a}.")
+            check_box(box_size, grid)
+            check_box(box_size, lattice)
+            cosmology = Cosmology(**numbers)
+        except InputError as error:
+            raise InputError(f"In {path}, {error}") from error
+        return Header(
+            a, box_size, grid, lattice, cosmology, tuple(present), accuracy_in(attributes), species
+        )
+
+
+def read_snapshot(
+    path: Path, world: World, decomposition: Decomposition = "auto", *, particles: bool = True
+) -> State:
+    """This rank's blocks, in float64, of the fields that the file has. Collective."""
+    header = world.on_root(lambda: read_header(path))
+    box = PeriodicBox(header.box_size, header.grid, world, decomposition)
+    lattice = box.with_grid(header.lattice)
+
+    def read(wanted: dict[str, _Field], points: PeriodicBox) -> dict[str, Any]:
+        return {
+            name: file[field.path].astype(np.float64)[..., *points.block]
+            for name, field in wanted.items()
+            if name in header.fields
+        }
+
+    with world.together(), open_hdf5(path) as file:
+        on_grid, moved = read(_ON_THE_GRID, box), read(_OF_PARTICLES if particles else {}, lattice)
+        species = tuple(read_list(file, name, world) for name in header.species if particles)
+    if moved:
+        on_grid["particles"] = replace(Particles(*map(moved.get, _OF_PARTICLES)), lattice=lattice)
+    return State(box, header.cosmology, header.a, species=species, **on_grid, **header.accuracy)
+
+
+def _add_coordinates(group: h5py.Group, box: PeriodicBox) -> None:
+    """Dimension scales, which netCDF's readers take for named dimensions with coordinates."""
+    group.create_dataset("component", data=list("xyz"), dtype=h5py.string_dtype())
+    group["component"].make_scale("component")
+    for axis in "xyz":
+        scale = group.create_dataset(axis, data=box.spacing * np.arange(box.grid))
+        scale.make_scale(axis)
+        scale.attrs["units"] = "Mpc/h"
+
+
+def _label(dataset: h5py.Dataset, field: _Field) -> None:
+    dataset.attrs.update(units=field.units, long_name=field.long_name)
+    names = ("component", "x", "y", "z")[-dataset.ndim :]
+    for dimension, name in zip(dataset.dims, names, strict=True):
+        dimension.attach_scale(dataset.parent[name])
+
+
+def _check_format(file: h5py.File, path: Path) -> None:
+    for name in ("format_version", "a", "box_size", "omega_m"):
+        if name not in file.attrs:
+            raise InputError(f"{path} is not a pylpt_mpi snapshot: it has no attribute {name!r}.")
+    version = file.attrs["format_version"]
+    if not isinstance(version, np.integer) or version < 1:
+        raise InputError(f"{path} is not a pylpt_mpi snapshot: its format_version is {version}.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "program reads. Update pylpt_mpi."
+        )
+
+
+def _common_grid(file: h5py.File, present: list[_Field], path: Path) -> int:
+    if not present:
+        raise InputError(f"{path} is not a pylpt_mpi snapshot: it holds no field.")
+    grid = max(getattr(file[present[0].path], "shape", None) or (0,))
+    for field in present:
+        dataset = file[field.path]
+        if getattr(dataset, "shape", None) != field.shape(grid) or dataset.dtype.kind != "f":
+            raise InputError(
+                f"In {path}, /{field.path} must be real numbers of shape {field.shape(grid)}, "
+                f"not {dataset}."
+            )
+    return int(grid)

@@ -1,0 +1,1 @@
+"""Reading the snapshots of Gadget, AREPO and SWIFT."""

@@ -1,0 +1,116 @@
+"""The snapshots and initial conditions of Gadget, AREPO and SWIFT, as pieces in our units."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.nbody.box import settle_box
+from pylpt_mpi._formats.nbody.extent import sample_positions
+from pylpt_mpi._formats.nbody.files import read_parts
+from pylpt_mpi._formats.nbody.parameters import with_parameter_file
+from pylpt_mpi._formats.nbody.part import Column, Subfile
+from pylpt_mpi._formats.nbody.units import require_cosmological_cube
+from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in
+from pylpt_mpi._parallel.layout import length, share
+from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.stream import ParticleSet, Piece, cut_up, weighed
+
+_SWIFT_NEUTRINOS = 6
+
+
+def open_nbody(path: Path, world: World, *, with_neutrinos: bool = False) -> ParticleSet:
+    """Each rank gets an even share of each type, and keeps none of it in memory. Collective.
+
+    The masses and a sample of the positions are read now, to check the box and the units.
+    SWIFT's neutrinos are no part of the matter, and are left out unless they are asked for.
+    """
+    parts = read_parts(path, world)
+    first, origin = world.on_root(lambda: with_parameter_file(parts[0])), str(path)
+    require_cosmological_cube(first)
+    types = sorted({n for part in parts for n in part.types})
+    neutrinos = {_SWIFT_NEUTRINOS} & {*types} if first.is_swift else set()
+    shares = {
+        n: [*_share_of(parts, n, world)] for n in types if with_neutrinos or n not in neutrinos
+    }
+
+    def pieces(n: int, size: float, side: float, speed: float) -> list[Piece]:
+        return [_piece(part, n, rows, size, side, speed) for part, rows in shares[n]]
+
+    # The units may follow from the masses, so those come first.
+    weights = {n: weighed(world, origin, pieces(n, 1.0, 1.0, 1.0)) for n in shares}
+    matter = sum(each.mass for n, each in weights.items() if n not in neutrinos)
+    sample = sample_positions(world, shares)
+    meaning, side = world.on_root(lambda: settle_box([first, *parts[1:]], matter, sample))
+    size, warnings = meaning.size, meaning.warnings
+    if neutrinos and not with_neutrinos:
+        warnings += (f"The neutrinos of {path} are left out. They are species {_SWIFT_NEUTRINOS}.",)
+    populations = {
+        n: replace(weights[n], pieces=pieces(n, size, side, meaning.velocity)) for n in shares
+    }
+    trusted_k = (
+        accuracy_in(first.stated)["trusted_k"]
+        if PROGRAM in first.stated.get("groups", ())
+        else None
+    )
+    has_velocities = any(x.velocities is not None for part in parts for x in part.types.values())
+    return ParticleSet(
+        origin, size, meaning.cosmology, meaning.a, populations, warnings, trusted_k, has_velocities
+    )
+
+
+def positions_in(part: Subfile, n: int, size: float, rows: slice, side: float = 0.0) -> Array:
+    """[axis, particle] for some rows of type `n`, where the box's side is `size`.
+
+    In the file's own unit it is `side`, or by default its BoxSize.
+    """
+    values = _require(part, n, part.types[n].positions, "positions")(rows)
+    # Gadget-4's integers span the box.
+    is_integer = values.dtype.kind == "u"
+    side = 2.0 ** (8 * values.itemsize) if is_integer else side or part.number("BoxSize")
+    # Codes wrap positions lazily, but never by a whole box.
+    if values.size and not -side < float(values.min()) <= float(values.max()) < 2 * side:
+        raise InputError(f"{part.path} has positions far outside its box, or that are NaN.")
+    return _by_axis(values, size / side)
+
+
+def _share_of(parts: list[Subfile], n: int, world: World) -> Iterator[tuple[Subfile, slice]]:
+    holders = [part for part in parts if n in part.types]
+    own, first = share(sum(part.types[n].count for part in holders), world.size, world.rank), 0
+    for part in holders:
+        count = part.types[n].count
+        rows = slice(max(own.start - first, 0), min(own.stop - first, count))
+        yield from ((part, cut) for (cut,) in cut_up([rows]))
+        first += count
+
+
+def _piece(part: Subfile, n: int, rows: slice, size: float, side: float, speed: float) -> Piece:
+    stored, table = part.types[n], part.numbers("MassTable")
+
+    def velocities() -> Array:
+        return _by_axis(_require(part, n, stored.velocities, "velocities")(rows), speed)
+
+    def masses() -> Array:
+        if stored.masses is None and n < len(table) and table[n]:
+            return np.full(length(rows), table[n])
+        return _require(part, n, stored.masses, "masses")(rows).astype(float)
+
+    return Piece(partial(positions_in, part, n, size, rows, side), velocities, masses)
+
+
+def _by_axis(values: Array, unit: float) -> Array:
+    result = np.empty(values.shape[::-1])
+    for component, out in zip(values.T, result, strict=True):
+        np.multiply(component, unit, out=out, dtype=float)
+    return result
+
+
+def _require(part: Subfile, n: int, column: Column | None, name: str) -> Column:
+    if column is None:
+        cause = "gives them an unknown name" if part.is_hdf5 else "is truncated"
+        raise InputError(f"{part.path} has no {name} for type {n}: it omits them, or {cause}.")
+    return column

@@ -1,0 +1,1 @@
+"""Tables of power spectra and transfer functions."""

@@ -1,0 +1,1 @@
+"""Values of a field between its grid points, to a named accuracy."""
