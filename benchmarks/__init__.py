@@ -1,4 +1,4 @@
-"""Speed, memory and accuracy, each measured beside its peer. See docs/performance.md."""
+"""Speed, memory and accuracy, beside other programs. See docs/how-it-works/performance.md."""
 
 import sys
 from pathlib import Path

@@ -77,7 +77,9 @@ def test_only_one_package_imports_mpi():
     assert importers == {"_parallel"}
 
 
-@pytest.mark.parametrize("page", ["method.md", "multistream.md", "architecture.md"])
+@pytest.mark.parametrize(
+    "page", ["how-it-works/method.md", "how-it-works/multistream.md", "architecture.md"]
+)
 def test_the_code_that_a_page_names_exists(page):
     names = re.findall(r"`(_\w+(?:\.\w+)+)`", (ROOT / "docs" / page).read_text())
     assert names

@@ -4,7 +4,7 @@
 #
 #     sh tests/compiled/numba_range.sh [VERSION...]
 #
-# To admit a new version, widen TESTED and docs/clusters.md, and run this with that version.
+# To admit a new version, widen TESTED and docs/tasks/clusters.md, and run this with that version.
 set -eu
 
 cd "$(dirname "$0")/../.."

@@ -285,7 +285,9 @@ def test_the_linker_is_not_tried_with_an_untested_version(
 def test_the_manual_and_the_installer_name_the_tested_versions():
     root = Path(__file__).parents[2]
     for package, (first, last) in fallback.TESTED.items():
-        assert "{}.{} to {}.{}".format(*first, *last) in (root / "docs/clusters.md").read_text()
+        assert (
+            "{}.{} to {}.{}".format(*first, *last) in (root / "docs/tasks/clusters.md").read_text()
+        )
         assert "{}>={}.{}\n".format(package, *first) in (root / "setup.cfg").read_text()
 
 

@@ -22,9 +22,9 @@ from support.program import launcher, run_python
 
 ROOT = Path(__file__).parents[2]
 # The pages of one reading share a folder.
-READINGS = [("README.md", "docs/tutorial.md"), ("docs/api.md",)]
+READINGS = [("README.md", "docs/learning/tutorial.md"), ("docs/reference/api.md",)]
 PAGES = [page for reading in READINGS for page in reading]
-MANUAL = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
+MANUAL = ["README.md", *sorted(str(x.relative_to(ROOT)) for x in ROOT.glob("docs/**/*.md"))]
 
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"# (\w+\.(?:py|toml))\n")
@@ -112,7 +112,7 @@ def test_links_lead_to_files(page):
 
 def test_every_public_name_is_on_the_apis_page():
     quoted = " ".join(
-        re.findall(r"`([^`]+)`", BLOCK.sub("", (ROOT / "docs/api.md").read_text("utf-8")))
+        re.findall(r"`([^`]+)`", BLOCK.sub("", (ROOT / "docs/reference/api.md").read_text("utf-8")))
     )
     names = set(pylpt_mpi.__all__)
     for name in ("Box", "Snapshot", "Start", "Step"):

@@ -109,5 +109,5 @@ def test_any_override_is_read_or_refused_by_name(key, text):
 @pytest.mark.parametrize("key", KEYS)
 def test_every_key_is_in_the_manual(key):
     section, name = key.split(".")
-    page = (ROOT / "docs/configuration.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/configuration.md").read_text("utf-8")
     assert f"`{name}`" in page.split(f"## [{section}]")[1].split("\n## ")[0]

@@ -54,7 +54,7 @@ class LinearPower:
 
 @dataclass
 class Summary:
-    """The keys of docs/files.md. A run is "interrupted" until it has ended in some other way."""
+    """The keys of docs/reference/files.md. A run is "interrupted" until it ends in another way."""
 
     status: str = "interrupted"
     error: str | None = None
