@@ -3,6 +3,7 @@
 #     make demo        the built-in example on 2 ranks, and its report
 #     make test        the tests, in one process and under MPI
 #     make lint        ruff and mypy
+#     make docs        the manual as a site, in site/
 #     make benchmark   the benchmarks; ARGS="..." passes arguments
 #
 # PYTHON=python3.12 chooses the interpreter of a new .venv, and MPIEXEC=srun the launcher.
@@ -21,7 +22,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: demo test test-serial test-mpi test-plain-numba lint benchmark
+.PHONY: demo test test-serial test-mpi test-plain-numba lint docs benchmark
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/.has-%
 
@@ -56,6 +57,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build
 
 benchmark: $(VENV)/.has-mpi $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
