@@ -20,11 +20,15 @@ from pylpt_mpi._particles.load import Glass, ParticleLoad, PreparedLoad
 
 @dataclass(frozen=True, eq=False)
 class ParticleList:
-    """This rank's particles of one species, in no set order. Vectors have their components first.
+    """This rank's particles of one species, in no set order, from `Snapshot.particle_list`.
 
-    They began at `start`, and are now `displacement` from there, in Mpc/h, with a `velocity` in
-    km/s. Each `mass` is over the species' mean, and the species has this `share` of the matter that
-    clusters. `row` is each one's place among them, in the files.
+    Attributes:
+        start: Where each particle began, in Mpc/h, of shape (3, n).
+        displacement: How far it has moved from there, in Mpc/h, of shape (3, n).
+        velocity: Its peculiar velocity in km/s, of shape (3, n).
+        mass: Its mass over the mean of its species.
+        row: Its place among the particles of its species in a file.
+        share: The species' share of the matter that clusters.
     """
 
     start: Array

@@ -29,15 +29,25 @@ def spread(
     species: str | int | Sequence[str | int] | None = None,
     comm: Any = None,
 ) -> SpreadParticles:
-    """The Fourier modes of particles, up to the Nyquist frequency of a `grid`. Collective.
+    """The Fourier modes of particles, as a source for the statistics. Collective.
 
-    The `source` is a `Snapshot` with particles, its file, or a file of Gadget's, AREPO's or
-    SWIFT's: for one that is split, any part or the name without the part's number. The ranks of
-    `comm` share a file's reading. By default the grid is a snapshot's own, or has about one point
-    for each particle of the most numerous type.
+        δ(k) = Σ m exp(-i k·x) / Σ m
 
-    `species` are "dark_matter", "gas", "stars", "black_holes" or the numbers of Gadget's types. By
-    default they are all the matter, weighted by mass.
+    The sum is taken by a non-uniform FFT. So there is no window of mass assignment to correct, and
+    the modes hold up to the grid's Nyquist frequency. Use it to choose the grid or the species, or
+    to take several statistics of one file: the result keeps its modes.
+
+    Args:
+        source: A `Snapshot` with particles, its file, or a file of Gadget, AREPO or SWIFT. If that
+            is split, name any part, or leave out the part's number.
+        grid: The points a side, an even number from 8. By default it is a snapshot's own, or gives
+            about one point to each particle of the most numerous type.
+        species: One or several of "dark_matter", "gas", "stars", "black_holes" and the numbers of
+            Gadget's types. By default it is all the matter, weighted by mass.
+        comm: The mpi4py communicator whose ranks share a file. By default it has all ranks.
+
+    Returns:
+        The spread particles, with their `a`, `cosmology`, `count`, `shot_noise` and `warnings`.
     """
     species = in_lower_case(species)
     if grid is not None and (not is_count(grid, _LEAST_GRID) or grid % 2):

@@ -34,7 +34,37 @@ _PARTS = {
 
 
 class Snapshot:
-    """This rank's blocks of the fields at one time. `box.gather` makes a block whole."""
+    """The matter at one time, as `evolve` and `load` give it.
+
+    Each field is this rank's block, and `box.gather` makes it whole. A vector has its component
+    first. A snapshot has only the fields that its run was asked for, and raises an `InputError` for
+    any other:
+
+    - `grid=True` gives `delta`, `velocity` and `momentum`.
+    - `redshift_space=True` gives `redshift_space_delta`.
+    - `particles=True` gives `particle_list`. If the particles began on one simple lattice, as they
+      do by default, it also gives `displacement`, `particle_velocity` and `particle_mass`.
+
+    Attributes:
+        a: The scale factor.
+        box: The box, with the grid that the fields are on.
+        cosmology: The background.
+        warnings: Sentences that say where the result misses the tolerance, and what to change. They
+            are not printed: read them. `save` may add to them.
+        error_estimate: The fields' relative rms error from the series. If `multistream`, it is the
+            power's relative error up to `k_max`, or NaN if the estimate was switched off.
+        grid_error: The relative rms error from the grid's resolution. If `multistream`, it is the
+            error in the power from the modes that the grid lacks.
+        multistream: Whether this comes from the particle mesh, which goes on past the first
+            caustic.
+        trusted_k: If `multistream`, the wavenumber in h/Mpc up to which the power meets the
+            tolerance, for "delta" and for "redshift_space". It is judged against the exact
+            evolution of the start's own modes.
+        spectrum_trusted_k: The same, if the spectrum's modes beyond the start's grid are counted
+            too. Use it to compare with a theory. An older file has None.
+        crossed_fraction: With `at_caustic="extrapolate"`, the share of the elements that have
+            passed through a caustic.
+    """
 
     def __init__(self, _state: State, _tolerance: float = math.inf) -> None:
         self._tolerance = _tolerance
@@ -42,71 +72,74 @@ class Snapshot:
         self.box: Box = Box._of(_state.box)
         self.cosmology: Cosmology = _state.cosmology
         self.a: float = _state.a
-        #: Whether this is from the particle mesh, which goes on past the first caustic.
         self.multistream: bool = _state.multistream
-        #: For that, how far in k (h/Mpc) the power of "delta" and of "redshift_space" is right.
         self.trusted_k: dict[str, float] | None = _state.trusted_k
-        #: The same, if the modes of the start's spectrum that its grid lacks are counted too.
         self.spectrum_trusted_k: dict[str, float] | None = _state.spectrum_trusted_k
-        #: The relative rms error from the series, and that from the grid's resolution. For the
-        #: particle mesh, the power's error up to k_max, and what the grid's missing modes cost.
         self.error_estimate: float = _state.error_estimate
         self.grid_error: float = _state.grid_error
-        #: The share of elements that have crossed, with at_caustic="extrapolate".
         self.crossed_fraction: float | None = _state.crossed_fraction
-        #: Where this falls short of the tolerance, and what to change. `save` may add to them.
         self.warnings: tuple[str, ...] = _state.warnings
 
     @property
     def delta(self) -> Array:
-        """The density contrast at the grid points."""
+        """The density contrast δ = ρ / ⟨ρ⟩ - 1 at the grid points."""
         return _written(self._state.delta, "grid")
 
     @property
     def velocity(self) -> Array:
-        """The peculiar velocity at the grid points, in km/s, components first."""
+        """The peculiar velocity v at the grid points, in km/s."""
         return _written(self._state.velocity, "grid")
 
     @property
     def momentum(self) -> Array:
-        """(1 + δ) v at the grid points, in km/s."""
+        """The momentum density (1 + δ) v at the grid points, in km/s."""
         momentum = self._state.momentum
         return (1 + self.delta) * self.velocity if momentum is None else momentum
 
     @property
     def redshift_space_delta(self) -> Array:
-        """The density contrast of x + ẑ v_z / aH, at the grid points."""
+        """The density contrast at the grid points, with the mass moved to s = x + ẑ v_z / aH."""
         return _written(self._state.redshift_space, "redshift_space")
 
     @property
     def particle_box(self) -> Box:
-        """The box whose grid points the particles began at, if they are one simple lattice."""
+        """The box whose grid points the particles began at, for their `coordinates` and `gather`.
+
+        It is `box`, unless the snapshot is multi-stream or its load has another grid.
+        """
         return Box._of(self._state.lattice)
 
     @property
     def displacement(self) -> Array:
-        """x - q in Mpc/h, not wrapped, for the element from the point q of `particle_box`."""
+        """x - q in Mpc/h, for the particle that began at each point q of `particle_box`.
+
+        Its position x is not wrapped into the box.
+        """
         return self._of_lattice(self._particles.displacement)
 
     @property
     def particle_velocity(self) -> Array:
-        """That element's peculiar velocity, in km/s."""
+        """Each particle's peculiar velocity in km/s, laid out as `displacement` is."""
         return self._of_lattice(self._particles.velocity)
 
     @property
     def particle_mass(self) -> Array:
-        """That element's mass over the mean, which is 1 + δ at the start."""
+        """Each particle's mass over the mean: 1 + δ at the start, or 1 for the growing mode."""
         mass = self._particles.mass
         return np.ones(self.displacement.shape[1:]) if mass is None else mass
 
     @property
     def species(self) -> tuple[str, ...]:
-        """Those that it has particles of: "dark_matter", and with baryons "gas"."""
+        """The names of the particles' species: "dark_matter", and with baryons also "gas"."""
         has_particles = self._state.species or self._particles.displacement is not None
         return tuple(each.name for each in self._state.all_species) if has_particles else ()
 
     def particle_list(self, species: str = "dark_matter") -> ParticleList:
-        """This rank's particles of one species, whatever the load."""
+        """This rank's particles of one species, as a list. This works for any load.
+
+        Args:
+            species: One of the snapshot's `species`.
+        """
         species = in_lower_case(species)
         for each in self._state.all_species:
             if each.name == species:
@@ -122,12 +155,20 @@ class Snapshot:
         overwrite: bool = False,
         files: int = 1,
     ) -> None:
-        """Write from all ranks. Each file appears whole or not at all.
+        """Write the snapshot, or its particles as another code's initial conditions. Collective.
 
-        Gadget's formats may be split over so many `files`. For an N-body code, the lines for its
-        parameter file go beside the particles, under their name with ".param", ".yml" or ".nml"
-        added. A whole parameter file has ".run" before that. What the code cannot do with the
-        particles joins `warnings`.
+        Each file appears whole or not at all. For an N-body code, the lines for its parameter file
+        go beside the particles, under their name with ".param", ".yml" or ".nml" added. A whole
+        parameter file has ".run" before that. If the file is beyond that code's limits, or its
+        precision is short of the tolerance, a sentence is added to `warnings`.
+
+        Args:
+            path: The file to write.
+            format: "snapshot" is the HDF5 file that `load` reads. The others are "gadget",
+                "gadget_binary", "swift" and "grafic".
+            single_precision: Whether to round the fields to 32 bits, which halves their size.
+            overwrite: Whether a file that exists may be replaced.
+            files: How many files one of Gadget's formats is split over.
         """
         format = in_lower_case(format)
         if format not in FORMATS:
@@ -170,7 +211,14 @@ class Snapshot:
 
 
 def load(path: str | PathLike[str], *, comm: Any = None) -> Snapshot:
-    """Read a snapshot file, with its warnings. Each rank of `comm` reads its own block."""
+    """Read a snapshot that a run or `Snapshot.save` wrote, with its warnings. Collective.
+
+    Each rank reads its own block. The number of ranks need not be that which wrote the file.
+
+    Args:
+        path: The snapshot's HDF5 file. For the files of Gadget or SWIFT, use `statistics.spread`.
+        comm: The mpi4py communicator whose ranks share the snapshot. By default it has all ranks.
+    """
     return Snapshot(read_snapshot(as_path(path), World(comm)))
 
 

@@ -19,10 +19,27 @@ from pylpt_mpi._state.state import State
 
 
 class Step:
-    """One expansion, which holds from `a_start` to `a_end`. Its methods are collective.
+    """One step of a run, as `steps` yields it. Its methods are collective.
 
-    An element's label X is its position at `a_start`. A step of the particle mesh is `multistream`:
-    it has snapshots, but no series, so its order is 0 and the series' figures are NaN.
+    A step of the series is one Lagrangian expansion. It labels each element of the fluid by its
+    position X at `a_start`, and gives the element's displacement Ψ(X, a) as a sum of orders. That
+    holds at every time up to `a_end`, so the fields can be had at any time between, at any place. A
+    step holds its whole series, which is large: keep only the steps that you need.
+
+    A step of the particle mesh has no series. Only its times and `snapshot` are of use.
+
+    Attributes:
+        a_start: The scale factor at which the step begins. It is 0 for the growing mode's first.
+        a_end: The scale factor at which it ends.
+        multistream: Whether this is a step of the particle mesh.
+        order: The number of orders in the series. It is 0 for the particle mesh, whose
+            `error_estimate`, `min_jacobian` and `a_valid` are NaN.
+        error_estimate: This step's own relative error at `a_end`.
+        min_jacobian: The least Jacobian J = det(∂x/∂X) at `a_end`. J is an element's volume over
+            its volume at `a_start`, and reaches 0 at a caustic.
+        a_valid: The time of validity, up to which the plain sum of the orders converges. A weighted
+            sum may pass it, and a caustic may come before it.
+        frame_shift: The mean motion Δx of the whole box by `a_end`, in Mpc/h.
     """
 
     def __init__(self, _step: TakenStep, _warnings: tuple[str, ...]) -> None:
@@ -32,16 +49,18 @@ class Step:
         self.a_end: float = record.a_end
         self.multistream: bool = record.multistream
         self.order: int = record.order or 0
-        #: This step's own relative error at its end.
         self.error_estimate: float = _number(record.error_estimate)
         self.min_jacobian: float = _number(record.min_jacobian)
-        #: The time of validity.
         self.a_valid: float = _number(record.a_valid)
-        #: Δx at the step's end, in Mpc/h.
         self.frame_shift: Array = np.array(record.frame_shift or [0.0] * 3)
 
     def snapshot(self, a: float) -> Snapshot:
-        """The fields at any time in the step."""
+        """The fields that the run was asked for, at any time in the step.
+
+        Args:
+            a: A scale factor from `a_start` to `a_end`. The growing mode's first step begins at 0,
+                but refuses a time below about 1e-6.
+        """
         state = self._step.state(self._inside(a))
         _require_in_range(state)
         settings, warnings = self._step.settings, (*self._warnings, *self._step.warnings(state))
@@ -50,7 +69,19 @@ class Step:
         return Snapshot(state, settings.tolerance if is_held else math.inf)
 
     def displacement(self, a: float, order: int) -> Array:
-        """One order of Ψ, with no weight, in Mpc/h, for this rank's block of labels."""
+        """One order of the displacement Ψ, for the elements whose labels are the grid points.
+
+        Order 1 of the growing mode is the Zel'dovich approximation, and order 2 is what 2LPT adds.
+        With a fixed `order`, Ψ is the plain sum of the orders. With "auto" it is a weighted sum,
+        and the weights are not applied here.
+
+        Args:
+            a: A scale factor in the step.
+            order: From 1 to the step's `order`.
+
+        Returns:
+            This rank's block, components first, in Mpc/h.
+        """
         series = self._expansion.found.series
         if not is_count(order, 1, self.order):
             raise InputError(f"This step has the orders 1 to {self.order}, not {order!r}.")
@@ -58,16 +89,35 @@ class Step:
         return series.box.inverse(modes, self._expansion.box.grid)
 
     def follow(self, a: float, labels: ArrayLike) -> tuple[Array, Array]:
-        """The position (not wrapped) and velocity (km/s) of the elements with labels [3, ...].
+        """Where chosen elements of the fluid are at a time in the step, and how fast they move.
 
-        Each rank passes its own labels, which may be anywhere, or none.
+        To follow an element through a run, give each step the positions that the last one returned
+        for its `a_end`.
+
+        Args:
+            a: A scale factor in the step.
+            labels: The elements' positions at `a_start`, in Mpc/h, of shape (3, ...). Each rank
+                passes its own, which may be anywhere, or none.
+
+        Returns:
+            The positions in Mpc/h, not wrapped into the box, and the peculiar velocities in km/s.
+            Both have the shape of `labels`.
         """
         points, shape = self._points(labels)
         moved, rate = self._expansion.flow(self._inside(a), density=False).at_labels(points)
         return (points + moved).reshape(shape), self._in_km_per_s(rate, a).reshape(shape)
 
     def sample(self, a: float, positions: ArrayLike) -> tuple[Array, Array]:
-        """δ and the velocity (km/s) at any positions [3, ...], each rank its own."""
+        """The density contrast and the velocity at chosen places, such as a line of sight.
+
+        Args:
+            a: A scale factor in the step, before any caustic.
+            positions: The places in Mpc/h, of shape (3, ...). Each rank passes its own, which may
+                be anywhere, or none.
+
+        Returns:
+            δ, of shape (...), and the peculiar velocity in km/s, of shape (3, ...).
+        """
         points, shape = self._points(positions)
         caustic, clock = self._expansion.caustic, self._expansion.schedule.clock
         if caustic is not None and not clock.is_before(self._inside(a), caustic.a):
