@@ -1,8 +1,7 @@
 """Evolve a start: straight to its snapshots, or step by step. Every run goes through `drive`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
-from typing import Any, overload
+from typing import Any, Literal, TypedDict, Unpack, cast, overload
 
 import numpy as np
 
@@ -16,38 +15,65 @@ from pylpt_mpi._control.caustic.foresight import about_coming_caustic
 from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.series.precision import in_working_precision
 from pylpt_mpi._control.series.schedule import Schedule
-from pylpt_mpi._control.settings import Options, Settings, in_order_reached
+from pylpt_mpi._control.settings import AtCaustic, Settings, in_order_reached
 from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._cosmology.background import require_expansion
 from pylpt_mpi._errors import CausticError, InputError
 from pylpt_mpi._evolution import stepping
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._evolution.stepping import OnProgress, Stepper
+from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._multistream.approach import Approach
 from pylpt_mpi._particles.load import ParticleLoad
 
 
-def steps(
-    start: Start,
-    a: float | Sequence[float] | Array,
-    *,
-    grid: bool = True,
-    particles: bool = False,
-    redshift_space: bool = False,
-    multistream: Multistream | None = None,
-    load: ParticleLoad | None = None,
-    **options: Any,
-) -> Iterator[Step]:
-    """Each step on the way to the scale factors `a`, with the options of `evolve`.
+class EvolveOptions(TypedDict, total=False):
+    """The keywords of `evolve` and `steps`, for type checkers. `evolve` says what each means."""
 
-    If the run stops at a caustic before `a`, the step up to it is followed by a `CausticError`.
+    tolerance: float
+    order: int | Literal["auto"]
+    steps: int | Literal["auto"]
+    frame_shift: FrameShiftKind
+    dealias: bool | Literal["auto"]
+    at_caustic: AtCaustic
+    grid: bool
+    particles: bool
+    redshift_space: bool
+    multistream: Multistream | None
+    load: ParticleLoad | None
+
+
+def steps(
+    start: Start, a: float | Sequence[float] | Array, **options: Unpack[EvolveOptions]
+) -> Iterator[Step]:
+    """Evolve a start as `evolve` does, but yield each step as it is made. Collective.
+
+    Use it to look inside the series, to follow chosen elements, or to have the fields at many times
+    without holding them all. Past the first caustic it yields the particle mesh's steps too. If the
+    series has outputs well before the hand-over to that mesh, its last step is then taken again, at
+    a low order.
+
+    Args:
+        start: Where the run begins.
+        a: The scale factor to reach, or several that the steps must pass.
+        **options: Those of `evolve`.
+
+    Yields:
+        Each step, in the order of the run.
+
+    Raises:
+        CausticError: If the run stops at a caustic. The step up to it is yielded first.
     """
     require_type("start", start, Start)
-    known = [option.name for option in fields(Options)]
-    if unknown := options.keys() - known:
-        listed = ", ".join([*known, "grid", "particles", "redshift_space", "multistream", "load"])
-        raise InputError(f"There is no option {min(unknown)!r}. The options are {listed}.")
+    known = EvolveOptions.__annotations__
+    if unknown := options.keys() - known.keys():
+        raise InputError(
+            f"There is no option {min(unknown)!r}. The options are {', '.join(known)}."
+        )
     outputs = in_order_reached(np.array(a, object).ravel().tolist(), start.a)
+    grid, particles = options.pop("grid", True), options.pop("particles", False)
+    redshift_space = options.pop("redshift_space", False)
+    multistream, load = options.pop("multistream", None), options.pop("load", None)
     require_switches(grid=grid, particles=particles, redshift_space=redshift_space)
     settings = Settings(
         outputs,
@@ -56,7 +82,7 @@ def steps(
         wants_redshift_space=redshift_space,
         multistream=Multistream() if multistream is None else multistream,
         drawn_from=start._drawn_from,
-        **options,
+        **cast(Any, options),  # those that are left: the keys of [evolution]
     )
     require_expansion(start.cosmology, max(start.a, *outputs))
     warnings = (*start.warnings, *start._check(settings.tolerance))
@@ -68,21 +94,55 @@ def steps(
 
 
 @overload
-def evolve(start: Start, a: float, **options: Any) -> Snapshot: ...
+def evolve(start: Start, a: float, **options: Unpack[EvolveOptions]) -> Snapshot: ...
 @overload
-def evolve(start: Start, a: Sequence[float] | Array, **options: Any) -> list[Snapshot]: ...
 def evolve(
-    start: Start, a: float | Sequence[float] | Array, **options: Any
+    start: Start, a: Sequence[float] | Array, **options: Unpack[EvolveOptions]
+) -> list[Snapshot]: ...
+def evolve(
+    start: Start, a: float | Sequence[float] | Array, **options: Unpack[EvolveOptions]
 ) -> Snapshot | list[Snapshot]:
-    """The snapshot at scale factor `a`, or those at several, in the order that they are reached.
+    """Evolve a start under its own gravity, and give the matter at chosen times. Collective.
 
-    The options are the keys of a configuration's [evolution] (`tolerance`, `order`, `steps`,
-    `frame_shift`, `dealias`, `at_caustic`), and the fields to make: `grid=True`, `particles=False`,
-    `redshift_space=False`. `load=ParticleLoad(...)` asks for particles, and says where they begin.
+    Each element of the fluid moves from its label q to x = q + Ψ(q, a). Lagrangian perturbation
+    theory gives Ψ as a series. Before the series stops converging, the run expands again about the
+    state that it has reached (Nadkarni-Ghosh & Chernoff 2013). That works up to the first caustic,
+    where trajectories cross. A particle mesh can go on from there.
 
-    If trajectories cross first, it raises `CausticError`, whose `snapshots` are those that were
-    valid. With `at_caustic="continue"` a particle mesh goes on instead, to the accuracy that
-    `multistream=Multistream(...)` names.
+    Args:
+        start: Where the run begins. It is not changed, and may be evolved again.
+        a: A scale factor, or several. For times before the start's, the run goes backward.
+        **options: Any of the keywords below.
+
+    Keyword Args:
+        tolerance (float): The most rms error of each field, over that field's own rms. The default
+        is 1e-6. If the run cannot meet it, the snapshot's `warnings` say so.
+        grid (bool): Whether to make δ and the velocity at the grid points. The default is True.
+        particles (bool): Whether to follow the particles. The default is False.
+        redshift_space (bool): Whether to make the density in redshift space too. It brings `grid`
+        with it. The default is False.
+        load (ParticleLoad): Where the particles begin, if not at the grid points. It brings
+        `particles` with it.
+        at_caustic (str): What to do when trajectories cross. "stop", the default, raises an error.
+        "continue" goes on with a particle mesh. "extrapolate" uses one series past the caustic, and
+        needs a fixed `order`, `grid=False` and `particles=True`.
+        multistream (Multistream): With "continue", the accuracy and size of the particle mesh.
+        order (int | str): The order of the series. "auto", the default, chooses it to meet the
+        tolerance, and sums the orders with weights. A number gives their plain sum: 1 is the
+        Zel'dovich approximation, and 2 is 2LPT.
+        steps (int | str): How many expansions reach the last time. The default is "auto".
+        frame_shift (str): How the mean motion of the box is found: from the conservation of
+        "momentum", which is the default, or from the mean "geodesic". "off" leaves it out.
+        dealias (bool | str): Whether products are formed on a finer grid, so that they do not
+        alias. The default is "auto".
+
+    Returns:
+        A `Snapshot` for one `a`. For several it is a list, with one for each distinct time, in the
+        order that the run reaches them.
+
+    Raises:
+        CausticError: If trajectories cross first, and `at_caustic` is "stop". Its `snapshots` keep
+            what the run had made.
     """
     snapshots: list[Snapshot] = []
     try:
@@ -96,7 +156,7 @@ def evolve(
 
 
 def first_stepper(start: Start, settings: Settings) -> SeriesStepper | Approach:
-    """Collective."""
+    """The stepper that begins a run: the series, or one that leads on to a mesh. Collective."""
     start._require_evolvable()
     at_first = first_step_start(
         in_working_precision(start._start, settings),
