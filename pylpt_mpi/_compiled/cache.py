@@ -1,4 +1,10 @@
-"""Where compiled kernels are kept: on any file system, for any mix of processors."""
+"""The cache of compiled kernels, which any file system and any mix of processors can share.
+
+An entry's name is a hash of all that its code depends on, so a stale entry is never found. Its
+first bytes are a checksum of the rest, and it is renamed into place, so a reader never takes half
+of one. The cache is sought in NUMBA_CACHE_DIR, then in the user's cache, then in the temporary
+folder.
+"""
 
 import hashlib
 import os
@@ -20,7 +26,11 @@ _SETTING = re.compile("NUMBA_(?!CACHE_|CUDA_|DISABLE_JIT|NUM_THREADS|THREADING_L
 
 
 def file_name(function: Callable[..., Any], signatures: tuple[str, ...]) -> Path:
-    """Names the processor, the compiler, its settings and all that a kernel is made from."""
+    """A kernel's entry, as a path inside the cache, in a folder for this kind of processor.
+
+    The hash covers the sources of the kernel and its helpers, the constants that they name, the
+    signatures, and Numba's version and settings.
+    """
     settings = sorted(item for item in os.environ.items() if _SETTING.match(item[0]))
     digest = _shared_sources().copy()
     files, constants = dependencies(function)
@@ -35,7 +45,10 @@ def file_name(function: Callable[..., Any], signatures: tuple[str, ...]) -> Path
 
 
 def read(name: Path, load: Callable[[bytes], Any] = bytes) -> Any:
-    """The first copy that is whole and loads, or None. An image's cache may be read-only."""
+    """The result of `load` for the first copy of an entry that is whole and loads; or None.
+
+    Every place is tried, since one may be read-only, as a container image's is.
+    """
     for place in _places():
         with suppress(Exception):
             stored = (place / name).read_bytes()
@@ -45,7 +58,7 @@ def read(name: Path, load: Callable[[bytes], Any] = bytes) -> Any:
 
 
 def write(name: Path, content: bytes) -> None:
-    """A full disk costs no more than the time to compile again."""
+    """Store an entry if that is possible. A failure only means that the next run compiles again."""
     if place := writable_place():
         path = place / name
         partial = path.with_suffix(f".{os.urandom(8).hex()}")
@@ -69,6 +82,7 @@ def writable_place() -> Path | None:
 
 
 def _places() -> Iterator[Path]:
+    """The folders that may hold a cache, best first."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for root in (os.environ.get("NUMBA_CACHE_DIR", ""), home):
         if root and not root.startswith("~"):
@@ -84,7 +98,7 @@ def _places() -> Iterator[Path]:
 
 @cache
 def _shared_sources() -> Any:
-    """This package, which has the compiler's options, and the versions of Numba and llvmlite."""
+    """The hash of what all kernels share: this package, and the versions of Numba and llvmlite."""
     sources = sorted(Path(__file__).parent.glob("*.py"))
     # Each has its version in _version.py. Importing Numba, or importlib.metadata, would be slow.
     for spec in map(find_spec, ("numba", "llvmlite")):

@@ -1,4 +1,10 @@
-"""From a kernel's Python to its machine code. Only a miss in the cache imports this, and Numba."""
+"""Compile a kernel to machine code that runs without Numba.
+
+Numba compiles the function, and for each signature an entry point that reads the arguments from one
+array of 8-byte words, the frame (see `linker`). LLVM then makes one object file of them all. This
+rests on Numba's internals, so the result is checked before it is trusted. Only a miss in the cache
+imports this module, and with it Numba.
+"""
 
 import ctypes
 import re
@@ -22,7 +28,10 @@ _FORMATS = {types.float64: "d", types.int64: "q", types.boolean: "q"}
 
 
 def compile_kernel(function: Callable[..., Any], signatures: tuple[str, ...]) -> bytes:
-    """Raises rather than give code that the linker would call wrongly, or could not complete."""
+    """The bytes that the cache keeps for a kernel.
+
+    It raises rather than give code that the linker would call wrongly, or could not complete.
+    """
     module = binding.parse_assembly("")
     with compiling():
         variants = [_add_variant(module, function, signature) for signature in signatures]
@@ -32,6 +41,7 @@ def compile_kernel(function: Callable[..., Any], signatures: tuple[str, ...]) ->
 
 
 def _add_variant(module: Any, function: Callable[..., Any], signature: str) -> Variant:
+    """Compile one signature into the LLVM module, and describe it for the linker."""
     arguments, result = normalize_signature(signature)
     entry = _entry_point(function, arguments, result)
     symbol, assembly = entry.overloads[(_FRAME,)].fndesc.mangled_name, entry.inspect_llvm((_FRAME,))
@@ -75,6 +85,7 @@ def _leaves(kinds: Any) -> Iterator[Any]:
 
 
 def _format(kinds: Any) -> str:
+    """The `struct` format of a frame that holds values of these Numba types."""
     return "".join(
         "Q" * (1 + leaf.ndim) if isinstance(leaf, types.Array) else _FORMATS[leaf]
         for leaf in _leaves(kinds)

@@ -1,7 +1,7 @@
-"""All of our own that Numba builds into a kernel: the helpers that it calls, and their constants.
+"""Find what a kernel is made from: the helpers that it calls, and the constants that they name.
 
-Numba freezes a global's value when it compiles. That value may come from any module, so the
-cache's key needs the value itself, and not only the kernel's file.
+Numba freezes a global's value when it compiles. That value may come from any module, so the cache's
+key needs the value itself, and not only the kernel's file.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ def dependencies(kernel: Callable[..., Any]) -> tuple[list[str], list[object]]:
 
 
 def _named_values(function: Callable[..., Any]) -> Iterator[object]:
-    """Its defaults, its closure and its globals, and what it may take from a module or a class."""
+    """A function's defaults, closure and globals, and the attributes of those that it may read."""
     names = dict.fromkeys(_names(function.__code__))
     values = [
         *(function.__defaults__ or ()),

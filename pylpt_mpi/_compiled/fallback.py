@@ -1,4 +1,9 @@
-"""The reasons for which plain Numba runs a kernel, in place of the linker."""
+"""Decide when plain Numba must run a kernel in place of the linker, and say why.
+
+That is when the user asks for it, when Numba or llvmlite has a version that is not tested, or when
+the compiler fails. The results are the same. The cost is a slower start, since every run then
+imports Numba.
+"""
 
 import os
 import re
@@ -12,6 +17,7 @@ TESTED = {"numba": ((0, 61), (0, 68)), "llvmlite": ((0, 44), (0, 50))}
 
 
 def is_asked_for() -> bool:
+    """Whether the environment asks for plain Numba."""
     return os.environ.get(PLAIN_NUMBA, "") not in ("", "0")
 
 
@@ -28,5 +34,6 @@ def foregone_reason() -> str | None:
 
 
 def failure_reason(error: Exception) -> str:
+    """The words for a failure of the compiler."""
     gist = str(error).strip().partition("\n")[0].rstrip(".")
     return f"the compiler failed ({type(error).__name__}: {gist}); the next run tries it again"

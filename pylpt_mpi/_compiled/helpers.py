@@ -1,4 +1,4 @@
-"""The functions that kernels call. Declaring one does not import Numba."""
+"""The `@inlined` mark, for the functions that kernels call. It does not import Numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -11,7 +11,10 @@ NEW_HELPERS: list[Callable[..., Any]] = []
 
 
 def inlined(function: Function) -> Function:
-    """Declare a function for kernels to call."""
+    """Declare a helper: a function that kernels may call, and that is compiled into each of them.
+
+    The function itself is returned, so Python can still call one that uses no lanes.
+    """
     HELPERS.add(function)
     NEW_HELPERS.append(function)
     return function

@@ -1,4 +1,9 @@
-"""What the functions of `lanes` do, in LLVM's instructions. Importing this tells Numba."""
+"""What each function of `lanes` does, in LLVM's instructions.
+
+Importing this module teaches Numba the type `Lanes`, its operators and those functions. To add one,
+declare it in `lanes`, and write its emitter here: a function that is given Numba's context, LLVM's
+builder, the call's signature and the arguments' values, and that returns the result's value.
+"""
 
 import inspect
 import operator
@@ -48,7 +53,7 @@ def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any])
 
 
 def _defines(function: Any, result: Callable[..., Any]) -> Callable[[Emitter], Emitter]:
-    """`result` gives the type of the function's result, from those of its arguments."""
+    """Register a function's emitter. `result` gives its result's type from its arguments'."""
 
     def define(emit: Emitter) -> Emitter:
         type_callable(function)(lambda context: result)
@@ -59,6 +64,7 @@ def _defines(function: Any, result: Callable[..., Any]) -> Callable[[Emitter], E
 
 
 def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: _LanesType) -> Any:
+    """Lanes as they are, or a number copied into every lane."""
     if isinstance(given, _LanesType):
         return value
     empty = ir.Constant(context.get_value_type(lanes), None)
@@ -95,10 +101,12 @@ def _pick(builder: Any, first: Any, second: Any, indices: Sequence[int]) -> Any:
 
 
 def _shuffle(builder: Any, first: Any, second: Any, start: int, count: int) -> Any:
+    """A run of `count` lanes of two vectors that stand end to end."""
     return _pick(builder, first, second, range(start, start + count))
 
 
 def _joined(builder: Any, parts: list[Any]) -> Any:
+    """One vector of several, end to end. Their number is a power of two."""
     if len(parts) == 1:
         return parts[0]
     first, second = (

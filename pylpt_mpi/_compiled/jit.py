@@ -1,4 +1,7 @@
-"""Plain Numba, set up for kernels. This must work even with a Numba that `compiler` cannot use."""
+"""Numba, set up for kernels, and the fallback that runs them through its own dispatcher.
+
+This must work even with a Numba whose internals `compiler` cannot use.
+"""
 
 import shutil
 from collections.abc import Iterator
@@ -58,7 +61,10 @@ def _dispatcher(function: Any, signatures: tuple[str, ...], folder: Path | None)
 
 
 def _plain(value: Any) -> Any:
-    """The value as a signature names it. To Numba a subclass or a read-only array is not that."""
+    """An argument as a plain tuple or a writable array.
+
+    To Numba, a subclass or a read-only array is another type than the one that a signature names.
+    """
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
     if not isinstance(value, np.ndarray):

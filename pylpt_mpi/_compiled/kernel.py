@@ -1,7 +1,17 @@
 """Kernels: Python functions that Numba compiles once, and that many ranks can then share.
 
-What is cached is plain machine code, so a run that finds it never imports Numba. That would be
-most of its start-up. The price is that a kernel cannot allocate, except with `lanes.stack`.
+    @kernel("void(f8, {real}[::1])")
+    def scale(factor, values):
+        for i in range(len(values)):
+            values[i] *= factor
+
+    scale.compiled(world)(2.0, values)
+
+What is cached is plain machine code, so a run that finds it never imports Numba, which would be
+most of its start-up. In return, a kernel takes only numbers, C-contiguous arrays and tuples of
+them, allocates only with `lanes.stack`, and calls only helpers that are marked `@inlined`. It
+releases the interpreter's lock, so threads can run it side by side.
+
 Where such code cannot be made or loaded, plain Numba runs the kernel, the same to round-off.
 """
 
@@ -19,7 +29,7 @@ from pylpt_mpi._parallel.world import World
 
 
 class Kernel:
-    """A function of numbers, C-contiguous arrays and tuples of them, with Numba's signatures."""
+    """A function and its Numba signatures. Nothing is compiled or loaded until `compiled`."""
 
     def __init__(self, function: Callable[..., Any], signatures: tuple[str, ...]) -> None:
         self.function, self.signatures = function, signatures
@@ -41,7 +51,11 @@ class Kernel:
         return cast(Callable[..., Any], self._loaded)
 
     def _compile_in_turn(self, world: World) -> None:
-        """The first rank, then one on each node that cannot see its work, then any others."""
+        """Compile on as few ranks as possible, while the others wait and then read the cache.
+
+        The first rank goes first; then one rank on each node that cannot see its work; then any
+        others.
+        """
         with world.together():
             if world.is_root and not (fallback.foregone_reason() and self._is_in_numbas_cache()):
                 notices.compiling(self.function.__name__.lstrip("_"))
@@ -66,7 +80,10 @@ class Kernel:
         return Linked(code, len(self.signatures))
 
     def _compile(self) -> Callable[..., Any]:
-        """A failure of the compiler is not remembered, so the next run tries it again."""
+        """Machine code if it can be made, and otherwise plain Numba's function.
+
+        A failure of the compiler is not remembered, so the next run tries it again.
+        """
         if not (reason := fallback.foregone_reason()):
             try:
                 from pylpt_mpi._compiled.compiler import compile_kernel

@@ -22,19 +22,19 @@ def fill(like: Array, x: float) -> Lanes:
 
 
 def fill_pairs(like: Array, first: float, second: float) -> Lanes:
-    """The two in turn, as the parts of complex numbers stand."""
+    """Two numbers in turn, as the real and imaginary parts of complex numbers stand."""
 
 
 def swap(lanes: Lanes) -> Lanes:
-    """Exchange the two of each pair."""
+    """Exchange the two numbers of each pair: the real part with the imaginary."""
 
 
 def load(array: Array, index: int) -> Lanes:
-    """From a flat index of a contiguous array."""
+    """The lanes that start at a flat index of a contiguous array."""
 
 
 def store(array: Array, index: int, lanes: Lanes) -> None:
-    """To a flat index of a contiguous array."""
+    """Write lanes to a contiguous array, from a flat index on."""
 
 
 def load_patch(array: Array, index: int, stride: int) -> Lanes:
@@ -42,7 +42,7 @@ def load_patch(array: Array, index: int, stride: int) -> Lanes:
 
 
 def store_patch(array: Array, index: int, stride: int, lanes: Lanes) -> None:
-    """To where `load_patch` takes them from."""
+    """Write lanes to the four runs that `load_patch` reads."""
 
 
 def load_address(like: Array, address: int) -> Lanes:
@@ -50,19 +50,22 @@ def load_address(like: Array, address: int) -> Lanes:
 
 
 def load_shorts(like: Array, address: int) -> Lanes:
-    """The same from integers of 16 bits."""
+    """Lanes of the array's precision, converted from the 16-bit integers at an address."""
 
 
 def load_some(like: Array, address: int, width: int, count: int) -> Lanes:
-    """From floats of `width` bytes, of which it touches at most `count`. Other lanes are zero."""
+    """Lanes from at most `count` floats of `width` bytes each, at an address. The rest are zero."""
 
 
 def store_some(address: int, width: int, count: int, lanes: Lanes) -> None:
-    """To where `load_some` takes them from."""
+    """Write at most `count` lanes to an address, as floats of `width` bytes each."""
 
 
 def transpose_tile(like: Array, source: int, source_row: int, target: int, target_row: int) -> None:
-    """Copy a square of pairs whose rows are `TILE_BYTES` long, and lie so many bytes apart."""
+    """Copy a small square of complex numbers from one address to another, transposed.
+
+    Its rows are `TILE_BYTES` long, and lie `source_row` and `target_row` bytes apart.
+    """
 
 
 def row_at(dtype: Any, address: int, length: int) -> Any:
@@ -70,15 +73,15 @@ def row_at(dtype: Any, address: int, length: int) -> Any:
 
 
 def prefetch(address: int) -> None:
-    """A hint that never faults."""
+    """Ask the processor to bring an address into its cache. Any address is safe."""
 
 
 def lane(lanes: Lanes, index: int) -> Any:
-    """One of them."""
+    """The number in one lane."""
 
 
 def total(lanes: Lanes) -> Any:
-    """Their sum."""
+    """The sum of the lanes."""
 
 
 def lesser(a: Lanes, b: Lanes) -> Lanes:
@@ -90,4 +93,7 @@ def greater(a: Lanes, b: Lanes) -> Lanes:
 
 
 def stack(dtype: Any, shape: tuple[int, ...]) -> Any:
-    """A small work array, aligned for lanes, that lasts until the kernel returns. Not for loops."""
+    """A small work array on the stack, aligned for lanes and not initialised.
+
+    It lasts until the kernel returns, so do not make one inside a loop.
+    """

@@ -1,7 +1,8 @@
-"""Load a kernel's machine code, and call it without the interpreter's lock.
+"""Load a kernel's machine code through llvmlite, and call it without the interpreter's lock.
 
-A call's arguments travel in a frame of 8-byte words: each number, and for each array its address
-and then its shape.
+A call's arguments travel in a frame: one array of 8-byte words, which has each number, and for each
+array its address and then its shape. Tuples are flattened into it. The arrays' types and dimensions
+choose among the kernel's signatures.
 """
 
 import ctypes
@@ -22,12 +23,12 @@ Variant = tuple[str, list[tuple[str, int]], str, str]
 
 
 def machine_code(variants: list[Variant], object_file: bytes) -> bytes:
-    """What the cache keeps, and `Linked` loads."""
+    """What the cache keeps, and `Linked` loads: a line of JSON, and then the object file."""
     return json.dumps(variants).encode() + b"\n" + object_file
 
 
 class Constant(tuple[Any, ...]):
-    """A tuple that many calls take, and so is put into words only once."""
+    """A tuple of arguments that many calls take, and so is put into a frame's words only once."""
 
     @cached_property
     def flattened(self) -> tuple[list[Any], list[Any]]:
@@ -38,7 +39,7 @@ class Constant(tuple[Any, ...]):
 
 
 class Linked:
-    """Machine code in this process. It returns None, a number, or a tuple of numbers."""
+    """A kernel's machine code, loaded. A call returns None, a number, or a tuple of numbers."""
 
     def __init__(self, code: bytes, variant_count: int) -> None:
         header, self._object_file = code.split(b"\n", 1)  # LLVM reads it in place
@@ -89,7 +90,7 @@ def _flatten(values: tuple[Any, ...], words: list[Any], arrays: list[Any]) -> No
 
 @cache
 def processor() -> tuple[str, str]:
-    """Its name and its features, in LLVM's words."""
+    """The name and the features of this machine's processor, in LLVM's words."""
     try:
         features = binding.get_host_cpu_features().flatten()
     except RuntimeError:

@@ -16,7 +16,7 @@ _reasons: list[str] = []
 
 
 def compiling(kernel: str) -> None:
-    """Which kernels a run will need is not known ahead, so the progress has no total."""
+    """Tell of a kernel's compilation. There is no total, since what a run needs is not known."""
     if os.environ.get(QUIET, "") not in ("", "0"):
         return
     if not _starts:
@@ -28,6 +28,7 @@ def compiling(kernel: str) -> None:
 
 
 def falling_back(reason: str) -> None:
+    """Tell, once in a run, that plain Numba runs the kernels, and why."""
     if not _reasons:
         _tell(f"the kernels run through plain Numba, to the same results, since {reason}.")
     _reasons.append(reason)

@@ -1,4 +1,4 @@
-"""A kernel's work array as slots, each of which holds one `Lanes`."""
+"""Index a kernel's work array by slots, each of which holds one `Lanes` in either precision."""
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.helpers import inlined
