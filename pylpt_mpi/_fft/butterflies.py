@@ -23,12 +23,16 @@ _ROOT_OF_HALF = math.sqrt(0.5)
 
 @inlined
 def times(like: Array, lanes: Lanes, real: float, imaginary: float) -> Lanes:
+    """Complex numbers in the lanes, each times (real + i imaginary)."""
     return lanes * real + swap(lanes) * (fill_pairs(like, -1.0, 1.0) * imaginary)
 
 
 @inlined
 def transform_slots(work: Array, first: int, passes: Passes) -> None:
-    """The n slots from `first` on. A radix of 2 or 8 may come only first."""
+    """Transform the n slots of `work` from `first` on, in place, with one pass for each radix.
+
+    A radix of 2 or 8 may come only first.
+    """
     radices, roots = passes
     span, turn = 1, len(roots)
     for radix in radices:
@@ -56,12 +60,14 @@ def transform_slots(work: Array, first: int, passes: Passes) -> None:
 
 @inlined
 def _four(like: Array, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
+    """The transform of length 4."""
     sign, across = fill_pairs(like, -1.0, 1.0), swap(b - d)
     return a + c + (b + d), a - c + sign * across, a + c - (b + d), a - c - sign * across
 
 
 @inlined
 def _first_pass_of_8(work: Array, first: int, blocks: int) -> None:
+    """Transforms of length 8, which as the first pass need no table of roots."""
     sign = fill_pairs(work, -1.0, 1.0)
     for block in range(blocks):
         at = first + 8 * block
@@ -96,7 +102,10 @@ def _pass_of_4(work: Array, first: int, span: int, blocks: int, roots: Array) ->
 
 @inlined
 def _odd_pass(work: Array, first: int, span: int, blocks: int, roots: Array, radix: int) -> None:
-    """Inputs q and -q enter as their sum, times a cosine, and their difference, times a sine."""
+    """Join transforms of length `span`, an odd `radix` at a time, in each of so many blocks.
+
+    Inputs q and -q enter as their sum, times a cosine, and their difference, times a sine.
+    """
     pairs = stack(work.dtype, (radix * (LANE_BYTES // work.itemsize),))
     sign, half = fill_pairs(work, -1.0, 1.0), radix >> 1
     for j in range(span):
@@ -117,9 +126,7 @@ def _odd_pass(work: Array, first: int, span: int, blocks: int, roots: Array, rad
                 for q in range(1, half + 1):
                     angle += k - radix * (angle + k >= radix)
                     root = roots[angle * span * blocks]
-                    even, odd = (
-                        even + root[0] * get(pairs, q),
-                        odd + root[1] * get(pairs, radix - q),
-                    )
+                    even = even + root[0] * get(pairs, q)
+                    odd = odd + root[1] * get(pairs, radix - q)
                 put(work, at + k * span, even + sign * odd)
                 put(work, at + (radix - k) * span, even - sign * odd)

@@ -1,7 +1,9 @@
 """Complex transforms along x or y, of fields that are stored as rows along kz.
 
-A table says where each row of a column lies, and which slot of the transform it has. So padding
-with zeros, dropping modes, changing precision and packing messages cost no pass over memory.
+A column is the set of rows that one transform combines, and the lanes hold neighbouring kz. The
+kernel has a source and a target, each a `Side`. A side's table says where each row of a column lies
+in memory, and which slot of the transform it has. So padding with zeros, dropping modes, changing
+precision and packing messages cost no pass over memory.
 """
 
 from collections.abc import Sequence
@@ -31,7 +33,10 @@ _ROWS_AHEAD = 4
 
 
 def stores(fields: Sequence[Array], others: Array | None = None) -> Array:
-    """The first part of a `Side`, for C-contiguous complex arrays."""
+    """Where some C-contiguous complex arrays are: the first part of a `Side`.
+
+    `others` is a second store, for the rows that go to other ranks or come from them.
+    """
     assert all(field.flags.c_contiguous for field in fields)
     second = 0 if others is None else others.ctypes.data
     found = [(field.ctypes.data, second, field.itemsize // 2) for field in fields]
@@ -40,7 +45,11 @@ def stores(fields: Sequence[Array], others: Array | None = None) -> Array:
 
 @cache
 def rows_of_modes(grid: int, length: int, columns: int, *, as_input: bool) -> Array:
-    """The table for [k, column], of a `grid`'s frequencies in a transform of this length."""
+    """The table of a side that holds modes [k, column], for a transform of this `length`.
+
+    The modes are a `grid`'s. If the transform is longer, its other inputs are zero, and its other
+    outputs are dropped.
+    """
     index = np.arange(grid)
     table = np.stack([0 * index, index * columns, 0 * index + 1, index], axis=-1)
     waves = (index + grid // 2) % grid - grid // 2
@@ -55,7 +64,7 @@ def rows_of_modes(grid: int, length: int, columns: int, *, as_input: bool) -> Ar
 
 
 def rows_of_points(store: Array, row: Array, step: Array, *, as_input: bool) -> Array:
-    """The table for each point along the axis."""
+    """The table of a side that holds points, from each point's store, row and step."""
     slots = slots_of(len(row)) if as_input else np.arange(len(row))
     return np.stack(np.broadcast_arrays(store, row, step, slots), axis=-1).astype(np.int64)
 
@@ -64,7 +73,7 @@ def rows_of_points(store: Array, row: Array, step: Array, *, as_input: bool) -> 
 def transform_columns(
     passes: Passes, source: Side, target: Side, span: tuple[int, ...], add: bool, work: Array
 ) -> None:
-    """Into the target, or onto it.
+    """Transform some columns of each field of the source, into the target; or `add` them to it.
 
     The `span` has each side's first column, how many columns, and the real numbers in a row.
     """
@@ -92,6 +101,7 @@ def _address(side: Side, row: int, part: tuple[int, ...]) -> int:
 
 @inlined
 def _fetch(side: Side, part: tuple[int, ...], slots: int, work: Array) -> None:
+    """Load part of a column's rows into their slots, times any factors."""
     fields, table, factors = side
     count, width, taken = LANE_BYTES // work.itemsize, fields[part[0], 2], part[3]
     strips = (taken + count - 1) // count
@@ -114,6 +124,7 @@ def _fetch(side: Side, part: tuple[int, ...], slots: int, work: Array) -> None:
 
 @inlined
 def _deliver(side: Side, part: tuple[int, ...], slots: int, add: bool, work: Array) -> None:
+    """Store the slots as part of a column's rows, times any factors."""
     fields, table, factors = side
     count, width, taken = LANE_BYTES // work.itemsize, fields[part[0], 2], part[3]
     for row in range(len(table)):

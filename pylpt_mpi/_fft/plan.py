@@ -1,4 +1,4 @@
-"""What a transform of one length needs, which is found once."""
+"""The tables for a transform of one length: its radices, roots of unity and order of inputs."""
 
 from functools import cache
 
@@ -10,7 +10,7 @@ from pylpt_mpi._compiled.kernel import Constant
 
 @cache
 def passes_of(length: int, real: np.dtype[np.floating]) -> Constant:
-    """The `Passes` of `_fft.butterflies`."""
+    """The radices and the roots of unity for a length, as `butterflies.Passes`."""
     return Constant((np.array(_radices(length), np.int64), as_pairs(roots_of_unity(length), real)))
 
 
@@ -30,7 +30,7 @@ def roots_of_unity(length: int) -> Array:
 
 
 def as_pairs(numbers: Array, real: np.dtype[np.floating]) -> Array:
-    """[..., real or imaginary part]."""
+    """Complex numbers as [..., real or imaginary part], in the precision `real`."""
     return np.ascontiguousarray(numbers[..., None], complex).view(float).astype(real)
 
 

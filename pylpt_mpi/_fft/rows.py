@@ -42,6 +42,7 @@ _SIGNATURE = (
 
 
 def view(array: Array) -> View:
+    """An array [component, x, y, z] as a `View`, so that a kernel can take any strides."""
     return array.ctypes.data, *array.shape, *array.strides
 
 
@@ -52,11 +53,15 @@ def plan_for(width: int, real: np.dtype[np.floating]) -> Constant:
 
 
 def complex_length(width: int) -> int:
+    """M: the length of the complex transform for a row of `width` real points."""
     return width if width % 2 else width // 2
 
 
 def synthesis_weights(width: int, factors: Array, real: np.dtype[np.floating]) -> Array:
-    """[component, k, a and b] for Z_k = a X_k + b X*_(M-k), with X times [component, kz]."""
+    """The weights [component, k, a and b] of Z_k = a X_k + b X*_(M-k), on the way to points.
+
+    They include the `factors` [component, kz] that multiply X.
+    """
     length = complex_length(width)
     twist = np.zeros(length) if width % 2 else 1j * roots_of_unity(width)[:length]
     padded = np.zeros((len(factors), length), complex)
@@ -71,7 +76,7 @@ def synthesis_weights(width: int, factors: Array, real: np.dtype[np.floating]) -
 
 @cache
 def analysis_weights(width: int, scale: float, real: np.dtype[np.floating]) -> Array:
-    """The same for X_k = a Z_k + b Z*_(M-k), times a scale, for all components."""
+    """The weights of X_k = a Z_k + b Z*_(M-k), on the way to modes, times a `scale`."""
     length = complex_length(width)
     twist = np.zeros(length) if width % 2 else 1j * roots_of_unity(width)[:length].conj()
     weights = scale / 2 * np.stack([1 - twist, 1 + twist], axis=-1)
@@ -80,7 +85,10 @@ def analysis_weights(width: int, scale: float, real: np.dtype[np.floating]) -> A
 
 @kernel(_SIGNATURE)
 def rows_to_points(plan: Plan, weights: Array, rows: View, points: View, work: Array) -> None:
-    """The modes wait in the slots after the transform's own."""
+    """From rows of modes to rows of points. Modes past the end of a given row are zero.
+
+    `work` has M slots for the transform, and M more in which the modes wait.
+    """
     passes, slots = plan
     length, together = len(slots), LANE_BYTES // (2 * work.itemsize)
     for k in range(rows[4], length):
@@ -102,6 +110,7 @@ def rows_to_points(plan: Plan, weights: Array, rows: View, points: View, work: A
 
 @kernel(_SIGNATURE)
 def points_to_rows(plan: Plan, weights: Array, rows: View, points: View, work: Array) -> None:
+    """From rows of points to as many modes as the given rows hold."""
     passes, slots = plan
     length, together = len(slots), LANE_BYTES // (2 * work.itemsize)
     for x in range(rows[2]):
@@ -126,7 +135,7 @@ def _start(array: View, block: _Block) -> int:
 
 @inlined
 def _prefetch(points: View, block: _Block, work: Array) -> None:
-    """Rows that are read across are too many short runs for the processor to foresee."""
+    """Ask for a block's rows early: they are too many short runs for the processor to foresee."""
     for row in range(block[3] * (points[8] == work.itemsize)):
         for offset in range(0, points[4] * work.itemsize, LANE_BYTES):
             prefetch(_start(points, block) + row * points[7] + offset)
@@ -143,22 +152,23 @@ def _combined(weights: Array, own: Lanes, partner: Lanes) -> Lanes:
 def _transpose(
     work: Array, first: int, array: View, block: _Block, is_complex: bool, inward: bool
 ) -> None:
-    """Between a block's rows and the slots from `first` on, which each have a pair of every row."""
+    """Copy a block's rows into the slots from `first` on if `inward`, and otherwise back.
+
+    Slot m holds pair m of every row. Whole tiles go through `transpose_tile`, and the rest one by
+    one.
+    """
     size, start, rows = work.itemsize, _start(array, block), block[3]
     slots, side = int(work.ctypes.data) + first * LANE_BYTES, TILE_BYTES // (2 * size)
-    # The bytes from one pair to the next, and to its second number; which a row of odd length
-    # lacks.
-    is_paired = is_complex or array[4] % 2 == 0
+    is_paired = is_complex or array[4] % 2 == 0  # a row of odd length has no imaginary parts
     pairs = array[4] if is_complex else array[4] >> is_paired
+    # The bytes from one pair to the next, and to its second number.
     step, second = (array[8], size) if is_complex else (array[8] << is_paired, array[8])
     tiled_rows = rows - rows % side if is_paired and second == size else 0
     tiled_pairs = pairs - pairs % side
     for row in range(0, tiled_rows, side):
         for m in range(0, tiled_pairs, side):
-            outer, inner = (
-                start + row * array[7] + m * step,
-                slots + m * LANE_BYTES + 2 * row * size,
-            )
+            outer = start + row * array[7] + m * step
+            inner = slots + m * LANE_BYTES + 2 * row * size
             if inward:
                 transpose_tile(work, outer, array[7], inner, LANE_BYTES)
             else:

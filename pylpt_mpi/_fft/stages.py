@@ -1,4 +1,8 @@
-"""The stages along y and z of one pass over some fields, with all that their tiles share."""
+"""The transform's stages along y and z, made ready for one pass over some fields.
+
+A pass calls the kernels once for each tile. Their tables and weights are the same each time, so
+`Synthesis`, toward points, and `Analysis`, toward modes, build them once.
+"""
 
 import math
 import threading
@@ -21,7 +25,11 @@ from pylpt_mpi._parallel.world import World
 
 @dataclass(frozen=True)
 class Component:
-    """A field as its planes, times any factors for each ky and each kz, such as a derivative's."""
+    """One field to take to points: its planes, times any factors for each ky and each kz.
+
+    A factor of i ky makes it a derivative in y, so a field and its derivatives can share their
+    planes.
+    """
 
     planes: Array
     along_y: Array | None = None
@@ -29,7 +37,10 @@ class Component:
 
 
 class Buffers:
-    """Each thread's work space. It starts as zeros, and padding is never written over."""
+    """Work arrays, kept for each thread by their name, shape and type.
+
+    They start as zeros, and their padding is never written over.
+    """
 
     def __init__(self) -> None:
         self._arrays: dict[tuple[Any, ...], Array] = {}
@@ -41,7 +52,7 @@ class Buffers:
         return self._arrays[key]
 
     def slots(self, points: int, real: np.dtype[Any]) -> Array:
-        """Enough for any of the kernels, on lines of so many points."""
+        """The work array of any of the kernels, for lines of so many points."""
         return self("slots", (columns.STRIPS * (points + 2) * LANE_BYTES // real.itemsize,), real)
 
 
@@ -53,10 +64,8 @@ class Synthesis:
     ) -> None:
         self._real = real = real_like(dtype)
         grid, planes, _ = components[0].planes.shape
-        self._along_y, self._along_z = (
-            columns.transform_columns.compiled(world),
-            rows.rows_to_points.compiled(world),
-        )
+        self._along_y = columns.transform_columns.compiled(world)
+        self._along_z = rows.rows_to_points.compiled(world)
         along_y, along_z = (
             np.array([np.ones(n) if factor is None else factor for factor in factors], complex)
             for factors, n in (
@@ -72,28 +81,29 @@ class Synthesis:
         )
 
     def planes_to_rows(self, which: slice, x: slice, out: Array, work: Array) -> None:
-        """Some components, into `out` [component, x, y, kz]."""
+        """Transform some components' planes `x` along y, into `out` [component, x, y, kz]."""
         sides = self._side(which.start, which.stop), _side_of_rows(out, as_input=False)
         span = x.start, 0, length(x), 2 * out.shape[3]
         self._along_y(passes_of(self._width, self._real), *sides, span, False, work)
 
     def rows_to_points(self, which: slice, given: Array, points: Array, work: Array) -> None:
-        """Between any views [component, x, y, kz or z]."""
+        """Transform along z, from any view [component, x, y, kz] to any [component, x, y, z]."""
         views = rows.view(given), rows.view(points)
         self._along_z(rows.plan_for(self._width, self._real), self._weights[which], *views, work)
 
 
 class Analysis:
-    """The other way, into `planes`, which then have the whole transform's normalisation."""
+    """From `width` points in y and z to `planes`. Making one is collective.
+
+    The planes get the normalisation of the whole transform, which has `depth` points in x.
+    """
 
     def __init__(self, world: World, planes: Sequence[Array], depth: int, width: int) -> None:
         self._real = real = real_like(planes[0].dtype)
         self._along_y = columns.transform_columns.compiled(world)
         self._along_z = rows.points_to_rows.compiled(world)
-        self._width, self._weights = (
-            width,
-            rows.analysis_weights(width, 1 / (depth * width**2), real),
-        )
+        self._width = width
+        self._weights = rows.analysis_weights(width, 1 / (depth * width**2), real)
         table = columns.rows_of_modes(len(planes[0]), width, planes[0].shape[1], as_input=False)
         self._side = Constant((columns.stores(planes), table, self._weights[:0]))
 
@@ -108,7 +118,7 @@ class Analysis:
 
 
 def _side_of_rows(fields: Array, *, as_input: bool) -> Constant:
-    """For an array [component, x, y, kz], which is usually the same buffer as last time."""
+    """The `Side` for an array [component, x, y, kz]. It is cached, since the buffers recur."""
     return _side_at(fields.ctypes.data, fields.shape, fields.dtype, as_input)
 
 

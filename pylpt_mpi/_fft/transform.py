@@ -34,14 +34,20 @@ Tile = tuple[slice, slice]
 
 _TILE_BYTES = 1 << 21  # of all components: fewer, and the cost of the calls shows
 _ROWS_TOGETHER = 8  # the most that the lanes hold
-_BATCH_POINTS = 65536
-_LINE_MODES = 1 << 17
+_BATCH_POINTS = 65536  # of the planes that share one call, or one message
+_LINE_MODES = 1 << 17  # the most in one thread's task along x
 _ROW_ALIGNMENT = 16  # rows are padded to whole vector registers
 _CONFLICTING_WIDTH = 512  # rows a multiple of 4 kB apart evict each other from the cache
 
 
 class Transform:
-    """Between the modes of a `grid`³ and the points of (depth, width, width). All collective."""
+    """The transform between a `grid`³ of modes and (depth, width, width) points. All collective.
+
+    `ranks` is the grid of ranks in x and y. This rank holds the points `x` and `y`, and the modes
+    `ky` and `kz`. For a whole field, `PeriodicBox.forward` and `inverse` are simpler. Use the
+    stages to share planes among derivatives, and `sweep` for a product of fields that need not
+    exist whole.
+    """
 
     def __init__(
         self, world: World, ranks: tuple[int, int], grid: int, depth: int, width: int
@@ -61,7 +67,7 @@ class Transform:
         self._x_for_y, self._y_for_z = LineLayout(self.column, depth, grid), Transposer(self.row)
 
     def to_planes(self, modes: Array, factor: Array | None = None, dtype: DTypeLike = "D") -> Array:
-        """The first stage, after multiplying by a function of kx."""
+        """From modes to planes, after multiplying them by a `factor` for each kx."""
         planes, modes = aligned_empty(self.planes_shape, dtype), np.ascontiguousarray(modes)
         lines = Lines(self._x_for_y, planes)
         self._along_x(modes, factor, lines, real_like(dtype), inverse=True)
@@ -71,14 +77,14 @@ class Transform:
     def to_modes(
         self, planes: Array, modes: Array, factor: Array | None = None, *, add: bool = False
     ) -> Array:
-        """Undo the first stage and multiply by a function of kx, into `modes` or onto them."""
+        """From planes to `modes`, times a `factor` for each kx. With `add`, they are added on."""
         lines = Lines(self._x_for_y, planes)
         lines.fetch_from_planes()
         self._along_x(modes, factor, lines, real_like(planes.dtype), inverse=False, add=add)
         return modes
 
     def to_points(self, components: Sequence[Component], points: Array) -> None:
-        """The other stages, into `points` [component, x, y, z], which may be any view."""
+        """From components to `points` [component, x, y, z], which may be any view."""
         dtype, buffers = complex_like(points.dtype), Buffers()
         stages = Synthesis(self.world, components, self.width, dtype)
         # One component at a time stays in cache, unless they share messages or cache lines.
@@ -94,7 +100,7 @@ class Transform:
         self._each_batch(batch, len(components), 0, dtype, length(groups[0]))
 
     def from_points(self, points: Array) -> Array:
-        """The planes of one field."""
+        """From one field's points to its planes."""
         planes, buffers = aligned_empty(self.planes_shape, complex_like(points.dtype)), Buffers()
         stages = Analysis(self.world, [planes], self.depth, self.width)
 
@@ -113,16 +119,18 @@ class Transform:
         outputs: int,
         dtype: DTypeLike = "D",
     ) -> tuple[list[Array], list[Result]]:
-        """Call `visit(tile, points, results)` for each tile; return the results' planes.
+        """Compute `outputs` fields from the components, point by point, one tile at a time.
 
-        Both arrays are [x, y, component, z], with z padded by zeros to `padded_width`. What each
-        visit returned comes second. The results are written over the components' planes.
+        `visit(tile, points, results)` is given a tile's points, and fills in its results. Both are
+        [x, y, component, z], with z padded by zeros to `padded_width`. Threads may visit several
+        tiles at once.
+
+        It returns the planes of the results, which are written over those of the components, and a
+        list of what each visit returned.
         """
         inputs, real, buffers = len(components), real_like(dtype), Buffers()
-        every, used = (
-            slice(0, inputs),
-            {id(x.planes): x.planes for x in components if x.planes.dtype == dtype},
-        )
+        every = slice(0, inputs)
+        used = {id(x.planes): x.planes for x in components if x.planes.dtype == dtype}
         planes = [*used.values()][:outputs]
         planes += [aligned_empty(self.planes_shape, dtype) for _ in range(outputs - len(planes))]
         before = Synthesis(self.world, components, self.width, dtype) if inputs else None
@@ -182,9 +190,8 @@ class Transform:
 
         def transform(ky: slice) -> None:
             passes, work = passes_of(self.depth, real), buffers.slots(self.depth, real)
-            compiled(
-                passes, source, target, (ky.start, ky.start, length(ky), 2 * per_row), add, work
-            )
+            span = ky.start, ky.start, length(ky), 2 * per_row
+            compiled(passes, source, target, span, add, work)
 
         self.world.stopwatch.counts["line_transforms"] += 1
         with self.world.stopwatch.timing("fft"):
@@ -199,7 +206,7 @@ class Transform:
         dtype: DTypeLike,
         together: int,
     ) -> list[Result]:
-        """Share out the planes, of which so many fields are in use `together`."""
+        """Do `work` on each batch of this rank's planes, of which `together` fields are in use."""
         thread_pool, counts = self.world.thread_pool, self.world.stopwatch.counts
         counts["points_transformed"] += (inputs + outputs) * math.prod(self.shape)
         rows = (inputs + outputs) * length(self.x) * self.width
