@@ -26,7 +26,7 @@ options = parser.parse_args()
 cosmology, box = lpt.Cosmology(omega_m=0.3096), lpt.Box(8.0 * options.grid, options.grid)
 table = Path(__file__).with_name("camb_matterpower.dat")
 # A quick mesh, of one particle a cell: the peak is a matter of large scales.
-box = lpt.Multistream(k_max=0.1, tolerance=0.05, particles=box.grid)
+mesh = lpt.Multistream(k_max=0.1, tolerance=0.05, particles=box.grid)
 radii = np.linspace(60, 140, 33)
 smoothing = 0.7 * box.size / box.grid  # or ξ would ring at the grid's scale
 
@@ -35,7 +35,7 @@ for inverted in (False, True):
     start = lpt.from_spectrum(
         cosmology, box, table, seed=1, fixed_amplitude=True, invert_phases=inverted
     )
-    today = lpt.evolve(start, a=1.0, at_caustic="continue", multistream=box)
+    today = lpt.evolve(start, a=1.0, at_caustic="continue", multistream=mesh)
     # A smoothing of 3/4 of a cell and three moves are far quicker than the defaults.
     recovered = lpt.reconstruct(today, "iterative", smoothing=6.0, iterations=3).start()
     for name, source in (("linear", start), ("today", today), ("reconstructed", recovered)):

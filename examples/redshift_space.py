@@ -27,7 +27,7 @@ f = cosmology.growth_rate(1.0)
 
 # The multipoles are of an unsmoothed spectrum, which needs the particle mesh.
 box = lpt.Box(size=10.0 * options.grid, grid=options.grid)
-box = lpt.Multistream(k_max=0.1, tolerance=0.03, particles=3 * box.grid // 2)
+mesh = lpt.Multistream(k_max=0.1, tolerance=0.03, particles=3 * box.grid // 2)
 bins = np.linspace(0.005, 0.155, 11)
 bins[1] = max(bins[1], 3 * np.pi / box.size)  # so that the first is not empty in a small box
 pair, trusted_k, warnings = [], np.inf, []
@@ -35,7 +35,7 @@ for inverted in (False, True):
     start = lpt.from_spectrum(
         cosmology, box, table, seed=1, fixed_amplitude=True, invert_phases=inverted
     )
-    today = lpt.evolve(start, 1.0, at_caustic="continue", multistream=box, redshift_space=True)
+    today = lpt.evolve(start, 1.0, at_caustic="continue", multistream=mesh, redshift_space=True)
     pair.append(statistics.multipoles(today, bins=bins))
     trusted_k = min(trusted_k, today.spectrum_trusted_k["redshift_space"])
     warnings += today.warnings
