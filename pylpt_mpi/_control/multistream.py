@@ -6,7 +6,10 @@ from typing import Literal
 from pylpt_mpi._checks import is_count, is_number, require_switches, respell_words
 from pylpt_mpi._errors import InputError
 
-_MOST_POINTS, _MOST_STEPS = 2**16, 100_000
+#: The most steps that a user may name, for the series or for the mesh: more is surely a mistake.
+MOST_NAMED_STEPS = 100_000
+# The most points a side that a user may name, for the same reason.
+_MOST_POINTS = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +42,8 @@ class Multistream:
                 "from 1e-4 to below 1",
             ),
             "steps": (
-                self.steps == "auto" or is_count(self.steps, 1, _MOST_STEPS),
-                f'"auto" or a whole number from 1 to {_MOST_STEPS}',
+                self.steps == "auto" or is_count(self.steps, 1, MOST_NAMED_STEPS),
+                f'"auto" or a whole number from 1 to {MOST_NAMED_STEPS}',
             ),
         }
         for name in ("particles", "mesh"):

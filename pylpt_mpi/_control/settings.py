@@ -7,12 +7,13 @@ from typing import Literal, get_args
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count, is_number, require_switches, require_type, respell_words
-from pylpt_mpi._control.multistream import Multistream
+from pylpt_mpi._control.multistream import MOST_NAMED_STEPS, Multistream
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._particles.load import PreparedLoad
 
-_MOST = {"order": 40, "steps": 100_000}
+# The highest order that a user may name, and the range of an output's scale factor.
+_HIGHEST_NAMED_ORDER = 40
 _SCALE_FACTORS = (1e-5, 1e3)
 
 AtCaustic = Literal["stop", "extrapolate", "continue"]
@@ -47,7 +48,7 @@ class Options:
         }
         for name, kind in (("frame_shift", FrameShiftKind), ("at_caustic", AtCaustic)):
             rules[name] = getattr(self, name) in get_args(kind), f"one of {get_args(kind)}"
-        for name, most in _MOST.items():
+        for name, most in (("order", _HIGHEST_NAMED_ORDER), ("steps", MOST_NAMED_STEPS)):
             holds = getattr(self, name) in ("auto", None) or is_count(getattr(self, name), 1, most)
             rules[name] = holds, f'"auto" or a whole number from 1 to {most}'
         for name, (holds, rule) in rules.items():
@@ -135,12 +136,11 @@ def in_order_reached(outputs: list[float], a_start: float) -> tuple[float, ...]:
     """The distinct outputs of a run from `a_start`, which is 0 for the growing mode."""
     if not outputs:
         raise InputError("There is no output time: give output.a or output.z.")
+    low, high = _SCALE_FACTORS
     for a in outputs:
-        if not (is_number(a) and _SCALE_FACTORS[0] <= a <= _SCALE_FACTORS[1]):
+        if not (is_number(a) and low <= a <= high):
             raise InputError(
-                "An output's scale factor must be from {:g} to {:g}, not {!r}.".format(
-                    *_SCALE_FACTORS, a
-                )
+                f"An output's scale factor must be from {low:g} to {high:g}, not {a!r}."
             )
     # A redshift names the start only to rounding.
     times = {a_start if math.isclose(a, a_start, rel_tol=1e-12) else float(a) for a in outputs}

@@ -92,7 +92,7 @@ def _zoom_in(polynomial: Array, depth: Depth) -> tuple[float, Array]:
         values = chebyshev.chebvander(axes, _DEGREE)
         slopes = values[..., :-1] @ _DERIVATIVE
         columns = [
-            _separable(polynomial, *(slopes[i] if i == j else values[i] for i in range(3)))
+            separable_product(polynomial, *(slopes[i] if i == j else values[i] for i in range(3)))
             for j in range(3)
         ]
         depths = depth(np.eye(3) + np.transpose(columns, (2, 3, 4, 1, 0)))
@@ -117,14 +117,16 @@ def _local_polynomial(box: PeriodicBox, displacement: Array, centre: Array) -> A
             np.concatenate([each, 1j * k * each]) for each, k in zip(along, box.k, strict=True)
         ]
     with box.world.stopwatch.timing("kernels"):
-        found = _separable(displacement, *(each.astype(displacement.dtype) for each in along)).real
+        found = separable_product(
+            displacement, *(each.astype(displacement.dtype) for each in along)
+        ).real
     if is_potential(displacement):
         plain, slope = slice(len(fit)), slice(len(fit), None)
         found = np.array([found[0, *np.roll([slope, plain, plain], axis)] for axis in range(3)])
     return box.world.sum(found.astype(float))
 
 
-def _separable(vector: Array, x: Array, y: Array, z: Array) -> Array:
+def separable_product(vector: Array, x: Array, y: Array, z: Array) -> Array:
     """Apply a matrix along each of the last three axes."""
     along_x = x @ vector.reshape(len(vector), vector.shape[1], vector[0, 0].size)
     return np.asarray(y @ along_x.reshape(len(vector), len(x), *vector.shape[2:]) @ z.T)

@@ -8,7 +8,11 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.timeline import VALUE, Timeline
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._lpt.dips import separable_product
 from pylpt_mpi._lpt.series import Series
+
+#: The modes past this part of the Nyquist frequency show what those beyond the grid would add.
+OUTER_BAND = 0.75
 
 _AXES = np.eye(3, dtype=int)
 
@@ -42,11 +46,9 @@ def element(series: Series, label: Array, band: float = 1.0) -> Element:
         for n, order in enumerate(series.orders):
             terms += [_value_and_gradient(field, *(cut if n else whole)) for field in order.fields]
     values = box.world.sum(np.reshape(terms, (-1, 3, 4)))
-    ends = np.cumsum([len(order.fields) for order in series.orders])
-    in_time = np.array([
-        np.tensordot(own, order.histories[:, VALUE], (0, 0))
-        for own, order in zip(np.split(values, ends[:-1]), series.orders, strict=True)
-    ])  # fmt: skip
+    in_time = np.array(
+        [np.tensordot(own, x.histories[:, VALUE], (0, 0)) for x, own in series.by_order(values)]
+    )
     return Element(label, series.timeline, in_time[:, :, 0], in_time[:, :, 1:])
 
 
@@ -74,8 +76,7 @@ def _phases(box: PeriodicBox, label: Array, band: float) -> list[Array]:
 
 def _value_and_gradient(field: Array, x: Array, y: Array, z: Array) -> Array:
     """This rank's part of [i, F or its derivative along each axis], for a vector or a potential."""
-    along_x = x.astype(field.dtype) @ field.reshape(*field.shape[:2], field[0, 0].size)
-    derivatives = (y @ along_x.reshape(len(field), 3, *field.shape[2:]) @ z.T).real
+    derivatives = separable_product(field, x.astype(field.dtype), y, z).real
     wanted = np.vstack([0 * _AXES[0], _AXES])
     if len(field) == 3:
         return np.asarray(derivatives[:, *wanted.T])

@@ -74,14 +74,8 @@ def next_order(
     """
     last, basis = series.orders[-1], next_basis(series, accuracy)
     if not basis.nodes:
-        nothing = replace(
-            last,
-            fields=(),
-            histories=last.histories[:0],
-            grams=last.grams[:, :0, :0],
-            sketches=last.sketches[:, :0],
-            neglected=0 * last.neglected,
-        )
+        nothing = last.keeping(np.zeros(len(last.fields), bool))
+        nothing = replace(nothing, neglected=0 * last.neglected)
         return replace(series, orders=(*series.orders, nothing))
     lower = thinned(series, accuracy)
     kept = None if series.dealias else cache.of(series.box, lower.series.fields, dtype, packed)

@@ -7,13 +7,13 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._fft.transform import Component, Transform
 from pylpt_mpi._fields.box import PeriodicBox
 
-_GENERAL = (0, 1, 2, 3, 4, 5, 6, 7, 8)
+GENERAL = (0, 1, 2, 3, 4, 5, 6, 7, 8)
 _SYMMETRIC = (0, 1, 2, 1, 3, 4, 2, 4, 5)
 
 
 def entries(field: Array) -> tuple[int, ...]:
     """Which component each entry of the matrix is: a potential's has only six."""
-    return _GENERAL if len(field) == 3 else _SYMMETRIC
+    return GENERAL if len(field) == 3 else _SYMMETRIC
 
 
 def component_count(field: Array) -> int:

@@ -63,9 +63,8 @@ def _volume_change(gradients: Array, places: tuple[int, ...], excess: Array) -> 
     margins, crossed = stack(gradients.dtype, (width,)), 0
     for row in range(rows):
         for z in range(0, width, LANE_BYTES // gradients.itemsize):
-            first, second, third = invariants(
-                _matrix(gradients, components * row * width + z, places)
-            )
+            gradient = load_gradient(gradients, components * row * width + z, places)
+            first, second, third = invariants(gradient)
             change = first + second + third
             store(excess, row * width + z, change)
             store(margins, z, lesser(1 + change, lesser(3 + first, 3 + 2 * first + second)))
@@ -75,7 +74,9 @@ def _volume_change(gradients: Array, places: tuple[int, ...], excess: Array) -> 
 
 
 @inlined
-def _matrix(gradients: Array, first: int, places: tuple[int, ...]) -> Matrix:
+def load_gradient(gradients: Array, first: int, places: tuple[int, ...]) -> Matrix:
+    """From gradients [row, component, z] at the flat index `first`. `places` are its `entries`."""
+
     def entry(index: int) -> Lanes:
         return load(gradients, first + places[index] * gradients.shape[2])
 

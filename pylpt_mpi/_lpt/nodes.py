@@ -59,10 +59,8 @@ class TimeBasis:
 def time_basis(series: Series, accuracy: float) -> TimeBasis:
     """For the next order, to leave out no more than `accuracy` of the series' envelope."""
     nodes: list[int] = []
-    spans = [
-        _span(series, products, longitudinal, accuracy, nodes)
-        for products, longitudinal in zip(_products(series), (True, False), strict=True)
-    ]
+    div, curl = _products(series)
+    spans = _span(series, div, True, accuracy, nodes), _span(series, curl, False, accuracy, nodes)
     parts = []
     for (own, functions, size, neglected), longitudinal in zip(spans, (True, False), strict=True):
         mix = np.zeros((len(own), len(nodes)))

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.kernel import inlined, kernel
+from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._compiled.lanes import fill, greater, lane, load, total
 from pylpt_mpi._fft.transform import Component, Tile
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.matrices import Matrix, add_cofactors, contract, uniform
-from pylpt_mpi._lpt.gradients import entries, gradient_components
+from pylpt_mpi._fields.matrices import add_cofactors, contract, uniform
+from pylpt_mpi._lpt.gradients import GENERAL, entries, gradient_components
+from pylpt_mpi._lpt.jacobian import load_gradient
 
 # Single precision knows J to a tenth of this.
 _LEAST_JACOBIAN = 1e-6
@@ -36,10 +37,10 @@ class Sensitivity:
     the points of a grid.
     """
 
-    contrast: float
-    to_change: float
-    to_strain: float
-    to_volume: float
+    contrast: float = 1.0
+    to_change: float = 1.0
+    to_strain: float = 1.0
+    to_volume: float = 1.0
     to_peak: float = 0.0
     of_velocity: float = 1.0
     fourth: float = 1.0
@@ -109,7 +110,8 @@ def _add_up_responses(points: Array, sums: Array) -> None:
         variance = changed = strain = by_volume = evenly = of_volume = fourth = by_element = zero
         for z in range(0, width, 16):
             at = entries * row * width + z
-            a, d = _matrix(points, at, width), _matrix(points, at + 9 * width, width)
+            a = load_gradient(points, at, GENERAL)
+            d = load_gradient(points, at + 9 * width, GENERAL)
             f = (a[0] + 1, a[1], a[2], a[3], a[4] + 1, a[5], a[6], a[7], a[8] + 1)
             cofactors = add_cofactors(uniform(zero), f, f)
             volume = f[0] * cofactors[0] + f[1] * cofactors[1] + f[2] * cofactors[2]
@@ -130,12 +132,3 @@ def _add_up_responses(points: Array, sums: Array) -> None:
             sums[i] += total(of_row[i])
     for i in range(16):
         sums[8] = max(sums[8], lane(densest, i))
-
-
-@inlined
-def _matrix(points: Array, at: int, width: int) -> Matrix:
-    return (
-        load(points, at), load(points, at + width), load(points, at + 2 * width),
-        load(points, at + 3 * width), load(points, at + 4 * width), load(points, at + 5 * width),
-        load(points, at + 6 * width), load(points, at + 7 * width), load(points, at + 8 * width),
-    )  # fmt: skip

@@ -6,8 +6,10 @@ This is the paper's expansion (section 2.6), with each order's terms compressed 
 tolerance needs. A series is plain data: `expansion` adds orders to it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +61,16 @@ class Order:
     def size(self, row: int, norm: int) -> Array:
         """The rms of this order's displacement or its rate, at each node."""
         return np.asarray(self._sizes[norm, row])
+
+    def keeping(self, terms: Array) -> "Order":
+        """The same order with only the terms for which this mask is true."""
+        return replace(
+            self,
+            fields=tuple(compress(self.fields, terms)),
+            histories=self.histories[terms],
+            grams=self.grams[:, terms][..., terms],
+            sketches=self.sketches[:, terms],
+        )
 
     @cached_property
     def _sizes(self) -> Array:
@@ -115,24 +127,32 @@ class Series:
     def histories(self) -> Array:
         return np.concatenate([order.histories for order in self.orders])
 
+    @property
+    def linear_strain(self) -> Array:
+        """The rms of ∇Ψ₁ at each node."""
+        return self.orders[0].size(VALUE, GRADIENT)
+
     @cached_property
     def density_scale(self) -> Array:
         """The rms of δ at each node, as far as linear theory can tell."""
-        linear = self.orders[0].size(VALUE, GRADIENT)
         if isinstance(self.start, GrowingMode):
-            return linear
-        return density_scale(self.timeline, self.moments, linear)
+            return self.linear_strain
+        return density_scale(self.timeline, self.moments, self.linear_strain)
 
     @cached_property
     def envelope(self) -> Array:
         """[row, node]: the sizes of ∇Ψ and of ∇Ψ' against which an error counts."""
-        first = self.orders[0]
-        return envelope(first.size(VALUE, GRADIENT), first.size(RATE, GRADIENT), self.density_scale)
+        return envelope(self.linear_strain, self.orders[0].size(RATE, GRADIENT), self.density_scale)
 
     @cached_property
     def time_bases(self) -> dict[float, object]:
         """Those found for the next order, by accuracy: it is sized by one before it is built."""
         return {}
+
+    def by_order(self, of_terms: Array) -> Iterator[tuple[Order, Array]]:
+        """Each order with its own rows of an array [term, ...] that covers the whole series."""
+        ends = np.cumsum([len(order.fields) for order in self.orders])
+        return zip(self.orders, np.split(of_terms, ends[:-1]), strict=True)
 
     def share_of_envelope(self, order: Order) -> float:
         """The most that an order ever is of the envelope."""

@@ -26,12 +26,7 @@ from pylpt_mpi._compiled.lanes import (
     store,
 )
 from pylpt_mpi._compiled.slots import get, put
-from pylpt_mpi._fields.matrices import (
-    Matrix,
-    add_cofactors,
-    contract,
-    uniform,
-)
+from pylpt_mpi._fields.matrices import Matrix, add_cofactors, contract, uniform
 
 # Below this J, the density's response to an error is taken to grow no further.
 _LEAST_SURVEYED_JACOBIAN = 0.02
@@ -83,22 +78,13 @@ def add_up_sources(
                         _clear(series, 2 * order)
                         _clear(series, 2 * order + 1)
                     for term in range(first_term[order], first_term[order + 1]):
-                        own = weights[node, term, 0]
-                        factors = (
-                            own,
-                            weights[node, term, 1] - gravity[node] * own / 2,
-                            probe_weights[term],
-                        )
+                        to_a = weights[node, term, 0]
+                        to_h = weights[node, term, 1] - gravity[node] * to_a / 2
+                        factors = to_a, to_h, probe_weights[term]
                         place = base + row * row_bytes[term], row, z, row_bytes[term]
                         slots = 2 * order, probed if node == 0 else 0
-                        _add_term(
-                            series,
-                            slots,
-                            term == first_term[order],
-                            addresses[term],
-                            place,
-                            factors,
-                        )
+                        is_first = term == first_term[order]
+                        _add_term(series, slots, is_first, addresses[term], place, factors)
                 at_node = _sources(series, orders, gravity[node])
                 for part in range(4):
                     store(sources, (4 * node + part) * count, at_node[part])
@@ -136,10 +122,8 @@ def _add_term(
     (slot, probed), (start, row, z, row_bytes), is_packed = slots, place, addresses[_SCALES] != 0
     scale = row_at(np.float32, addresses[_SCALES], row + 1)[row] if is_packed else np.float32(1)
     to_a, to_h = fill(series, factors[0]) * scale, fill(series, factors[1]) * scale
-    to_probe, start = (
-        fill(series, factors[2]) * scale,
-        start + z * (2 if is_packed else series.itemsize),
-    )
+    to_probe = fill(series, factors[2]) * scale
+    start += z * (2 if is_packed else series.itemsize)
     for entry in range(9):
         address = addresses[entry] + start
         value = load_shorts(series, address) if is_packed else load_address(series, address)
@@ -171,10 +155,8 @@ def _sources(series: Array, orders: int, beta: float) -> tuple[Lanes, Lanes, Lan
         for i in range(3):
             cofactors = zero, zero, zero
             for p in range(rest):
-                first, second = (
-                    _row(series, 2 * p, (i + 1) % 3),
-                    _row(series, 2 * (rest - 1 - p), (i + 2) % 3),
-                )
+                first = _row(series, 2 * p, (i + 1) % 3)
+                second = _row(series, 2 * (rest - 1 - p), (i + 2) % 3)
                 cofactors = _add_cross(cofactors, first, second)
             div = div - _dot(cofactors, _row(series, 2 * q + 1, i))
             if i == 0:

@@ -77,16 +77,11 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Dia
         width = fast_length(3 * box.grid / 2)
         fine, shifts = box.finer(width, width), [0.0]
     else:
-        fine, shifts = (
-            box.finer(box.grid, fast_length(2 * box.grid)),
-            [0.0, box.spacing / 2],
-        )
+        fine, shifts = box.finer(box.grid, fast_length(2 * box.grid)), [0.0, box.spacing / 2]
     first = np.cumsum([0, *map(component_count, fields)])
     component_bytes = fine.padded_width * modes.itemsize // 2
-    addresses = (
-        np.array([entries(field) for field in fields]) + first[:-1, None]
-    ) * component_bytes
-    addresses = np.pad(addresses, [(0, 0), (0, 1)])
+    places = np.array([entries(field) for field in fields]) + first[:-1, None]
+    addresses = np.pad(places * component_bytes, [(0, 0), (0, 1)])  # none is packed
     row_bytes = np.full(len(fields), first[-1] * component_bytes)
 
     def visit(_: Tile, points: Array, results: Array) -> _Diagnostics:

@@ -16,8 +16,8 @@ from pylpt_mpi._lpt.series import Series
 _SLOWER, _MOST_GROWTH = 1.3, 2.0
 # Of the next order's accuracy. It is added to what compression leaves out, in quadrature.
 _SHARE = 0.5
-# Fewer do not yet show how fast the orders fall.
-_LEAST_ORDERS = 4
+#: Fewer orders than this do not yet show how fast the orders fall.
+ORDERS_THAT_SHOW_A_TREND = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,28 +38,19 @@ def coming_size(series: Series) -> float:
 def thinned(series: Series, accuracy: float) -> Thinned:
     """For a next order that is complete to `accuracy` of the envelope."""
     parts = np.concatenate([_parts(series, order.histories) for order in series.orders])
-    kept, loss = np.ones(len(parts), bool), 0.0
-    if len(series.orders) >= _LEAST_ORDERS:
-        # The first order is a factor of more products than any other, so it stays whole.
-        parts[: len(series.orders[0].fields)] = 1
-        rising = np.argsort(parts, kind="stable")
-        losses = np.sqrt(np.cumsum(parts[rising] ** 2))
-        count = np.sum((losses * coming_size(series) < _SHARE * accuracy) & (losses < _SHARE))
-        kept[rising[:count]], loss = False, float(losses[:count].max(initial=0))
-    ends = np.cumsum([len(order.fields) for order in series.orders])
-    orders = tuple(
-        replace(
-            order,
-            fields=tuple(field for field, keep in zip(order.fields, own, strict=True) if keep),
-            histories=order.histories[own],
-            grams=order.grams[:, own][..., own],
-            sketches=order.sketches[:, own],
-        )
-        if not own.all()
-        else order
-        for order, own in zip(series.orders, np.split(kept, ends), strict=False)
-    )
-    return Thinned(replace(series, orders=orders) if loss else series, kept | (not loss), loss)
+    # The first order is a factor of more products than any other, so it stays whole.
+    parts[: len(series.orders[0].fields)] = 1
+    kept = np.ones(len(parts), bool)
+    if len(series.orders) < ORDERS_THAT_SHOW_A_TREND:
+        return Thinned(series, kept, 0.0)
+    rising = np.argsort(parts, kind="stable")
+    losses = np.sqrt(np.cumsum(parts[rising] ** 2))
+    losses = losses[(losses * coming_size(series) < _SHARE * accuracy) & (losses < _SHARE)]
+    if not losses.any():
+        return Thinned(series, kept, 0.0)
+    kept[rising[: len(losses)]] = False
+    orders = tuple(x if own.all() else x.keeping(own) for x, own in series.by_order(kept))
+    return Thinned(replace(series, orders=orders), kept, float(losses[-1]))
 
 
 def _parts(series: Series, histories: Array) -> Array:

@@ -7,7 +7,7 @@ step's start, so the run does not depend on which outputs are asked for.
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -18,7 +18,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh import advice as mesh_advice
 from pylpt_mpi._control.mesh.errors import COARSE_SHARE, Comparison, measured_errors
 from pylpt_mpi._control.mesh.linear_bands import LinearBands, is_plane
-from pylpt_mpi._control.mesh.missing_modes import beyond_grid
+from pylpt_mpi._control.mesh.missing_modes import missing_power
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity, velocity_unit
@@ -161,13 +161,13 @@ class MeshStep:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
         if settings.wants_redshift_space:
             parts["redshift_space"] = run.box.inverse(fields.redshift_space)
-        lacking = beyond_grid(settings, run.cosmology, *self._box, a)
-        parts["grid_error"] = float(lacking[0]) * run.choices.k_max**2
+        lacking = partial(missing_power, settings.drawn_from, run.cosmology, *self._box, a)
+        parts["grid_error"] = float(lacking(run.choices.k_max)[0])
         if settings.multistream.estimate_error:
             runs, tolerance = self.comparison(a, fields), settings.multistream.tolerance
             errors = measured_errors(runs)
             parts["trusted_k"] = errors.trusted_k(tolerance)
-            parts["spectrum_trusted_k"] = errors.trusted_k(tolerance, np.outer(lacking, runs.k**2))
+            parts["spectrum_trusted_k"] = errors.trusted_k(tolerance, lacking(runs.k))
             parts["error_estimate"] = errors.worst(run.choices.k_max)["total"]
         if settings.wants_particles:
             real = np.float32 if settings.single_outputs else float

@@ -13,13 +13,14 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.caustic.extrapolation import limit
 from pylpt_mpi._control.clock import Clock
 from pylpt_mpi._control.roots import root
+from pylpt_mpi._control.series.measures import ROUNDING_LEVEL
 from pylpt_mpi._control.series.validity import top_hat_series
 from pylpt_mpi._lpt.dips import NEAR_COLLAPSE, Depth, least_stretch
-from pylpt_mpi._lpt.element import Element
+from pylpt_mpi._lpt.element import OUTER_BAND, Element
 from pylpt_mpi._lpt.summation import sum_weights
 
 #: An element is summed over the modes within each of these parts of the Nyquist frequency.
-BANDS = (1.0, 0.75, 0.5)
+BANDS = (1.0, OUTER_BAND, 2 * OUTER_BAND - 1)
 
 # For an unsmoothed field the bands hardly fall. Its true caustic, found on four times the grid, is
 # then sooner by about three times what the last band gives.
@@ -32,7 +33,6 @@ _MOST_BARS = 3
 _AMPLITUDES = np.r_[0, np.geomspace(0.5, 2.5, 9)]
 # From between two of those, the secant method reaches rounding in so many steps.
 _SECANT_STEPS = 8
-_PRECISION = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Collapse:
         node = max(int(np.argmax(above <= 0)), 1)
         low, high = times[node - 1 : node + 1].tolist()
         return root(
-            lambda a: float(depth(self.matrices(a, amplitude))) - level, low, high, _PRECISION
+            lambda a: float(depth(self.matrices(a, amplitude))) - level, low, high, ROUNDING_LEVEL
         )
 
 
@@ -88,8 +88,8 @@ def collapse_of(
     """
     whole, *blurred = (each.strains(a) for each in bands)
     found, sphere = [], _top_hat_amplitude(bands[0], delta, clock, a)
-    for tamed in {0.0, q}:
-        weights = sum_weights(0.0, tamed, len(whole))
+    for q_of_map in {0.0, q}:
+        weights = sum_weights(0.0, q_of_map, len(whole))
         amplitudes = amplitudes_of_collapse(whole, weights)
         last, own = weights[-1], float(amplitudes[-1])
         # A spinning element's eigenvalues leave the real axis, and its J stays positive.

@@ -6,10 +6,10 @@ from pylpt_mpi._control.caustic.collapse import BANDS, Collapse, collapse_of
 from pylpt_mpi._control.clock import Clock
 from pylpt_mpi._control.series.assessment import Assessment
 from pylpt_mpi._control.series.choices import Crossing
-from pylpt_mpi._control.series.errors import UNMAGNIFIED
 from pylpt_mpi._control.series.measures import STRAIN, TINY
 from pylpt_mpi._lpt.dips import NEAR_COLLAPSE, descend, least_stretch
 from pylpt_mpi._lpt.element import element, value_at
+from pylpt_mpi._lpt.sensitivity import Sensitivity
 from pylpt_mpi._state.start import Fluid
 
 #: The least J of the last state before a caustic that counts as valid.
@@ -76,11 +76,8 @@ def _collapses(found: Assessment, a: float) -> list[tuple[float, Collapse]]:
     contrasts = [value_at(box, series.start.delta, dip.label) * is_fluid for dip in dips]
 
     def in_order() -> list[tuple[float, Collapse]]:
-        collapses = filter(
-            None,
-            (collapse_of(*each, clock, a, q) for each in zip(elements, contrasts, strict=True)),
-        )
-        timed = [(time, each) for each in collapses if (time := each.time())]
+        collapses = (collapse_of(*x, clock, a, q) for x in zip(elements, contrasts, strict=True))
+        timed = [(time, each) for each in collapses if each and (time := each.time())]
         return sorted(timed, key=lambda pair: float(clock.elapsed(pair[0])))
 
     return box.world.on_root(in_order)
@@ -123,5 +120,5 @@ def _inherited_error(found: Assessment, a: float) -> float:
     errors, start = found.errors, found.schedule.start
     inherited = start.errors.sum(axis=0) + found.brought(density=False).sum(axis=0)
     own = errors.sums.at(a)
-    total = errors.carried(inherited, a, UNMAGNIFIED) + own.compression + own.rounding
+    total = errors.carried(inherited, a, Sensitivity()) + own.compression + own.rounding
     return _AT_A_PEAK * (float(total[STRAIN] / (own.size[STRAIN] + TINY)) + start.fields.lost)

@@ -22,7 +22,6 @@ from pylpt_mpi._fields.calculus import divergence, mean_product
 from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._lpt.collapse import growth_to_collapse
 from pylpt_mpi._lpt.expansion import first_order
-from pylpt_mpi._lpt.series import GRADIENT
 from pylpt_mpi._state.start import Fluid, GrowingMode, InitialFields
 
 #: A resolved flow's caustic comes within this factor in growth of the foreseen one, on either side.
@@ -37,7 +36,8 @@ _CALM_STRAIN, _CALM_PEAK = 0.5, 1.3
 _DEEP_VOID = 3.0
 #: Of a first order that only foresees.
 LINEAR_ACCURACY = 1e-3
-_MOST_SMOOTHING_TRIES, _LEAST_MORE_SMOOTHING = 12, 1.1
+_MOST_SMOOTHING_TRIES = 12
+LEAST_INCREASE = 1.1
 
 
 class Foresight:
@@ -77,7 +77,7 @@ class Foresight:
     def _foresee_fluid(self, start: Fluid) -> None:
         """The flow changes its shape as it grows, so it is measured again nearer the caustic."""
         series = first_order(start, self._a_last, LINEAR_ACCURACY, dealias=False)
-        timeline, strain = series.timeline, series.orders[0].size(VALUE, GRADIENT)
+        timeline, strain = series.timeline, series.linear_strain
         if strain.max() > _LEAST_STRAIN:
             self._measure(timeline, strain, series.modes(float(timeline.a[strain.argmax()])))
             if self.growth < 1 / UNCERTAINTY:
@@ -104,7 +104,7 @@ def smoothing_needed(start: InitialFields, a_last: float, growth: float) -> floa
     box, length = start.box, start.box.spacing / 2
     for _ in range(_MOST_SMOOTHING_TRIES):
         # Smoothing on R lowers the peaks of a realistic spectrum about as 1/R.
-        length = float(f"{length * max(UNCERTAINTY / growth, _LEAST_MORE_SMOOTHING):.2g}")
+        length = float(f"{length * max(UNCERTAINTY / growth, LEAST_INCREASE):.2g}")
         if length > box.size / 4:
             break
         window = box.isotropic(partial(gaussian_window, smoothing=length))

@@ -1,9 +1,9 @@
 """The least Jacobian J = det(1 + ∇Ψ) of a series, as a function of time."""
 
-from pylpt_mpi._control.clock import Clock, start_time
 from pylpt_mpi._control.roots import root
 from pylpt_mpi._control.series.at_time import SeriesAtTime
 from pylpt_mpi._control.series.measures import DISPLACEMENT, STRAIN
+from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.series.sums import Sums
 from pylpt_mpi._lpt.dips import NEAR_COLLAPSE
 from pylpt_mpi._state.start import Fluid
@@ -22,26 +22,19 @@ class MinJacobian:
     One that is looked at `points_only` may have crossed between them.
     """
 
-    def __init__(
-        self,
-        sums: Sums,
-        *,
-        with_modes: bool = False,
-        is_coarse: bool = False,
-        points_only: bool = False,
-    ) -> None:
-        self._sums, self._series = sums, sums.series
-        self._is_coarse, self._points_only = is_coarse, points_only
-        self._clock = Clock(start_time(self._series.start))
+    def __init__(self, schedule: Schedule, sums: Sums) -> None:
+        self._sums, self._series, self._clock = sums, sums.series, schedule.clock
+        self._is_coarse = sums.series.box.grid < schedule.grid
+        self._points_only = schedule.settings.feeds_mesh
         self._at_points = {self._clock.a_start: 1.0}
         self._anywhere = dict(self._at_points)
         #: The series at the last time asked for.
-        self.latest = SeriesAtTime(sums, self._clock.a_start, with_density=with_modes)
+        self.latest = SeriesAtTime(sums, self._clock.a_start, schedule.settings.wants_grid)
 
     def at(self, a: float) -> SeriesAtTime:
         """The series at `a`, with all that is known of it if that was the last time asked for."""
         if self.latest.a != a:
-            self.latest = SeriesAtTime(self._sums, a, with_density=self.latest.with_density)
+            self.latest = SeriesAtTime(self._sums, a, self.latest.with_density)
         return self.latest
 
     def __call__(self, a: float) -> float:

@@ -51,11 +51,11 @@ def singularity(orders: Array, q: float) -> float:
     The ratios of its terms tend to w₁ / w(1/p), in the plain sum or in one that tames a void.
     """
     found = [(_USABLE_RATIO_ERROR, 0.0)]
-    for tamed in {0.0, q}:
-        terms = term_weights(0.0, tamed, len(orders)) @ orders
+    for q_of_map in {0.0, q}:
+        terms = term_weights(0.0, q_of_map, len(orders)) @ orders
         same_sign = terms[1:] * terms[:-1] > 0
         if same_sign[-TERMS:].all():
             ratio, error = limit(np.r_[np.nan, terms[1:] / np.where(same_sign, terms[:-1], np.nan)])
-            w = float(convergence_rate(0.0, tamed))
+            w = float(convergence_rate(0.0, q_of_map))
             found.append((error, (ratio - w) ** 2 / ((1 - w) ** 2 * ratio) if ratio > w else 0.0))
     return min(found)[1]

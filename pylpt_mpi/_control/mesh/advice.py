@@ -2,15 +2,16 @@
 
 import math
 
+from pylpt_mpi._control.caustic.foresight import LEAST_INCREASE
 from pylpt_mpi._control.mesh.choices import MESH_OVER_CUT, cut_of
-from pylpt_mpi._control.mesh.missing_modes import beyond_grid
+from pylpt_mpi._control.mesh.missing_modes import missing_power
 from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._control.series.advice import advised_grid
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology
 
 # Advice aims at this share of the tolerance, so that it works when it is followed.
 _AIM = 0.6
-_LEAST_REFINEMENT = 1.1
 _MOST_REFINEMENT = 64
 
 
@@ -23,7 +24,7 @@ def about_trust(
     finer = min(max(errors["resolution"] / (_AIM * tolerance), 1.0), 2.0)
     shorter = finer * max(math.sqrt(errors["steps"] / ((1 - _AIM) / 2 * tolerance)), 1.0)
     if finer > 1:
-        particles = 8 * math.ceil(finer * cut_of(choices.particles, choices.mesh) / 8)
+        particles = advised_grid(finer * cut_of(choices.particles, choices.mesh))
         mesh = MESH_OVER_CUT * particles
         changes += [f"multistream.particles = {particles}"] * (particles > choices.particles)
         changes += [f"multistream.mesh = {mesh}"] * (mesh > choices.mesh)
@@ -44,14 +45,14 @@ def about_missing_power(
     settings: Settings, cosmology: Cosmology, size: float, grid: int, a: float, k_max: float
 ) -> list[str]:
     def cost_on(grid: int) -> float:
-        return float(beyond_grid(settings, cosmology, size, grid, a)[0]) * k_max**2
+        return float(missing_power(settings.drawn_from, cosmology, size, grid, a, k_max)[0])
 
     tolerance = settings.multistream.tolerance
     if (cost := cost_on(grid)) <= tolerance:
         return []
     finer = grid
     while cost_on(finer) > _AIM * tolerance and finer < _MOST_REFINEMENT * grid:
-        finer = 8 * math.ceil(_LEAST_REFINEMENT * finer / 8)
+        finer = advised_grid(LEAST_INCREASE * finer)
     return [
         f"At a = {a:.5g} the spectrum's modes beyond the grid would change the power at k_max = "
         f"{k_max:.3g} h/Mpc by about {cost:.2g}, above the tolerance of {tolerance:g}. "

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from pylpt_mpi._control.mesh import memory as mesh_memory
 from pylpt_mpi._control.mesh.forecast import foreseen_error
 from pylpt_mpi._control.mesh.linear_bands import LinearBands, average_bands, linear_bands
-from pylpt_mpi._control.mesh.missing_modes import beyond_grid
-from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._control.mesh.memory import peak_bytes, uneven_load
+from pylpt_mpi._control.mesh.missing_modes import missing_power
+from pylpt_mpi._control.multistream import MeshChoices, Multistream
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity
 from pylpt_mpi._cosmology.growth import linear_growth
@@ -27,8 +27,8 @@ _MESH_SHARE = 0.9
 _USUAL_K_MAX, _USUAL_PARTICLES_A_SIDE = 0.3, 2
 # The steps for each spacing in the collapsed length. With fewer, the steps' error leads.
 _STEPS_TO_CROSS = 6.0
-# The fewest steps for a tolerance of 1%: in all, and for each e-fold of a general flow.
-_LEAST_STEPS, _STEPS_AN_E_FOLD, _USUAL_TOLERANCE = 8, 8, 0.01
+# The fewest steps at the default tolerance: in all, or for each e-fold of a general flow.
+_LEAST_STEPS = 8
 # Each k_max that is tried is at most this much of the last.
 _NEXT_K = 0.97
 _ROUNDING = 1e-9
@@ -63,7 +63,7 @@ class MeshSizing:
             bands = average_bands(lambda k: growth**2 * drawn(k), size, grid)
         else:
             bands = linear_bands(start, a)
-        load = mesh_memory.uneven_load(bands, size, ranks)
+        load = uneven_load(bands, size, ranks)
         return cls(
             settings, cosmology, size, grid, a_start, bands, isinstance(start, GrowingMode), load
         )
@@ -106,16 +106,17 @@ class MeshSizing:
 
     def _is_modest(self, choices: MeshChoices, most_particles: int) -> bool:
         options, a = self.settings.multistream, self.settings.outputs[-1]
-        lacking = beyond_grid(self.settings, self.cosmology, self.size, self.grid, a)
+        spectrum, k_max = self.settings.drawn_from, choices.k_max
+        lacking = missing_power(spectrum, self.cosmology, self.size, self.grid, a, k_max)
         return (
             (choices.particles <= most_particles or options.particles != "auto")
-            and self._is_enough(choices.k_max, cut_of(choices.particles, choices.mesh))
-            and lacking[0] * choices.k_max**2 <= options.tolerance
+            and self._is_enough(k_max, cut_of(choices.particles, choices.mesh))
+            and lacking[0] <= options.tolerance
         )
 
     def _steps(self, cut: float) -> int:
-        least = max(_LEAST_STEPS, _STEPS_AN_E_FOLD * self._e_folds * (not self.is_growing_mode))
-        least *= math.sqrt(_USUAL_TOLERANCE / self.settings.multistream.tolerance)
+        least = _LEAST_STEPS * (1 if self.is_growing_mode else self._e_folds)
+        least *= math.sqrt(Multistream.tolerance / self.settings.multistream.tolerance)
         crossing = _STEPS_TO_CROSS * self.bands.collapsed_length * cut / self.size
         return 2 * math.ceil(max(least, crossing) / 2)
 
@@ -132,7 +133,7 @@ class MeshSizing:
             k *= _NEXT_K
 
     def _bytes(self, choices: MeshChoices) -> float:
-        return mesh_memory.peak_bytes(choices, self.settings, self.grid, self.load)
+        return peak_bytes(choices, self.settings, self.grid, self.load)
 
     def _refusal(self, chosen: MeshChoices, room: float) -> str:
         lower = map(self._for, self._wavenumbers(chosen.k_max))

@@ -15,6 +15,9 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.expansion import first_order
 from pylpt_mpi._state.start import GrowingMode, InitialFields
 
+#: A linear power spectrum P(k).
+Power = Callable[[Array], Array]
+
 # Sheets and filaments make no haloes. A plane wave needs about half the spacings that one would.
 _LEAST_ROUNDNESS = 0.5
 # Σλ² / (Σλ)², for the eigenvalues of ⟨kᵢ kⱼ⟩, is 1 for a plane flow, but for rounding.
@@ -48,16 +51,15 @@ def linear_bands(start: InitialFields, a: float) -> LinearBands:
     if isinstance(start, GrowingMode):
         parts, weight = start.delta[None], np.square(linear_growth(start.cosmology, a)[0])
     else:
-        series = first_order(
-            start, max(a, SHORTEST_TIMELINE * start.a), LINEAR_ACCURACY, dealias=False
-        )
+        a_end = max(a, SHORTEST_TIMELINE * start.a)
+        series = first_order(start, a_end, LINEAR_ACCURACY, dealias=False)
         parts, weight = series.modes(a), shells.k**2
     power = weight * sum(shells.power(modes, modes) for modes in parts)
     roundness = _roundness_of(start.box, parts)
     return LinearBands(shells.k, power * shells.count / shells.volume, roundness)
 
 
-def average_bands(power: Callable[[Array], Array], size: float, grid: int) -> LinearBands:
+def average_bands(power: Power, size: float, grid: int) -> LinearBands:
     """Those of an average field in a box, with this linear P(k)."""
     waves = np.arange(1, grid // 2)
     k = 2 * math.pi / size * waves

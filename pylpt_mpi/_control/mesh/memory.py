@@ -58,7 +58,7 @@ def peak_bytes(choices: MeshChoices, settings: Settings, grid: int, load: float)
 
 def room(settings: Settings, world: World) -> float:
     """What the ranks may fill, if each has as little as the poorest. Collective."""
-    return world.size * float(world.min(free_bytes(settings, world)))
+    return world.size * float(world.min(free_bytes(settings.memory, world)))
 
 
 def checkpoint_bytes(choices: MeshChoices, options: Multistream) -> float:

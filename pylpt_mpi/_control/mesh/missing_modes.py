@@ -1,13 +1,12 @@
 """What a random start loses because its grid holds only a part of its spectrum."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.mesh.linear_bands import LinearBands
-from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._control.mesh.linear_bands import LinearBands, Power
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
 
@@ -15,7 +14,6 @@ from pylpt_mpi._cosmology.growth import linear_growth
 #: in redshift space. Fitted by `python -m benchmarks.mesh_study --fit`.
 MARGINS = (1.65, 4.86)
 
-_ONE_LOOP = 61 / 105
 # Modes that have long collapsed stop counting, or a blue spectrum's sum would not converge. Finer
 # grids show little such damping below σ² = 10.
 _COLLAPSE_DAMPING = 0.01
@@ -33,10 +31,10 @@ def response_to(bands: LinearBands, missing: Array) -> float:
     σ²(q) is the variance of all bands up to q.
     """
     damping = 1 + _COLLAPSE_DAMPING * np.cumsum(bands.variance) ** 2
-    return float(_ONE_LOOP * np.sum(missing * bands.variance / (3 * bands.k**2 * damping)))
+    return float(61 / 105 * np.sum(missing * bands.variance / (3 * bands.k**2 * damping)))
 
 
-def one_loop_response(power: Callable[[Array], Array], size: float, grid: int) -> float:
+def one_loop_response(power: Power, size: float, grid: int) -> float:
     """The `response_to` the modes of this P(q) beyond a grid, taken as a sphere of its volume."""
     fundamental = 2 * math.pi / size
     edge = fundamental * (grid - 1) * (3 / (4 * math.pi)) ** (1 / 3)
@@ -47,15 +45,12 @@ def one_loop_response(power: Callable[[Array], Array], size: float, grid: int) -
     return response_to(LinearBands(middle, variance), middle > edge)
 
 
-def beyond_grid(
-    settings: Settings, cosmology: Cosmology, size: float, grid: int, a: float
+def missing_power(
+    spectrum: Power | None, cosmology: Cosmology, size: float, grid: int, a: float, k: ArrayLike
 ) -> Array:
-    """The power's relative error over k², from the modes that a run's grid lacks at `a`.
-
-    There is one figure for real space and one for redshift space. A start that was not drawn from a
-    spectrum is whole as it is, so for that both are 0.
-    """
-    if (drawn := settings.drawn_from) is None:
-        return np.zeros(2)
+    """The relative error in P(k) at `a`, from the modes that a grid lacks."""
+    if spectrum is None:
+        return np.zeros((2, *np.shape(k)))
     growth = linear_growth(cosmology, a)[0]
-    return np.multiply(MARGINS, one_loop_response(lambda q: growth**2 * drawn(q), size, grid))
+    response = one_loop_response(lambda q: growth**2 * spectrum(q), size, grid)
+    return np.asarray(np.multiply.outer(np.multiply(MARGINS, response), np.square(k)))

@@ -8,6 +8,7 @@ from pylpt_mpi._control.caustic.crossing import DOUBTFUL
 from pylpt_mpi._control.series.assessment import Assessment
 from pylpt_mpi._control.series.choices import StepChoices
 from pylpt_mpi._control.series.sums import HIGHEST_AUTOMATIC_ORDER
+from pylpt_mpi._control.settings import Options
 from pylpt_mpi._state.rounding import rounding_error
 from pylpt_mpi._state.state import State
 
@@ -21,8 +22,8 @@ _UNRESOLVED = 0.03
 # The smoothing length, in cells, that gives an error ε is about this times ln(1/ε) to this power.
 # They fit the table of benchmarks/resolution.py.
 _CELLS, _CELLS_POWER = 0.45, 0.75
-# The error falls a little more slowly than exponentially with the grid, which goes up in eights.
-_SLOWER, _GRID_STEP = 1.05, 8
+# The error falls a little more slowly than exponentially with the grid.
+_SLOWER = 1.05
 
 
 def about_step(found: Assessment, step: StepChoices) -> list[str]:
@@ -44,7 +45,7 @@ def about_step(found: Assessment, step: StepChoices) -> list[str]:
         remedy = "A finer grid, with the same field on it, would sharpen it."
         if crossing.of_orders > crossing.of_others:
             remedy = "The series has not converged there, and may show one that is not there. "
-            remedy += _more_orders(found) or "Use more smoothing."
+            remedy += _more_orders(settings) or "Use more smoothing."
         warnings.append(
             f"The caustic's time is known only to about {crossing.a_error / crossing.a:.0%}. "
             + remedy
@@ -66,7 +67,7 @@ def about_state(found: Assessment, step: StepChoices, state: State) -> list[str]
         return warnings
     seen = found.seen(state.a)
     sources = found.sources(state.a, seen, density=settings.wants_grid)
-    blame = sources.relative(found.errors.written, found.errors.scales(state.a, seen))
+    blame = {name: found.errors.worst(x, state.a, seen) for name, x in vars(sources).items()}
     for name, error in failing.items():
         if not math.isfinite(error):
             remedy = "The series diverges: ask for an earlier time, or more smoothing."
@@ -95,6 +96,11 @@ def about_single_precision(tolerance: float) -> list[str]:
     ]
 
 
+def advised_grid(least: float) -> int:
+    """Advice names a multiple of 8, which is a round number and quick to transform."""
+    return 8 * math.ceil(least / 8)
+
+
 def _series_remedy(
     found: Assessment, step: StepChoices, state: State, blame: dict[str, float]
 ) -> str:
@@ -112,7 +118,7 @@ def _series_remedy(
         )
     if state.a not in settings.outputs:
         return "This is the last state before the caustic, which is not held to the tolerance."
-    if remedy := _more_orders(found):
+    if remedy := _more_orders(settings):
         return remedy
     if len(found.series.orders) >= HIGHEST_AUTOMATIC_ORDER or step.crossing is not None:
         return (
@@ -122,9 +128,8 @@ def _series_remedy(
     return "Ask for a tighter tolerance, or give the run more memory for a higher order."
 
 
-def _more_orders(found: Assessment) -> str | None:
+def _more_orders(settings: Options) -> str | None:
     """If it is the user who holds them back."""
-    settings = found.schedule.settings
     if settings.fixed_order and settings.extrapolates:
         return f"Raise evolution.order from {settings.order}, or ask for an earlier time."
     if settings.fixed_order:
@@ -149,10 +154,8 @@ def _grid_remedy(state: State, tolerance: float, blame: dict[str, float]) -> str
             f"{cells * box.spacing:.2g} Mpc/h or more (initial.smoothing), or refine the grid."
         )
     factor = _SLOWER * math.log(tolerance) / math.log(error)
-    return (
-        f"A grid of about {_GRID_STEP * math.ceil(factor * box.grid / _GRID_STEP)} would do, or a "
-        f"smoothing length {factor:.2g} times as large."
-    )
+    finer = advised_grid(factor * box.grid)
+    return f"A grid of about {finer} would do, or a smoothing length {factor:.2g} times as large."
 
 
 def _settle(error: float) -> str:

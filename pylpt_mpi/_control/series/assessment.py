@@ -1,7 +1,7 @@
 """The errors of the fields that a series gives, from all sources and all steps so far."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _LEAST_JACOBIAN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Sources:
+class ErrorSources:
     """The rms errors [measure] of δ, ∇u, u and Ψ, by what would lower them.
 
     `orders` are those that the series lacks. `shortcuts` are compression, the working grid, the
@@ -54,12 +54,6 @@ class Sources:
             [np.linalg.norm(series, axis=0), np.hypot(self.beyond_grid, self.start_grid)]
         )
 
-    def relative(self, written: list[int], scales: Array) -> dict[str, float]:
-        """Each source's worst error in these measures."""
-        return {
-            x.name: float((getattr(self, x.name) / scales)[written].max()) for x in fields(self)
-        }
-
 
 class Assessment:
     """Its methods are collective. They look at the grid, and remember what they saw."""
@@ -67,12 +61,7 @@ class Assessment:
     def __init__(self, schedule: Schedule, partial: PartialSeries) -> None:
         self.schedule, self.partial, self.series = schedule, partial, partial.series
         self.errors = SeriesErrors(schedule, partial)
-        self.min_jacobian = MinJacobian(
-            self.errors.sums,
-            with_modes=schedule.settings.wants_grid,
-            is_coarse=working_grid.is_coarse(schedule, self.series),
-            points_only=schedule.settings.feeds_mesh,
-        )
+        self.min_jacobian = MinJacobian(schedule, self.errors.sums)
         self.at = self.min_jacobian.at
         self._seen: dict[float, Sensitivity] = {}
 
@@ -82,20 +71,18 @@ class Assessment:
             return self.errors.expected(a)
         if a not in self._seen:
             self.min_jacobian.at_points(a)
-            self._seen[a] = self.at(a).sensitivity(self.schedule.start.fields.box.grid)
+            self._seen[a] = self.at(a).sensitivity(self.schedule.grid)
         return self._seen[a]
 
     def interpolation(self, a: float, *, density: bool, restart: bool) -> InterpolationErrors:
         """Accurate enough for an output, with or without the density, or to `restart` from."""
-        schedule, start = self.schedule, self.schedule.start
-        seen, grid = self.seen(a, density=density), start.fields.box.grid
+        schedule, grid, seen = self.schedule, self.schedule.grid, self.seen(a, density=density)
         allowed = self.errors.scales(a, seen)
         if density:
             # At worst, a whole plane of points has the least J, which may lie between the labels.
             on_a_plane = max(self.min_jacobian(a), _LEAST_JACOBIAN) ** -2 / math.sqrt(grid)
-            allowed[STRAIN] /= math.hypot(
-                seen.to_volume, self.partial.validity.densest * on_a_plane
-            )
+            densest = self.partial.validity.densest
+            allowed[STRAIN] /= math.hypot(seen.to_volume, densest * on_a_plane)
         if restart:
             allowed *= budget.INTERPOLATION_SHARE * budget.handed_on(schedule, a)
         else:
@@ -103,12 +90,12 @@ class Assessment:
             allowed[STRAIN_RATE] = np.inf
         oversampling = memory.most_oversampling(schedule, self.series)
         # Later steps take this noise for more of the grid's error, which must not snowball.
-        share = start.clock.fraction(a, schedule.a_last) / 2 if restart else 1.0
+        share = schedule.clock.fraction(a, schedule.a_last) / 2 if restart else 1.0
         return InterpolationErrors(self.at(a), grid, allowed, oversampling, share)
 
     def finer_grid(self, step: StepChoices) -> float | None:
         """The working grid to try next, if this step's has lost more than its share."""
-        if not working_grid.is_coarse(self.schedule, self.series):
+        if self.series.box.grid == self.schedule.grid:
             return None
         if step.crossing is not None:
             return math.inf
@@ -120,10 +107,10 @@ class Assessment:
 
     def sources(
         self, a: float, seen: Sensitivity, *, density: bool, interpolation: Array | None = None
-    ) -> Sources:
+    ) -> ErrorSources:
         """Of fields with or without the `density`, and with these errors of `interpolation`."""
         errors, start = self.errors, self.schedule.start
-        missed = self._missed(a, seen, density, start.fields.box.grid)
+        missed = self._missed(a, seen, density, self.schedule.grid)
         # A tighter tolerance would have won back what a coarser working grid has lost.
         given_up = self._missed(a, seen, density) - missed
         made = np.zeros_like(missed) if interpolation is None else interpolation.copy()
@@ -135,7 +122,7 @@ class Assessment:
             for each in (start.errors, self.brought(density=density), [self.series.dropped])
         )
         shortcuts = [errors.compressed(a, seen), dropped, given_up, made - of_grid]
-        return Sources(
+        return ErrorSources(
             orders=errors.missing(a, seen),
             shortcuts=np.linalg.norm(shortcuts, axis=0) + earlier[SERIES],
             rounding=errors.rounded(a, seen) + brought[ROUNDING],
@@ -164,10 +151,8 @@ class Assessment:
         inherited = self.series.dropped + start.errors.sum(axis=0) + brought
         total = errors.own(a, seen) + errors.carried(inherited, a, seen)
         strain = float(errors.sums.at(a).size[STRAIN])
-        return (
-            float((total / errors.scales(a, seen))[[DISPLACEMENT, VELOCITY]].max()),
-            band_error(strain, dealias=self.series.dealias) * start.reaches_nyquist,
-        )
+        of_band = band_error(strain, dealias=self.series.dealias) * start.reaches_nyquist
+        return errors.worst(total, a, seen, [DISPLACEMENT, VELOCITY]), of_band
 
     def of_regrid(
         self, a: float, seen: Sensitivity, interpolation: Array, delta: Array, rate: Array

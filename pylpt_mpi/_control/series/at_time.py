@@ -6,22 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.series.measures import DISPLACEMENT, STRAIN, TINY, VELOCITY
+from pylpt_mpi._control.series.measures import DISPLACEMENT, MEASURES, STRAIN, TINY, VELOCITY
 from pylpt_mpi._control.series.sums import Sums
-from pylpt_mpi._cosmology.timeline import RATE, VALUE
+from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._fields.resolution import of_gradient, power_by_frequency, unresolved, vector_power
 from pylpt_mpi._fields.vectors import as_vector
 from pylpt_mpi._lpt.dips import Dip, lowest_dips
-from pylpt_mpi._lpt.element import value_at, volume_at
+from pylpt_mpi._lpt.element import OUTER_BAND, value_at, volume_at
 from pylpt_mpi._lpt.jacobian import Jacobian, jacobian
 from pylpt_mpi._lpt.sensitivity import Sensitivity, sensitivity
 from pylpt_mpi._state.start import Fluid
 
-_MOTION = {DISPLACEMENT: "displacement", VELOCITY: "rate"}
-# The modes from this part of the Nyquist frequency on show the phases of those beyond it.
-_OUTER_BAND = 0.75
-# Stands for an error that exceeds the value itself.
-_WORST_ERROR = 10.0
+#: Stands for any relative error that exceeds the value itself.
+WORST_ERROR = 10.0
 
 
 class SeriesAtTime:
@@ -30,18 +27,15 @@ class SeriesAtTime:
     `with_density` says that the modes of J will probably be wanted.
     """
 
-    def __init__(self, sums: Sums, a: float, *, with_density: bool = False) -> None:
+    def __init__(self, sums: Sums, a: float, with_density: bool) -> None:
         self._sums, self.series, self.a, self.with_density = sums, sums.series, a, with_density
+        self._motions: dict[int, Array] = {}
         self._motion_powers: dict[int, Array] = {}
 
-    @cached_property
+    @property
     def displacement(self) -> Array:
-        """Like the `rate`, it may be a potential, and in single precision."""
-        return self._sums.compact(self.a, VALUE)
-
-    @cached_property
-    def rate(self) -> Array:
-        return self._sums.compact(self.a, RATE)
+        """The modes of Ψ. They may be those of a potential, and in single precision."""
+        return self._motion(DISPLACEMENT)
 
     @cached_property
     def jacobian(self) -> Jacobian:
@@ -68,14 +62,14 @@ class SeriesAtTime:
 
     def powers(self, *, density: bool) -> dict[int, Array]:
         """By measure, the power by frequency of Ψ and u, and if asked of the `density_modes`."""
-        motion = {measure: self._motion_power(measure) for measure in _MOTION}
+        motion = {measure: self._motion_power(measure) for measure in (DISPLACEMENT, VELOCITY)}
         return motion | ({STRAIN: self._density_power} if density else {})
 
     def give_up(self, measure: int) -> Array:
         """The modes of Ψ or u, for a last use: only their power is kept."""
         self._motion_power(measure)
-        modes: Array = getattr(self, _MOTION[measure])
-        delattr(self, _MOTION[measure])
+        modes = self._motion(measure)
+        del self._motions[measure]
         return modes
 
     def unresolved(self, grid: int | None = None) -> Array:
@@ -98,17 +92,22 @@ class SeriesAtTime:
         """
         box, label = self.series.box, self.dips[0].label
         moved = as_vector(box, self.displacement)
-        whole, blurred = (volume_at(box, moved, label, x) for x in (1.0, _OUTER_BAND))
+        whole, blurred = (volume_at(box, moved, label, x) for x in (1.0, OUTER_BAND))
         sampled = 1 + value_at(box, self.density_modes[0], label)
         power = of_gradient(box, self._motion_power(DISPLACEMENT))
-        outer = math.sqrt(3 * power[math.ceil(_OUTER_BAND * len(power)) :].sum()) + TINY
+        outer = math.sqrt(3 * power[math.ceil(OUTER_BAND * len(power)) :].sum()) + TINY
         error = max(abs(sampled - whole), abs(blurred - whole) * unresolved(power) / outer)
-        return error / max(min(sampled, whole), error / _WORST_ERROR, TINY)
+        return error / max(min(sampled, whole), error / WORST_ERROR, TINY)
+
+    def _motion(self, measure: int) -> Array:
+        if measure not in self._motions:
+            row, weights = MEASURES[measure][0], self._sums.at(self.a).weights
+            self._motions[measure] = self.series.compact(self.a, row, weights)
+        return self._motions[measure]
 
     def _motion_power(self, measure: int) -> Array:
         if measure not in self._motion_powers:
-            modes = getattr(self, _MOTION[measure])
-            self._motion_powers[measure] = vector_power(self.series.box, modes)
+            self._motion_powers[measure] = vector_power(self.series.box, self._motion(measure))
         return self._motion_powers[measure]
 
     @cached_property

@@ -14,10 +14,11 @@ COMPRESSION_SHARE = 0.12
 # However short a step, and however late in the run, it has these parts of the handed-on share.
 _LEAST_PART, _LEAST_LATE_PART = 0.1, 0.3
 
+#: Neither a low order nor a lack of memory is made up for with more steps than this.
+MOST_STEPS = 32
+
 # Rounding leaves no less than this, so less is not worth an order, and not worth a step.
 _LEAST_ERROR, _LEAST_ERROR_FOR_A_STEP = 1e-14, 1e-12
-# Backward in time the decaying mode grows as a^-1.5, while the field may shrink as a.
-_BACKWARD_POWER = 2.5
 
 
 def at_output(schedule: Schedule) -> float:
@@ -38,7 +39,8 @@ def handed_on(schedule: Schedule, a: float) -> float:
         part = 1 / settings.fixed_steps
     elif schedule.start.index:
         part *= max(1 - Clock(schedule.start.a_first).fraction(a, a_last), _LEAST_LATE_PART)
-    growth = float(max(clock.a_start / a_last, 1.0) ** _BACKWARD_POWER)
+    # Backward in time the decaying mode grows as a^(-3/2), while the field may shrink as a.
+    growth = float(max(clock.a_start / a_last, 1.0) ** (3 / 2 + 1))
     return max(_HANDED_ON_SHARE * part * settings.tolerance / growth, _LEAST_ERROR)
 
 

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from pylpt_mpi._control.caustic.crossing import first_crossing
 from pylpt_mpi._control.series import budget
 from pylpt_mpi._control.series.assessment import Assessment
+from pylpt_mpi._control.series.at_time import WORST_ERROR
 from pylpt_mpi._control.series.choices import Crossing, StepChoices
 from pylpt_mpi._control.series.measures import GRID, STRAIN, STRAIN_RATE, TINY
 from pylpt_mpi._control.series.orders import CAUSTIC_ACCURACY, SAFE_RATIO
@@ -21,12 +22,8 @@ from pylpt_mpi._fields.vectors import as_vector
 from pylpt_mpi._lpt.dips import NEAR_COLLAPSE
 from pylpt_mpi._lpt.element import volume_at
 
-# A low order is not made up for with more steps than this.
-_MOST_STEPS_FOR_ACCURACY = 32
 # A step that does not end at its caustic stops while the Eulerian fields are still smooth.
 _SAFE_FRACTION_TO_A_CAUSTIC = 0.7
-# A series with no correct digit is given up even for a regrid that loses this much.
-_MOST_LOSS = 10.0
 
 
 def choose_end(found: Assessment, try_regrid: Callable[[StepChoices], StepStart]) -> StepChoices:
@@ -54,7 +51,8 @@ def choose_end(found: Assessment, try_regrid: Callable[[StepChoices], StepStart]
             return farthest
     regrids = math.sqrt(1 / schedule.clock.fraction(a, schedule.a_last))
     loss = float(np.max(try_regrid(shorter).errors[GRID] / scales)) * regrids
-    is_better = loss * magnified < shortfall or (shortfall >= 1 and loss < _MOST_LOSS)
+    # A series with no correct digit is given up for almost any regrid.
+    is_better = loss * magnified < shortfall or (shortfall >= 1 and loss < WORST_ERROR)
     return shorter if is_better else farthest
 
 
@@ -88,14 +86,11 @@ def _shortfall(found: Assessment, step: StepChoices) -> tuple[float, float | Non
     """
     schedule, errors, crossing = found.schedule, found.errors, step.crossing
     outputs, allowed = schedule.outputs_until(step.a_end), budget.most_at_output(schedule)
-    found_errors: list[tuple[float, float | None]] = [
-        (errors.of_output(a), None) for a in outputs[:-1]
-    ]
-    for a in outputs[-1:]:
-        found_errors.append(
-            (errors.of_output(a, found.seen(a)), a if schedule.settings.wants_grid else None)
-        )
-    failing = [(error, a) for error, a in found_errors if error > allowed]
+    failing: list[tuple[float, float | None]] = []
+    for a in outputs:
+        is_measured = a == outputs[-1] and schedule.settings.wants_grid
+        if (error := errors.of_output(a, found.seen(a, density=is_measured))) > allowed:
+            failing.append((error, a if is_measured else None))
     if crossing and crossing.of_orders > max(2 * CAUSTIC_ACCURACY, crossing.of_others):
         failing.append((crossing.of_orders, None))
     return max(failing, default=(0.0, None), key=lambda pair: pair[0])
@@ -115,7 +110,7 @@ def _later(found: Assessment, a_regrid: float, a: float) -> tuple[float, float]:
     label = found.at(a).dips[0].label
     displacement = as_vector(box, found.at(a).displacement)
     shrunk = math.sqrt(max(found.min_jacobian(a_regrid), 0.0))  # as a cylinder does
-    band = shrunk * found.schedule.start.fields.box.grid / box.grid
+    band = shrunk * found.schedule.grid / box.grid
     whole, blurred = (volume_at(box, displacement, label, x) for x in (1.0, band))
     return max(magnified, 1.0), abs(blurred - whole) / max(whole, TINY) * seen.to_peak / contrast
 
@@ -125,7 +120,7 @@ def _while_it_is_accurate(found: Assessment, farthest: StepChoices) -> StepChoic
     schedule, clock, errors = found.schedule, found.schedule.clock, found.errors
     last_time = found.series.timeline.last_time
     accurate = last_time(lambda a: errors.of_restart(a) <= budget.handed_on(schedule, a))
-    steps_left = max(_MOST_STEPS_FOR_ACCURACY - schedule.start.index, 1)
+    steps_left = max(budget.MOST_STEPS - schedule.start.index, 1)
     limits = [
         clock.latest(accurate, clock.between(schedule.a_last, 1 / steps_left)),
         last_time(lambda a: errors.sums.at(a).ratio < SAFE_RATIO),

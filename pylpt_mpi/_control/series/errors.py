@@ -10,6 +10,7 @@ from pylpt_mpi._control.series.choices import PartialSeries
 from pylpt_mpi._control.series.measures import (
     DISPLACEMENT,
     ROUNDING,
+    ROUNDING_LEVEL,
     STRAIN,
     STRAIN_RATE,
     TINY,
@@ -23,11 +24,6 @@ from pylpt_mpi._lpt.series import GRADIENT, linear_response
 from pylpt_mpi._state.rounding import rounding_error
 from pylpt_mpi._state.start import GrowingMode
 
-#: For errors in ∇Ψ itself.
-UNMAGNIFIED = Sensitivity(1.0, 1.0, 1.0, 1.0)
-
-# A δ this far below its parts is rounding, as in a pure shear. Its error counts against them.
-_VANISHING = 1e-13
 # A fluid that is nearly at rest is judged against this much of the speed that it will have.
 _LEAST_SPEED = 0.1
 
@@ -51,7 +47,7 @@ class SeriesErrors:
     def expected(self, a: float) -> Sensitivity:
         """From linear theory, and from what the last order's pass saw at the probe time."""
         series, timeline = self._series, self._series.timeline
-        strain = np.maximum.accumulate(series.orders[0].size(VALUE, GRADIENT)) + TINY
+        strain = np.maximum.accumulate(series.linear_strain) + TINY
         progress = timeline.roughly_at(strain, a) / timeline.roughly_at(strain, self._a_probe)
         magnified = max(1.0, series.orders[-1].amplification) ** min(float(progress), 2)
         contrast = float(timeline.roughly_at(series.density_scale, a))
@@ -61,9 +57,10 @@ class SeriesErrors:
         """The rms against which each error counts."""
         scales = self.sums.at(a).size + TINY
         # What δ is a difference of: the strain, and the start's velocity, mean flow included.
-        rounding = self.carried(self._rounding, a, UNMAGNIFIED)[STRAIN]
+        rounding = self.carried(self._rounding, a, Sensitivity())[STRAIN]
         parts = scales[STRAIN] + rounding / rounding_error(np.float64)
-        scales[STRAIN] = seen.contrast if seen.contrast > _VANISHING * parts else parts
+        # A δ that is only their rounding, as in a pure shear, is judged against the parts.
+        scales[STRAIN] = seen.contrast if seen.contrast > ROUNDING_LEVEL * parts else parts
         return scales
 
     def missing(self, a: float, seen: Sensitivity) -> Array:
@@ -90,14 +87,16 @@ class SeriesErrors:
         seen = seen or self.expected(a)
         return self.worst(self.own(a, seen), a, seen)
 
-    def worst(self, errors: Array, a: float, seen: Sensitivity) -> float:
-        """The greatest relative error in a field that is written."""
-        return float((errors / self.scales(a, seen))[self.written].max())
+    def worst(
+        self, errors: Array, a: float, seen: Sensitivity, of: list[int] | None = None
+    ) -> float:
+        """The greatest relative error `of` these measures, or else of those that are written."""
+        return float((errors / self.scales(a, seen))[of or self.written].max())
 
     def of_restart(self, a: float) -> float:
         """The relative error that the missing orders would leave to a next step."""
         seen = self.expected(a)
-        return float((self.missing(a, seen) / self.scales(a, seen))[[STRAIN, STRAIN_RATE]].max())
+        return self.worst(self.missing(a, seen), a, seen, [STRAIN, STRAIN_RATE])
 
     def carried(self, inherited: Array, a: float, seen: Sensitivity) -> Array:
         """What rms errors in δ and ∇u at the start become.

@@ -45,10 +45,10 @@ class InterpolationErrors:
         Its error counts as made.
         """
         world, powers = self._box.world, self.series.powers(density=density)
-        demands = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
+        relative = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
         points = (self._grid / self._box.grid) ** 3
         with world.stopwatch.timing("regrid"):
-            found = world.on_root(lambda: choose_stencil(demands, 1.0, self._oversampling, points))
+            found = world.on_root(lambda: choose_stencil(relative, 1.0, self._oversampling, points))
         self._add({m: found.error(power) for m, power in powers.items()})
         return found
 
@@ -90,14 +90,14 @@ def stencil_for(
 
     It is on the coarsest grid that reaches the `accuracy`, since that grid is most of the memory.
     """
-    demands = np.max([power / (power.sum() + TINY) for power in powers], axis=0)
+    relative = np.max([power / (power.sum() + TINY) for power in powers], axis=0)
 
     def choose() -> Stencil:
         for oversampling in OVERSAMPLINGS:
-            found = choose_stencil(demands, accuracy, oversampling, points / box.grid**3)
-            if found.error(demands) <= accuracy:
+            found = choose_stencil(relative, accuracy, oversampling, points / box.grid**3)
+            if found.error(relative) <= accuracy:
                 break
         return found
 
     stencil = box.world.on_root(choose)
-    return stencil, stencil.error(demands)
+    return stencil, stencil.error(relative)

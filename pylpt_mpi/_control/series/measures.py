@@ -11,5 +11,7 @@ MEASURES = ((VALUE, GRADIENT), (RATE, GRADIENT), (RATE, FIELD), (VALUE, FIELD))
 #: Errors that a tighter tolerance lowers; that a finer grid lowers; and that nothing does.
 SERIES, GRID, ROUNDING = range(3)
 
+#: A number this far below those that it is computed from may be nothing but their rounding.
+ROUNDING_LEVEL = 1e-13
 #: Keeps 0 / 0 away from a field that vanishes.
 TINY = 1e-150

@@ -8,7 +8,6 @@ import numpy as np
 
 from pylpt_mpi._control.series.choices import NextOrder
 from pylpt_mpi._control.series.schedule import Schedule
-from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._interpolation.stencil import OVERSAMPLINGS
 from pylpt_mpi._lpt.series import Series
@@ -123,7 +122,7 @@ def building_bytes(series: Series, choice: NextOrder, *, density: bool) -> float
 
 def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> float:
     """To add an order, and then to make the outputs."""
-    share, density = _share_of_cells(schedule, series), schedule.settings.wants_grid
+    share, density = (series.box.grid / schedule.grid) ** 3, schedule.settings.wants_grid
     afterwards = share * (series_bytes(terms_of(series)) + _width(choice) * choice.channels)
     motion = motion_of(series)
     motion = replace(motion, components=3) if choice.channels > 1 else motion
@@ -136,13 +135,12 @@ def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> f
 def spare_bytes(schedule: Schedule) -> float:
     """What a step may use beside its start. Collective."""
     box = schedule.start.fields.box
-    per_cell = free_bytes(schedule.settings, box.world) / np.prod(box.shape)
+    per_cell = free_bytes(schedule.settings.memory, box.world) / np.prod(box.shape)
     return float(box.world.min(per_cell)) - start_bytes(schedule.start)
 
 
-def free_bytes(settings: Settings, world: World) -> float:
-    """What this rank may fill with fields."""
-    allowed = settings.memory
+def free_bytes(allowed: int | None, world: World) -> float:
+    """What this rank may fill with fields, of the bytes `allowed` or else of its node's."""
     return (USABLE * memory_limit() / world.node.size if allowed is None else allowed) - RANK_BYTES
 
 
@@ -157,15 +155,10 @@ def start_bytes(start: StepStart) -> float:
 
 def most_oversampling(schedule: Schedule, series: Series) -> float:
     """The finest grid for the regrid that fits. Collective."""
-    share = _share_of_cells(schedule, series)
+    share = (series.box.grid / schedule.grid) ** 3
     room = spare_bytes(schedule) - share * series_bytes(terms_of(series))
     return max([1.0, *(x for x in OVERSAMPLINGS if regrid_bytes(x, _USUAL_GHOSTS, share) < room)])
 
 
 def _width(choice: NextOrder) -> int:
     return np.dtype(choice.precision).itemsize // 2
-
-
-def _share_of_cells(schedule: Schedule, series: Series) -> float:
-    """The cells of the series' grid, over those of the user's."""
-    return (series.box.grid / schedule.start.fields.box.grid) ** 3

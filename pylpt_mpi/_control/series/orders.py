@@ -39,7 +39,6 @@ _COMPRESSION_FOR_A_CAUSTIC = 1e-6
 # Low orders can exaggerate the density's sensitivity. A series that needed more is made again.
 _MOST_FORESEEN_MAGNIFICATION = 30.0
 _LEAST_TIGHTENING = 30.0
-_SHORTEST_FOR_MEMORY = 1 / 32  # of the time that is left
 _ORDER_THAT_CHECKS_THE_GRID = 3
 # A search for a caustic costs about as much as an order, and its error falls ever more slowly.
 _ORDERS_THAT_SEARCH = (2, 4, 6, 8, 10, 12, 16, 20, 24)
@@ -52,10 +51,8 @@ def first_choice(
     settings, clock, horizon = schedule.settings, schedule.clock, schedule.a_planned
     if not settings.fixed_steps and not settings.extrapolates:
         overrun = _UNSMOOTHED_OVERRUN if schedule.start.reaches_nyquist else 1
-        horizon = clock.earliest(
-            horizon,
-            clock.grown(validity.a_valid, overrun if settings.fixed_order else _MAPPED_REACH),
-        )
+        reach = overrun if settings.fixed_order else _MAPPED_REACH
+        horizon = clock.earliest(horizon, clock.grown(validity.a_valid, reach))
     if horizon == clock.a_start:
         horizon *= SHORTEST_TIMELINE
     return _first_order(schedule, horizon, least_grid, tightening)
@@ -80,13 +77,8 @@ def next_choice(found: Assessment, spare: float) -> NextOrder | FirstOrder | Non
         accuracy = min(accuracy, max(_COMPRESSION_FOR_A_CAUSTIC * last, DOUBLE_PRECISION_ERROR))
     basis = next_basis(series, accuracy)
     dtype = precision.next_precision(series, basis, series.rounding_limit(accuracy, gain))
-    choice = NextOrder(
-        accuracy,
-        a_probe,
-        dtype,
-        basis.channels,
-        dtype == "F" and precision.can_pack(series, basis, accuracy),
-    )
+    packed = dtype == "F" and precision.can_pack(series, basis, accuracy)
+    choice = NextOrder(accuracy, a_probe, dtype, basis.channels, packed)
     needed = memory.next_order_bytes(schedule, series, choice)
     if needed <= spare:
         return choice
@@ -129,8 +121,7 @@ def review(found: Assessment) -> PartialSeries:
 def _first_order(
     schedule: Schedule, horizon: float, least_grid: float, tightening: float
 ) -> FirstOrder:
-    start, settings = schedule.start, schedule.settings
-    grid = start.fields.box.grid
+    start, settings, grid = schedule.start, schedule.settings, schedule.grid
     return FirstOrder(
         horizon,
         budget.COMPRESSION_SHARE * budget.allowed(schedule, horizon) / tightening,
@@ -144,16 +135,15 @@ def _first_order(
 def _finer_grid(found: Assessment) -> float | None:
     """If the low orders already show that the working grid is too coarse."""
     schedule, partial, errors = found.schedule, found.partial, found.errors
-    if not working_grid.is_coarse(schedule, partial.series):
+    if partial.series.box.grid == schedule.grid:
         return None
     if partial.crossing is not None:
         return math.inf
     if len(partial.series.orders) != _ORDER_THAT_CHECKS_THE_GRID:
         return None
     a = schedule.probe_time(partial)
-    return working_grid.finer_grid(
-        schedule, errors, a, errors.expected(a), found.at(a).unresolved()
-    )
+    missed = found.at(a).unresolved()
+    return working_grid.finer_grid(schedule, errors, a, errors.expected(a), missed)
 
 
 def _has_enough_orders(found: Assessment) -> bool:
@@ -223,7 +213,7 @@ def _shorter_series(found: Assessment) -> FirstOrder | None:
     half = clock.between(series.timeline.a_end, 1 / 2)
     if settings.fixed_steps or settings.fixed_order or not clock.a_start:
         return None
-    is_too_short = clock.fraction(half, schedule.a_last) < _SHORTEST_FOR_MEMORY
+    is_too_short = clock.fraction(half, schedule.a_last) < 1 / budget.MOST_STEPS
     if is_too_short or _can_restart(found, half):
         return None
     return _first_order(schedule, half, series.box.grid, found.partial.tightening)

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pylpt_mpi._control.settings import Settings
-from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._lpt.compression import precision
 from pylpt_mpi._lpt.gradient_cache import PACKING_ERROR
 from pylpt_mpi._lpt.nodes import TimeBasis
-from pylpt_mpi._lpt.series import ALL_SINGLE, GRADIENT, Series
-from pylpt_mpi._lpt.thinning import coming_size
+from pylpt_mpi._lpt.series import ALL_SINGLE, Series
+from pylpt_mpi._lpt.thinning import ORDERS_THAT_SHOW_A_TREND, coming_size
 from pylpt_mpi._state.start import Fluid, InitialFields
 
 #: Below this, a grid is too small for single precision to save anything that matters.
@@ -24,8 +23,6 @@ _LEAST_TOLERANCE_FOR_SINGLE = 1e-5
 # What packing may cost: of an order's accuracy, and over what rounding may. Decompositions pack
 # nearly the same numbers, so they differ by far less than that.
 _PACKING_SHARE, _PACKED_OVER_SINGLE = 0.5, 20
-# Fewer do not yet show how fast the orders fall.
-_LEAST_ORDERS_TO_PACK = 4
 
 
 def allowed_rounding(settings: Settings, grid: int) -> float:
@@ -56,14 +53,14 @@ def next_precision(series: Series, basis: TimeBasis, accuracy: float) -> str:
     coming = coming_size(series)
     if len(series.orders) == 2:
         # Products of Ψ1 alone may cancel, as in a plane wave, but their rounding does not.
-        strain = float(series.orders[0].size(VALUE, GRADIENT).max())
+        strain = float(series.linear_strain.max())
         coming = max(coming, _THIRD_ORDER_ROUNDING * strain**2)
     return precision(coming * basis.rounding_gain, accuracy)
 
 
 def can_pack(series: Series, basis: TimeBasis, accuracy: float) -> bool:
     """Whether the next order can take the lower ones' gradients in 16 bits."""
-    if series.dealias or len(series.orders) < _LEAST_ORDERS_TO_PACK:
+    if series.dealias or len(series.orders) < ORDERS_THAT_SHOW_A_TREND:
         return False
     limit = min(_PACKING_SHARE * accuracy, _PACKED_OVER_SINGLE * series.rounding)
     return coming_size(series) * basis.rounding_gain * PACKING_ERROR < limit

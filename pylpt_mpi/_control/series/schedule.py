@@ -20,6 +20,11 @@ class Schedule:
     def clock(self) -> Clock:
         return self.start.clock
 
+    @property
+    def grid(self) -> int:
+        """The user's points a side. A series may be built on fewer."""
+        return self.start.fields.box.grid
+
     @cached_property
     def outputs(self) -> list[float]:
         """Those that are still to come."""

@@ -85,10 +85,6 @@ class Sums:
         """Those of Ψ, Ψ' or 𝒯Ψ. All three take the same weights."""
         return self.series.modes(a, row, self.at(a).weights)
 
-    def compact(self, a: float, row: int = VALUE) -> Array:
-        """The same, as `Series.compact` gives them."""
-        return self.series.compact(a, row, self.at(a).weights)
-
     def gain(self, a: float, error: float) -> float:
         """How much the sum will magnify an error in the next order, by the time it has `error`."""
         now, order = self.at(a), len(self.series.orders)
@@ -157,9 +153,7 @@ class Sums:
     def _sketched(self, a: float) -> Array:
         """[measure, order, number]."""
         series = self.series
-        histories = series.timeline.at(series.histories, a)
-        ends = np.cumsum([len(each.fields) for each in series.orders])
-        by_order = [*zip(series.orders, np.split(histories, ends), strict=False)]
+        by_order = list(series.by_order(series.timeline.at(series.histories, a)))
         return np.array([
             [factors[:, row] @ each.sketches[norm] for each, factors in by_order]
             for row, norm in MEASURES

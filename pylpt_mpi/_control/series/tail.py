@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.series.measures import TINY
+from pylpt_mpi._control.series.measures import ROUNDING_LEVEL, TINY
 
 #: How many of the last terms are looked at.
 TERMS = 4
@@ -15,8 +15,6 @@ TERMS = 4
 _RISE = 6
 # Where the terms fall more slowly or not at all, the tail is of the order of n last terms.
 _SLOWEST_RATIO = 0.95
-# Terms this far below the first are rounding, and show no ratio.
-_NEGLIGIBLE = 1e-13
 
 
 def coming_ratio(sizes: Array, order: int, first: ArrayLike) -> Array:
@@ -25,7 +23,7 @@ def coming_ratio(sizes: Array, order: int, first: ArrayLike) -> Array:
     `sizes` [..., term] are those of the last few terms, up to that of this `order`, and `first` is
     that of the first. Terms are compared two apart, as a symmetry can make every other one small.
     """
-    floored = sizes + _NEGLIGIBLE * np.asarray(first)[..., None] + TINY
+    floored = sizes + ROUNDING_LEVEL * np.asarray(first)[..., None] + TINY
     ratio = np.sqrt(sizes[..., 2:] / floored[..., :-2]).max(axis=-1, initial=0)
     if order < TERMS:
         # The first term is larger than the others' law would have it.

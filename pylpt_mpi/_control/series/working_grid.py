@@ -11,16 +11,13 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.series import budget
-from pylpt_mpi._control.series.budget import WORKING_GRID_SHARE
 from pylpt_mpi._control.series.choices import PartialSeries, WorkingGrid
 from pylpt_mpi._control.series.errors import SeriesErrors
 from pylpt_mpi._control.series.measures import STRAIN, STRAIN_RATE, TINY
 from pylpt_mpi._control.series.schedule import Schedule
-from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._fft.lengths import MORE_PRIMES, fast_length
 from pylpt_mpi._fields.resolution import unresolved
 from pylpt_mpi._lpt.sensitivity import Sensitivity
-from pylpt_mpi._lpt.series import GRADIENT, Series
 
 #: A smaller grid costs little but the fixed work of each order.
 LEAST_GRID = 32
@@ -52,11 +49,11 @@ def needed_grid(schedule: Schedule, first: PartialSeries) -> float:
     if schedule.settings.fixed_order or first.series.dealias:
         return math.inf
     series, a, powers = first.series, schedule.probe_time(first), schedule.start.powers
-    strain = float(series.timeline.roughly_at(series.orders[0].size(VALUE, GRADIENT), a))
+    strain = float(series.timeline.roughly_at(series.linear_strain, a))
     scale = float(series.timeline.roughly_at(series.density_scale, a))
     if not (powers.any() and scale > 0):
         return 0.0
-    allowed = WORKING_GRID_SHARE * budget.allowed(schedule, a)
+    allowed = budget.WORKING_GRID_SHARE * budget.allowed(schedule, a)
     allowed /= first.validity.densest * (1 + _MAGNIFICATION * strain)
     power = _foreseen_power(powers.sum(axis=0), strain, scale)
     beyond = np.sqrt(3 * np.cumsum(power[::-1])[::-1]) + TINY
@@ -66,9 +63,8 @@ def needed_grid(schedule: Schedule, first: PartialSeries) -> float:
             seen = unresolved(power[:half])
             if seen <= allowed and beyond[half] <= max(seen, _NEGLIGIBLE * allowed):
                 fall = math.log(beyond[half - 1] / beyond[half]) + TINY
-                return 2 * (
-                    half - min(math.log(allowed / max(seen, beyond[half])) / fall, 1 - _NEGLIGIBLE)
-                )
+                to_spare = math.log(allowed / max(seen, beyond[half])) / fall
+                return 2 * (half - min(to_spare, 1 - _NEGLIGIBLE))
     return math.inf
 
 
@@ -76,10 +72,6 @@ def usable_grid(needed: float, users: int) -> int:
     """The next that is even and quick to transform, or else the user's own."""
     grid = fast_length(min(max(needed, LEAST_GRID), users), MORE_PRIMES)
     return grid if grid <= _MOST_OF_THE_USERS * users else users
-
-
-def is_coarse(schedule: Schedule, series: Series) -> bool:
-    return series.box.grid < schedule.start.fields.box.grid
 
 
 def finer_grid(
@@ -93,16 +85,17 @@ def finer_grid(
     def excess(x: float, seen: Sensitivity) -> float:
         dropped = errors.carried(series.dropped, x, seen)
         lost = np.hypot(missed * errors.nonlinear_part(x) / last, dropped)
-        return float((lost / errors.scales(x, seen))[measures].max()) / budget.allowed(schedule, x)
+        return errors.worst(lost, x, seen, measures) / budget.allowed(schedule, x)
 
     # Earlier outputs have less beyond the grid, but may have less within it too.
     earlier = [x for x in schedule.outputs if schedule.clock.is_before(x, a)]
     worst = max([excess(a, seen), *(excess(x, errors.expected(x)) for x in earlier)])
-    if worst <= WORKING_GRID_SHARE:
+    if worst <= budget.WORKING_GRID_SHARE:
         return None
     # The error falls about exponentially with the grid, from 1 on no grid at all.
     e_folds = max(-math.log(worst * budget.allowed(schedule, a)), 1)
-    return series.box.grid * (_LEAST_GROWTH + math.log(worst / WORKING_GRID_SHARE) / e_folds)
+    more = math.log(worst / budget.WORKING_GRID_SHARE) / e_folds
+    return series.box.grid * (_LEAST_GROWTH + more)
 
 
 def _foreseen_power(linear: Array, strain: float, scale: float) -> Array:
