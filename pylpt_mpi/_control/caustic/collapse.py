@@ -33,6 +33,8 @@ _MOST_BARS = 3
 _AMPLITUDES = np.r_[0, np.geomspace(0.5, 2.5, 9)]
 # From between two of those, the secant method reaches rounding in so many steps.
 _SECANT_STEPS = 8
+# If it leaves a greater eigenvalue than this, it has failed. The sum then diverges wildly.
+_MOST_RESIDUAL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +130,10 @@ def _beyond_grid(whole: float, blurred: float, more_blurred: float) -> tuple[flo
 
 
 def amplitudes_of_collapse(strains: Array, weights: Array) -> Array:
-    """The least ε at which 1 + Σ weights[m] εᵐ⁺¹ strains[m] is singular, or NaN if none is near.
+    """The least ε at which 1 + Σ weights[m] εᵐ⁺¹ strains[m] is singular.
 
-    One of the two has a leading axis, which the result keeps.
+    One of the two arguments has a leading axis, which the result keeps. An entry is NaN if there is
+    no such ε up to 2.5, or if the secant method has not converged on it.
     """
 
     def stretch(amplitudes: Array) -> Array:
@@ -144,7 +147,7 @@ def amplitudes_of_collapse(strains: Array, weights: Array) -> Array:
         fall = np.where(old[1] == new[1], np.inf, old[1] - new[1])
         guess = np.clip(new[0] + new[1] * (new[0] - old[0]) / fall, low, high)
         old, new = new, (guess, stretch(guess))
-    return np.where(after > 0, new[0], np.nan)
+    return np.where((after > 0) & (np.abs(new[1]) < _MOST_RESIDUAL), new[0], np.nan)
 
 
 def _deformation(strains: Array, weights: Array, amplitude: float | Array) -> Array:
