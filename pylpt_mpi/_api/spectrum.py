@@ -19,7 +19,7 @@ from pylpt_mpi._cosmology.species import maybe_with_neutrinos
 from pylpt_mpi._cosmology.spectrum import Spectrum, tabulated_spectrum
 from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.spectra.reader import parse_spectrum, read_spectrum
+from pylpt_mpi._formats.spectra.reader import read_spectrum
 from pylpt_mpi._formats.spectra.units import Length, Units
 
 __all__ = ["camb_table", "check_camb", "linear_spectrum", "spectrum_of_table"]
@@ -74,7 +74,7 @@ def linear_spectrum(
 
 def spectrum_of_table(text: str, cosmology: Cosmology) -> Spectrum:
     """The spectrum in what `camb_table` gave. This does not need CAMB."""
-    spectrum = parse_spectrum(text, "camb_table.dat", cosmology)
+    spectrum = read_spectrum("camb_table.dat", cosmology, text=text)
     description = "The linear spectrum is CAMB's for this cosmology, at z = 0."
     if cosmology.m_nu:
         description += " The field is that of baryons and dark matter, and σ8 is of all matter."

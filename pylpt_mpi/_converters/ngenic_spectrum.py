@@ -16,8 +16,8 @@ from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.plausibility import PLAUSIBLE_SIGMA8
 from pylpt_mpi._cosmology.spectrum import Spectrum, whole_sigma8
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.spectra.columns import find_layout
-from pylpt_mpi._formats.spectra.reader import MAX_BYTES, parse_spectrum
+from pylpt_mpi._formats.spectra.columns import SpectrumTable
+from pylpt_mpi._formats.spectra.reader import MAX_BYTES, read_spectrum
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._formats.text_table import parse_table
 from pylpt_mpi._run.config import Tables
@@ -105,7 +105,7 @@ def _table(source: ParameterFile, tables: Tables, key: str, is_transfer: bool) -
         return _Table("transfer of each species")
     if is_transfer:
         with suppress(InputError):
-            if find_layout(rows, 2, None).quantity == "T(k)":
+            if SpectrumTable(rows, 2, None).quantity == "T(k)":
                 initial["spectrum_column"] = 2
                 return _Table("transfer")
         source.warn(
@@ -115,7 +115,7 @@ def _table(source: ParameterFile, tables: Tables, key: str, is_transfer: bool) -
         return _Table("transfer")
     with suppress(InputError):  # the run will say what is wrong with it
         units = initial.get("spectrum_units")
-        return _Table("power", parse_spectrum(text, path, _background(tables), units=units))
+        return _Table("power", read_spectrum(path, _background(tables), units=units, text=text))
     return _Table("power")
 
 

@@ -17,8 +17,8 @@ PLAUSIBLE_SIGMA8 = (0.55, 1.25)
 #: The backgrounds that benchmarks/error_study tries.
 TESTED = {"omega_m": (0.05, 1.0), "w0": (-8.0, -0.3), "wa": (-2.0, 2.0)}
 
-# That study is of flat universes. The tests follow exact flows up to this |Ωk|.
-_TESTED_CURVATURE = 0.3
+# That study is of flat universes. The tests follow exact flows over this range.
+_TESTED_CURVATURE = {"omega_k": (-0.3, 0.3)}
 # In eV. Above this sum, neutrinos are over 4% of the usual matter, and cluster at k = 0.1 h/Mpc.
 _SMOOTH_NEUTRINOS = 0.6
 
@@ -30,29 +30,27 @@ _PHYSICAL_BARYONS = (0.018, 0.026)
 _PHYSICAL_RADIATION = 4.18e-5
 _USUAL_H = 0.68
 _NOTABLE_AMPLITUDE_ERROR = 0.0025  # 0.5% in power
-# Up to this k, in h/Mpc, a non-linear spectrum is within 10% of the linear one.
-_LINEAR_SCALES = 0.15
 # Today's non-linear power is 2.5 times the linear at 0.5 h/Mpc, and 30 times at 10.
 _NONLINEAR_EXCESS = 2.0
 # In ln Γ, how far apart a Boltzmann code and the fit may be. Units without h move it by 0.39.
 _GAMMA_ERROR = 0.12
+# By this share, T(k) may rise or fall on the largest scales.
 _FLAT = 0.1
 
 
+def is_plausible(sigma8: float) -> bool:
+    return PLAUSIBLE_SIGMA8[0] < sigma8 < PLAUSIBLE_SIGMA8[1]
+
+
 def about_setting(cosmology: Cosmology, box_size: float) -> Iterator[str]:
-    for name, (least, most) in TESTED.items():
-        matters = name == "omega_m" or dark_energy_today(cosmology) > 0
+    """Warnings about a background outside the tested range, and about slips of units."""
+    for name, (least, most) in (TESTED | _TESTED_CURVATURE).items():
+        matters = name not in ("w0", "wa") or dark_energy_today(cosmology) > 0
         if matters and not least <= getattr(cosmology, name) <= most:
             yield (
                 f"cosmology.{name} is {getattr(cosmology, name):g}, outside the tested range of "
                 f"{least:g} to {most:g}. The error estimates may not hold there."
             )
-    if abs(cosmology.omega_k) > _TESTED_CURVATURE:
-        yield (
-            f"cosmology.omega_k is {cosmology.omega_k:g}, outside the tested range of "
-            f"{-_TESTED_CURVATURE:g} to {_TESTED_CURVATURE:g}. The error estimates may not hold "
-            "there."
-        )
     if math.fsum(cosmology.m_nu) > _SMOOTH_NEUTRINOS * (1 + 1e-9):
         yield (
             f"cosmology.m_nu adds up to {sum(cosmology.m_nu):g} eV, outside the tested range of 0 "
@@ -72,7 +70,10 @@ def about_setting(cosmology: Cosmology, box_size: float) -> Iterator[str]:
 
 
 def about_spectrum(spectrum: Spectrum, *, is_in_known_units: bool = False) -> Iterator[str]:
-    """Of a spectrum that a user has brought. A power law has no usual shape or amplitude."""
+    """Warnings about a user's spectrum that looks non-linear, or of other units or another time.
+
+    A power law has no usual shape or amplitude, so neither is judged.
+    """
     low, high = np.clip(spectrum.k_range, *shapes.JUDGED_RANGE)
     k = np.geomspace(low, high, 200)
     power = spectrum.power(k)
@@ -87,7 +88,7 @@ def about_spectrum(spectrum: Spectrum, *, is_in_known_units: bool = False) -> It
 
 
 def about_transfer(k: Array, values: Array) -> Iterator[str]:
-    """T(k) is flat outside the horizon at equality, k < 0.01 h/Mpc. k ascends."""
+    """A warning if T(k), at ascending k, is not flat where it should be: below 0.01 h/Mpc."""
     ends = np.array([k[0], max(2 * k[0], 1e-3)])
     if ends[1] > min(0.01, k[-1]):
         return
@@ -106,7 +107,7 @@ def about_transfer(k: Array, values: Array) -> Iterator[str]:
 
 
 def _about_shape(k: Array, power: Array) -> Iterator[str]:
-    linear = shapes.fit("P(k)", k, power, _LINEAR_SCALES)
+    linear = shapes.fit("P(k)", k, power, shapes.LINEAR_SCALES)
     excess = power[-1] / linear(k[-1:])[0]
     # One that was measured in a simulation has the scatter of its few longest waves.
     if linear.residual < 2 * shapes.GOOD_FIT and excess > _NONLINEAR_EXCESS:
@@ -139,11 +140,10 @@ def _about_units(k: Array, power: Array, cosmology: Cosmology) -> Iterator[str]:
 
 
 def _about_amplitude(spectrum: Spectrum) -> Iterator[str]:
-    sigma8, (least, most) = whole_sigma8(spectrum), PLAUSIBLE_SIGMA8
-    if least < sigma8 < most:
+    if is_plausible(sigma8 := whole_sigma8(spectrum)):
         return
     causes = "another redshift than was taken (initial.spectrum_redshift), or in other units"
-    if least < sigma8 * (2 * math.pi) ** 1.5 < most:
+    if is_plausible(sigma8 * (2 * math.pi) ** 1.5):
         causes += ", or it may be divided by (2π)³: then name its column P/(2pi)^3"
     yield (
         f"The spectrum has σ8 = {sigma8:.3g} at a = 1, where about 0.8 is usual. It may be at "

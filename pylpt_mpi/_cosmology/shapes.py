@@ -33,7 +33,12 @@ _GAMMAS = np.geomspace(0.07, 0.7, 78)  # 3% apart
 _SAMPLES = 48
 # Over less than a decade, any smooth curve is like any other.
 _LEAST_SPAN = 7.0
+# The rms in the logarithm within which a curve is a power law.
 _STRAIGHT = 0.02
+#: In h/Mpc. Up to here, a non-linear or a warm spectrum still has the usual shape.
+LINEAR_SCALES = 0.15
+# In h/Mpc. Whatever its tilt, its features or its noise, a spectrum is highest between these.
+_PEAK = (0.003, 0.3)
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,15 @@ def looks_like(k: Array, values: Array) -> Quantity | None:
     return best.quantity if best.residual < GOOD_FIT and not is_power_law(k, values) else None
 
 
+def is_like_a_spectrum(k: Array, power: Array) -> bool:
+    """Whether a curve has the shape of P(k), on large scales at least, or peaks where that does."""
+    if any(fit("P(k)", k, power, end).residual < GOOD_FIT for end in (math.inf, LINEAR_SCALES)):
+        return True
+    return bool(max(k[0], _PEAK[0]) < k[power.argmax()] < min(k[-1], _PEAK[1]))
+
+
 def is_power_law(k: Array, values: Array) -> bool:
+    """Whether the positive values lie on a straight line in (ln k, ln value)."""
     kept = values > 0
     if np.count_nonzero(kept) < 3:
         return True

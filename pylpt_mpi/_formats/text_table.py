@@ -1,4 +1,9 @@
-"""Rows of numbers from text, whichever program or person wrote them."""
+"""A table of numbers in text, whichever program, spreadsheet or person wrote it.
+
+Each line is split into cells by itself, at spaces, commas or semicolons. The lines above the first
+row of numbers are the header. A row that cannot be read is never skipped: it is an error that
+gives the line, since a lost row would change the spectrum without a trace.
+"""
 
 import csv
 import re
@@ -16,113 +21,110 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
 
 
 @dataclass(frozen=True)
-class _Row:
+class Row:
+    """A line of a file, without its comment. `parsed` has each cell's number, or None."""
+
+    file: str
     line: int
     text: str
     cells: list[str]
-    #: None for a cell that holds no number.
     parsed: list[float | None]
 
     @property
     def numbers(self) -> list[float]:
         return [x for x in self.parsed if x is not None]
 
+    def error(self, fault: str, remedy: str = "Mend or remove") -> InputError:
+        """The error to raise for this line. The line's number completes the `remedy`."""
+        return InputError(f"{self.file}, line {self.line}: {fault}. {remedy} line {self.line}.")
+
 
 @dataclass(frozen=True, eq=False)
 class TextTable:
-    """The rows of the file `name`, and the text above them.
+    """The rows of the file `name`, and the lines of text above them.
 
-    In `values` (rows, columns), a note or an empty cell is NaN. Only a column that is asked for
-    must be whole.
+    `values` is [row, column], with NaN for a note or an empty cell.
     """
 
     name: str
     header: tuple[str, ...]
     values: Array
-    _rows: list[_Row]
-
-    @property
-    def lines(self) -> Array:
-        """Each row's line in the file."""
-        return np.array([row.line for row in self._rows])
+    rows: list[Row]
 
     def column(self, index: int) -> Array:
+        """A column that must be finite in every row. The others may hold anything."""
         for place in np.flatnonzero(~np.isfinite(self.values[:, index]))[:1]:
-            row = self._rows[place]
+            row = self.rows[place]
             cell = "".join(row.cells[index : index + 1])[:40] or "empty"
-            raise InputError(
-                f"{self.name}, line {row.line}: column {index + 1} is {cell}, and not a finite "
-                f"number. Mend or remove line {row.line}."
-            )
+            raise row.error(f"column {index + 1} is {cell}, and not a finite number")
         return self.values[:, index]
 
 
 def parse_table(text: str, name: str) -> TextTable:
-    """The table in a file's text. A line that cannot be read is an error that cites `name`."""
-    header, rows = _split(text, name)
-    rows = _without_count(rows, name)
+    """The table in the text of the file `name`."""
+    header, rows = _header_and_rows(text, name)
     if not rows:
         raise InputError(f"{name} has no rows of numbers. Check initial.path.")
-    width = _common_width(rows, name)
-    _require_one_decimal_mark(rows, name)
+    if rows[1:] and _is_count(rows[0], rows[1:]):
+        rows = rows[1:]
+    width = _common_width(rows)
+    _require_one_decimal_mark(rows)
     if not text[-1].isspace():
-        _require_whole_last_number(rows, name)
+        _require_whole_last_number(rows)
     # Notes that follow the numbers count as one column, however many words they have.
     has_notes = any(len(row.cells) > width for row in rows)
     values = np.array([row.parsed[:width] + [None] * has_notes for row in rows], float)
     return TextTable(name, tuple(header), values, rows)
 
 
-def _split(text: str, name: str) -> tuple[list[str], list[_Row]]:
+def _header_and_rows(text: str, name: str) -> tuple[list[str], list[Row]]:
     """The lines above the numbers, and the rows, of which the first may be a count."""
     header: list[str] = []
-    rows: list[_Row] = []
-    titles: list[_Row] = []
+    rows: list[Row] = []
+    title = None  # the latest line of the header that is no comment
     contents = text.split("\n")
-    lines = [_row(line, content) for line, content in enumerate(contents, start=1)]
+    lines = [_row(name, line, content) for line, content in enumerate(contents, start=1)]
     numeric = _numeric_columns(lines)
     for row, content in zip(lines, contents, strict=True):
         begun = len(rows) > 1 or any(len(above.cells) > 1 for above in rows)
         is_whole = bool(row.cells) and None not in row.parsed
         if is_whole or (header and _has_notes(row, numeric, begun)):
-            if not begun and titles and _is_damaged_row(titles[-1], len(row.cells)):
-                raise _not_a_number(titles[-1], name)
+            if not begun and title and _is_damaged_row(title, len(row.cells)):
+                raise _not_a_number(title)
             rows.append(row)
         elif row.cells and begun:
-            raise _not_a_number(row, name)
+            raise _not_a_number(row)
         elif not begun and content.strip(" \t,;#"):
             header.append(content.strip().lstrip("#%!/ \t"))
-            titles += [row] if row.cells else []
-    if not rows and titles and titles[-1].numbers:
-        raise _not_a_number(titles[-1], name)
+            title = row if row.cells else title
+    if not rows and title and title.numbers:
+        raise _not_a_number(title)
     return header, rows
 
 
-def _row(line: int, content: str) -> _Row:
+def _row(file: str, line: int, content: str) -> Row:
     bare = _COMMENT.split(content, maxsplit=1)[0]
     cells = _cells(bare)
-    return _Row(line, bare, cells, [_number(cell) for cell in cells])
+    return Row(file, line, bare, cells, [_number(cell) for cell in cells])
 
 
-def _numeric_columns(lines: list[_Row]) -> list[int]:
-    """Those that hold a number on most of the lines that have two or more."""
+def _numeric_columns(lines: list[Row]) -> list[int]:
+    """The columns that hold a number on most of the lines that have two or more."""
     rows = [row for row in lines if len(row.numbers) > 1]
     counts = Counter(i for row in rows for i, x in enumerate(row.parsed) if x is not None)
     return sorted(column for column, count in counts.items() if 2 * count > len(rows))
 
 
-def _has_notes(row: _Row, numeric: list[int], begun: bool) -> bool:
+def _has_notes(row: Row, numeric: list[int], begun: bool) -> bool:
     """Whether a line is a row with words beside its numbers, and not a title that counts things."""
     is_full = all(i < len(row.parsed) and row.parsed[i] is not None for i in numeric)
     return len(numeric) > 1 and is_full and (begun or not all(map(float.is_integer, row.numbers)))
 
 
-def _not_a_number(row: _Row, name: str) -> InputError:
-    bad = next(cell for cell in row.cells if _number(cell) is None)
-    return InputError(
-        f"{name}, line {row.line}: {bad[:40]!r} is not a number. Write plain numbers with no "
-        f"separator of thousands, and # before a comment, on line {row.line}."
-    )
+def _not_a_number(row: Row) -> InputError:
+    bad = row.cells[row.parsed.index(None)]
+    remedy = "Write plain numbers with no separator of thousands, and # before a comment, on"
+    return row.error(f"{bad[:40]!r} is not a number", remedy)
 
 
 def _cells(content: str) -> list[str]:
@@ -168,7 +170,7 @@ def _number(cell: str) -> float | None:
         return None
 
 
-def _is_damaged_row(title: _Row, width: int) -> bool:
+def _is_damaged_row(title: Row, width: int) -> bool:
     """Whether the line above the first row is data with a fault, and not a title."""
     after_a_word = [_number(cell) for cell in _cells(title.text.split(maxsplit=1)[-1])]
     numbers = max(title.numbers, [x for x in after_a_word if x is not None], key=len)
@@ -180,61 +182,48 @@ def _is_damaged_row(title: _Row, width: int) -> bool:
     )
 
 
-def _without_count(rows: list[_Row], name: str) -> list[_Row]:
-    """The rows below a count of them, or of rows and columns, if there is one on top."""
-    if len(rows) < 2:
-        return rows
-    top, shape = rows[0], [len(rows) - 1, len(rows[1].cells)]
+def _is_count(top: Row, below: list[Row]) -> bool:
+    """Whether the first row counts the others, or them and their columns."""
+    shape = [len(below), len(below[0].cells)]
     if top.numbers == shape and all(cell.isdigit() for cell in top.cells):
-        return rows[1:]
+        return True
     if len(top.cells) > 1 or shape[1] == 1 or not top.numbers[0].is_integer():
-        return rows
-    if top.numbers[0] > shape[0] or top.numbers[0] < len({tuple(r.numbers) for r in rows[1:]}):
-        raise InputError(
-            f"{name}, line {top.line}: this counts {top.cells[0]} rows, but {shape[0]} follow. "
-            f"Check that the file is whole, then mend or remove line {top.line}."
-        )
-    return rows[1:]
+        return False
+    if not len({tuple(row.numbers) for row in below}) <= top.numbers[0] <= len(below):
+        remedy = "Check that the file is whole, then mend or remove"
+        raise top.error(f"this counts {top.cells[0]} rows, but {len(below)} follow", remedy)
+    return True
 
 
-def _common_width(rows: list[_Row], name: str) -> int:
+def _common_width(rows: list[Row]) -> int:
     """The columns up to the last that holds numbers. Only a note may follow them."""
     ends = [max(i for i, x in enumerate(row.parsed, 1) if x is not None) for row in rows]
     usual = int(np.bincount(ends).argmax())
     for row in rows:
         if len(row.cells) < usual or any(x is not None for x in row.parsed[usual : usual + 1]):
-            raise InputError(
-                f"{name}, line {row.line}: {len(row.cells)} columns, where other rows have "
-                f"{usual}. Mend or remove line {row.line}."
-            )
+            raise row.error(f"{len(row.cells)} columns, where other rows have {usual}")
     return usual
 
 
-def _require_one_decimal_mark(rows: list[_Row], name: str) -> None:
+def _require_one_decimal_mark(rows: list[Row]) -> None:
     """With both marks about, 1,234 or 1.234 could mean thousands."""
 
-    def digits(row: _Row) -> str:
+    def digits(row: Row) -> str:
         return "".join(cell for cell, x in zip(row.cells, row.parsed, strict=True) if x is not None)
 
     comma, point = (next((row for row in rows if mark in digits(row)), None) for mark in ",.")
     if comma and point:
-        raise InputError(
-            f"{name}, line {comma.line} has a comma in a number and line {point.line} a point. "
-            f"Use one decimal mark, and no separator of thousands, on line {comma.line}."
-        )
+        remedy = "Use one decimal mark, and no separator of thousands, on"
+        raise comma.error(f"a number has a comma, and one on line {point.line} a point", remedy)
     for row in rows if comma else []:
         if row.text.strip() == ",".join(row.cells):  # one number, which was split at its comma
-            raise InputError(
-                f"{name}, line {row.line} lacks a column. Mend or remove line {row.line}."
-            )
+            raise row.error("a column is missing")
 
 
-def _require_whole_last_number(rows: list[_Row], name: str) -> None:
+def _require_whole_last_number(rows: list[Row]) -> None:
     """A file cut inside its last number would lose the exponent without a trace."""
     *above, last = (row.cells[-1].lstrip("+-").lower() for row in rows[-10:])
     fixed_form = len(above) > 2 and all("e" in c and len(c) == len(above[0]) for c in above)
     if fixed_form and len(last) < len(above[0]) and rows[-1].numbers[-1] != 0:
-        raise InputError(
-            f"{name}, line {rows[-1].line}: the file seems cut off inside its last number. "
-            f"Copy it again or, if it is whole, put a line break after line {rows[-1].line}."
-        )
+        remedy = "Copy it again or, if it is whole, put a line break after"
+        raise rows[-1].error("the file seems cut off inside its last number", remedy)

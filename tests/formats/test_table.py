@@ -48,14 +48,14 @@ def test_any_text_is_a_finite_table_or_a_clear_error(text):
     except InputError as error:
         assert str(error).startswith("file")
     else:
-        assert len(table.lines) == len(table.values) > 0
+        assert len(table.rows) == len(table.values) > 0
         assert np.isfinite(table.values[:, usable]).all()
 
 
 def test_header_lines_and_rare_forms():
     table = parse_table("Title\n# k P\n\n2 2\n0.1 0.5-100\n! note\n0.2 −3\n", "file")
     assert table.header == ("Title", "k P")
-    assert table.lines.tolist() == [5, 7]
+    assert [row.line for row in table.rows] == [5, 7]
     assert table.values.tolist() == [[0.1, 0.5e-100], [0.2, -3]]
 
 
@@ -68,7 +68,7 @@ def test_header_lines_and_rare_forms():
         ("0.1 ****\n1 2\n", r"line 1: '\*\*\*\*' is not a number"),
         ("k,P\nn/a,0.5\n1,2\n", "line 2: 'n/a'"),
         ("1,2\n#N/A,3\n4,5\n", "line 2: '#N/A'"),
-        ("0,5;2,5\n1,5\n", "line 2 lacks a column"),
+        ("0,5;2,5\n1,5\n", "line 2: a column is missing"),
         ("0.5,2,checked\n0.6,3,checked\n", "'checked' is not a number"),
         ("k,P\nabout 0.5,2.5\n1,2\n", "line 2: 'about'"),
         ("1 2\nend\n", "line 2"),

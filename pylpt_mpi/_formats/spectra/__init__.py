@@ -1,1 +1,1 @@
-"""Tables of power spectra and transfer functions."""
+"""Tables of the linear spectrum, as CAMB, CLASS and people write them. Start at `reader`."""

@@ -1,272 +1,202 @@
-"""Which columns of a table hold k and the spectrum, and what quantity that is."""
+"""The columns and rows of a table that hold k and the spectrum.
+
+The user's choice of a column comes first, then the columns' names, and last the shape of a curve.
+If several columns could be the spectrum, the user must choose.
+"""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NoReturn
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.shapes import GOOD_FIT, Quantity, fit, is_power_law, looks_like
+from pylpt_mpi._cosmology.shapes import Quantity, looks_like
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.spectra.redshift import redshift_in_name
+from pylpt_mpi._formats.spectra import names
 from pylpt_mpi._formats.text_table import TextTable
 
-# Names are matched in lower case. Each may follow the name of a logarithm.
-_LOG = r"(?:(log_?10|lg|ln|log)[\s_({]*)?"
-_WAVENUMBER = r"(?:kh?|wave_?number)(?![a-z])"
-_QUANTITIES: dict[Quantity, str] = {  # in order of preference: the first two have an amplitude
-    "Δ²(k)": r"\\?(?:delta|δ|d)_?(?:\^?2|²|\*\*2|sq)|k\^?[3³]\s*\*?\s*p.*2\s*\*?\s*(?:pi|π)",
-    "P(k)": r"(?:(?:non-?)?lin(?:ear)?|nl|matter|total|[\s_])*"
-    r"p(?:ower|_?of_?k|k)?(?:lin(?:ear)?|nonlin|nl|tot|cb|mm?|l|s)?(?![a-z])",
-    "δ(k)": r"(?:d|delta)_(?:m|tot|cb|cdm|b)\b",
-    "T(k)": r"(?:total|cdm|baryon|no_nu)\b(?!_)|-?t_\w+/k2|t(?:k|f|ransfer)?(?![a-z_])"
-    r"|(?:t|tk|transfer)_(?:m|matter|total|cb|c)\b",
-}
-_NONLINEAR = r"non[\s_-]?lin|(?:\b|_|pk?)nl(?![a-z])|halofit|hmcode|mead|loop"
-_LINEAR = r"lin(?:ear)?(?![a-z])|pk?_?l(?![a-z])|_11\b"
-_TOTAL = r"tot|matter|(?:_|pk?)mm?(?![a-z])"
-# A species, or something else that is not the spectrum itself.
-_OTHER = (
-    r"cdm|baryon|ratio|err|sig|shot|noise|smooth|wiggle|theta|vel|gal|halo|prim|/p"
-    r"|(?:_|pk?)(?:cb|bc|c|b|g|gg|nu|nw|ur|ncdm|idm|idr|22|13|[24])(?![a-z\d])"
-)
-# A space parts names unless it follows a logarithm, or comes before a unit.
-_SPACES = r"(?<!log)(?<!log10)(?<!ln)(?<!lg)(?<! in)\s+(?![\s(\[]|in )(?![^(\[]*[)\]])"
-_COMMAS = r"(?<!\\)[,;\t|](?![^(\[]*[)\]])"
-_NUMBERED = r"(?:^|(?<=[\s,;]))(?:col(?:umn)?\.?\s*)?(\d+)\s*:"
-# In h/Mpc. Warm dark matter, or non-linear growth, leaves the usual shape only up to the second.
-_SHAPE_ENDS = (np.inf, 0.15)
-# In h/Mpc. Whatever its tilt, its features or its noise, a spectrum is highest between these.
-_PEAK = (0.003, 0.3)
+# In h/Mpc. From here on, a non-linear P(k) falls much as T(k) does.
+_TURNOVER = 0.01
 
 
-@dataclass(frozen=True)
-class Layout:
-    """`k` and `column` count from 0. `names` has one for each column, or is empty.
+class SpectrumTable:
+    """A table in which the linear spectrum of the total matter, or a `chosen` column, is found.
 
-    `prose` is the header without those names, and `kind` says all this in words.
-    `is_camb_transfer` says that unnamed columns are in the order of CAMB's transfer functions.
+    Attributes:
+        names: Each column's name, or "".
+        prose: The header's other lines.
+        k, column: The columns of k and of the spectrum, counted from 0.
+        quantity: What the spectrum's column holds.
+        rows: The rows to use: all, or those at `redshift` if there is a column of times.
+        redshift: Their redshift, if a column or a name gives it.
     """
 
-    quantity: Quantity
-    k: int
-    column: int
-    names: list[str]
-    prose: tuple[str, ...]
-    kind: str
-    is_camb_transfer: bool = False
+    def __init__(self, text: TextTable, chosen: str | int | None, redshift: float | None) -> None:
+        self.text, self.file = text, text.name
+        self.names, self.prose = names.column_names(text)
+        wavenumbers = (i for i, name in enumerate(self.names) if names.is_wavenumber(name))
+        self.k = next(wavenumbers, int(names.has_row_numbers(text)))
+        if chosen is not None:
+            self.column = self._chosen_column(chosen)
+        else:
+            self.column = self._best_column(redshift) if any(self.names) else self._only_column()
+        self.name = self.names[self.column]
+        by_shape = None if chosen is None else self._shape(self.column)
+        self.quantity: Quantity = names.quantity_in(self.name) or by_shape or "P(k)"
+        self.rows, self.redshift = self._rows_of_one_time(redshift)
 
     @property
-    def used_names(self) -> tuple[str, str]:
-        return (self.names[self.k], self.names[self.column]) if self.names else ("", "")
+    def is_of_class(self) -> bool:
+        return any("number of wavenumbers" in line.lower() for line in self.prose)
 
+    def __str__(self) -> str:
+        """What was read, in words for the user."""
+        is_of_camb = self.names[self.k] == "k/h" or names.CAMB_OTHER in self.names
+        words = ("CLASS's " if self.is_of_class else "CAMB's " * is_of_camb) + self.quantity
+        if len(self.names) > 2:
+            place = f"column {self.column + 1} of {len(self.names)}"
+            words += f" ({place}, {self.name})" if self.name else f" ({place})"
+        return words + " in logarithms" * any(self._logarithms(self.column))
 
-def find_layout(table: TextTable, chosen: str | int | None, redshift: float | None) -> Layout:
-    """The linear spectrum of the total matter, unless the user has `chosen` a column."""
-    names, prose = _column_names(table)
-    if not names:
-        return _unnamed_layout(table, chosen)
-    quantities = [_quantity(name) for name in names]
-    k = next(i for i in _matching(names, _WAVENUMBER) if quantities[i] is None)
-    if chosen is None:
-        column = _best_column(table, names, k, redshift)
-    else:
-        column = _chosen_column(table, names, k, chosen)
-    quantity = quantities[column] or _shape(table, k, column) or "P(k)"
-    kind = str(quantity)
-    if any("number of wavenumbers" in line.lower() for line in prose):
-        kind = f"CLASS's {kind}"
-    elif names[k] == "k/h":
-        kind = f"CAMB's {kind}"
-    if len(names) > 2 or chosen is not None:
-        kind += f" (column {column + 1} of {len(names)}, {names[column]})"
-    if logarithm(names[k]) or logarithm(names[column]):
-        kind += " in logarithms"
-    return Layout(quantity, k, column, names, prose, kind)
+    def curve(self, column: int, *, is_signed: bool) -> tuple[Array, Array]:
+        """Ascending k above 0, and a column's values there, both without logarithms."""
+        k, values = (self.text.column(i)[self.rows] for i in (self.k, column))
+        bases = self._logarithms(column)
+        if "log" in bases or (not bases[0] and np.count_nonzero(k < 0) > 1):
+            raise InputError(
+                f"{self.file} seems to hold logarithms, but does not say which. If its amplitude "
+                "is arbitrary, set cosmology.sigma8. Name the columns on a line above the rows: "
+                "'# ln(k) ln(P)', '# log10(k) log10(P)', or for N-GenIC's form "
+                "'# log10(k) log10(Delta^2)'."
+            )
+        with np.errstate(over="ignore"):
+            k, values = (
+                np.exp(x) if base == "ln" else 10**x if base else x
+                for x, base in zip((k, values), bases, strict=True)
+            )
+        for i in np.flatnonzero((k < 0) | ((values < 0) & (not is_signed)))[:1]:
+            fault = f"negative k, {k[i]:g}" if k[i] < 0 else f"negative power, {values[i]:g}"
+            remedy = "Name the columns if these are logarithms, as in '# k log10(P)', or else mend"
+            raise self.text.rows[self.rows[i]].error(fault, remedy)
+        return self._in_order(k[k > 0], values[k > 0], self.rows[k > 0])
 
+    def _logarithms(self, column: int) -> list[str | None]:
+        return [names.logarithm_in(self.names[i]) for i in (self.k, column)]
 
-def logarithm(name: str) -> str | None:
-    match = re.match(_LOG, name)
-    return match[1] if match else None
+    def _in_order(self, k: Array, values: Array, places: Array) -> tuple[Array, Array]:
+        """Ascending k without repeats. Any other disorder may mean that two tables were joined."""
+        rows = [self.text.rows[place] for place in places]
+        remedy = "Keep one table, for one redshift, with k first and sorted; or mend"
+        ascending, first, which = np.unique(k, return_index=True, return_inverse=True)
+        for i in np.flatnonzero(~np.isclose(values, values[first][which], rtol=1e-4, atol=0))[:1]:
+            other = rows[first[which[i]]].line
+            raise rows[i].error(f"k = {k[i]:g} has another value on line {other}", remedy)
+        if ascending.size < 2:
+            raise InputError(f"{self.file} needs at least two k above 0. Check initial.path.")
+        as_written = np.sort(first)
+        rising = np.diff(k[as_written]) > 0
+        for i in as_written[1:][rising != (rising.mean() > 0.5)][:1]:
+            raise rows[i].error(f"k = {k[i]:g} is out of order", remedy)
+        return ascending, values[first]
 
-
-def is_nonlinear(layout: Layout, file: str) -> bool:
-    """By the column's name, or else by a title or by CLASS's name for the file."""
-    name = layout.used_names[1]
-    if re.search(f"{_NONLINEAR}|{_LINEAR}", name):
-        return bool(re.search(_NONLINEAR, name))
-    text = " ".join(layout.prose).lower()
-    titled = re.search(r"(?<!no )(?<!not )non[ -]?linear (matter )?(power|spectrum|pk?\b)", text)
-    says_linear = re.search(r"(?<!non)(?<!non[ -])linear", text)
-    return bool((titled or re.search(r"pk(_cb)?_nl\.\w+$", file)) and not says_linear)
-
-
-def seems_a_spectrum(layout: Layout, k: Array, power: Array) -> bool:
-    """By the columns' names, or else by the curve. Any two columns of numbers can be read."""
-    if layout.names or layout.is_camb_transfer:
-        return True
-    if any(fit("P(k)", k, power, k_max).residual < GOOD_FIT for k_max in _SHAPE_ENDS):
-        return True
-    if max(k[0], _PEAK[0]) < k[power.argmax()] < min(k[-1], _PEAK[1]):
-        return True
-    # A scale-free spectrum has no shape to be known by. A count, a radius or a mass starts higher.
-    header = " ".join(layout.prose).lower()
-    fits_the_header = not header or re.search(r"\b(k|pk?)\b|spectr|power|scale.free", header)
-    return bool(fits_the_header and k[0] < 1 and is_power_law(k, power))
-
-
-def sibling_columns(layout: Layout) -> Iterator[tuple[int, bool]]:
-    """Other linear columns of the same quantity and time, and whether each is of all matter."""
-    own = layout.used_names[1]
-    for column, name in enumerate(layout.names):
-        is_alike = _quantity(name) == layout.quantity and not re.search(_NONLINEAR, name)
-        if is_alike and name != own and redshift_in_name(name) == redshift_in_name(own):
-            yield column, not re.search(_OTHER, name)
-
-
-def _column_names(table: TextTable) -> tuple[list[str], tuple[str, ...]]:
-    """The lowest names in the header that fit the columns, one of them k; and the other lines."""
-    header, width = table.header, table.values.shape[1]
-    lines = [re.sub(r"^columns?\s*:|[\"'$]", "", line.lower()).strip() for line in header]
-    for last in reversed(range(len(lines))):
-        for first, names in _readings(lines, last, width):
-            # R and pandas leave the column of row numbers without a name.
-            names = [""] * (len(names) == width - 1 and _has_index(table)) + names
-            wavenumbers = [i for i in _matching(names, _WAVENUMBER) if not _quantity(names[i])]
-            if len(names) == width and wavenumbers:
-                # Without a known quantity, the line may as well be a sentence about k.
-                is_certain = any(map(_quantity, names)) or width > 2
-                return names, header[:first] + header[last + 1 :] if is_certain else header
-    return [], header
-
-
-def _readings(lines: list[str], last: int, width: int) -> Iterator[tuple[int, list[str]]]:
-    """Each way to split the header into names that end on line `last`, and their first line."""
-    first = last
-    while first > 0 and re.match(_NUMBERED, lines[first]) and re.match(_NUMBERED, lines[first - 1]):
-        first -= 1
-    _, *numbered = re.split(_NUMBERED, " ".join(lines[first : last + 1]))
-    yield first, [name.strip(" \t,;") for name in numbered[1::2]]
-    for separator in (_COMMAS, r"\s--\s", r"\s{2,}", _SPACES):
-        cells = [name.strip(" \t,;") for name in re.split(separator, lines[last])]
-        if cells[0] or not cells[1:]:
-            yield last, [name for name in cells if name]
-        if separator == _COMMAS and cells[1:]:
-            yield last, cells[:width]  # a column may lack its name, or a name its column
-
-
-def _matching(names: list[str], pattern: str) -> list[int]:
-    return [i for i, name in enumerate(names) if re.match(f"{_LOG}(?:{pattern})", name)]
-
-
-def _quantity(name: str) -> Quantity | None:
-    return next((each for each, pattern in _QUANTITIES.items() if _matching([name], pattern)), None)
-
-
-def _has_index(table: TextTable) -> bool:
-    first = table.values[:, 0]
-    return table.values.shape[1] > 2 and first[0] in (0, 1) and bool(np.all(np.diff(first) == 1))
-
-
-def _shape(table: TextTable, k: int, column: int) -> Quantity | None:
-    rows = table.values[table.values[:, k].argsort()]
-    return looks_like(rows[:, k], np.abs(rows[:, column]))
-
-
-def _best_column(table: TextTable, names: list[str], k: int, redshift: float | None) -> int:
-    def merit(column: int) -> tuple[object, ...]:
-        name, quantity = names[column], _quantity(names[column])
-
-        def says(pattern: str) -> bool:
-            return bool(re.search(pattern, name))
-
-        return (
-            not says(_NONLINEAR),
-            not says(_OTHER),
-            quantity in ("P(k)", "Δ²(k)"),
-            says(_LINEAR),
-            says(_TOTAL),
-            says(r"^(d|delta)_m\b"),  # CLASS's d_tot counts radiation too
-            redshift is not None and redshift_in_name(name) == redshift,
-            quantity == "P(k)",
+    def _rows_of_one_time(self, wanted: float | None) -> tuple[Array, float | None]:
+        times = [i for i, name in enumerate(self.names) if name in ("z", "redshift", "a")]
+        if not times:
+            return np.arange(len(self.text.rows)), names.redshift_in(self.name)
+        z = self.text.column(times[0])
+        if self.names[times[0]] == "a":
+            z = 1 / np.maximum(z, 1e-300) - 1
+        distinct = np.unique(z)
+        rows = np.flatnonzero(
+            np.isclose(z, z[0] if distinct.size == 1 else wanted or 0, 1e-4, 1e-4)
         )
+        if not rows.size:
+            listed = ", ".join(f"{x:g}" for x in distinct[:12]) + ", ..." * (distinct.size > 12)
+            raise InputError(
+                f"{self.file} has rows for z = {listed}. Choose one with initial.spectrum_redshift."
+            )
+        return rows, float(z[rows[0]])
 
-    known = [column for column, name in enumerate(names) if _quantity(name)]
-    known = known or [i for i in range(len(names)) if i != k and _shape(table, k, i) == "P(k)"]
-    if not known:
-        _refuse(table, k, f"names no column that is known ({', '.join(names)})")
-    best = [column for column in known if merit(column) == max(map(merit, known))]
-    columns = table.values[:, best]
-    if best[1:] and not np.all(columns == columns[:, :1]):
-        raise InputError(
-            f"{table.name} has several columns that could be the spectrum: "
-            f"{' and '.join(names[i] for i in best)}. Choose one, as in "
-            f"initial.spectrum_column = {best[0] + 1}."
-        )
-    return best[0]
+    def _chosen_column(self, chosen: str | int) -> int:
+        columns, wanted = range(len(self.names)), str(chosen).strip().lower()
+        if isinstance(chosen, str):
+            with_units = re.compile(rf"{re.escape(wanted)}[\s(\[]")
+            found = [i for i in columns if any(self.names) and self.names[i] == wanted]
+            found = found or [i for i in columns if with_units.match(self.names[i])]
+        else:
+            found = [i for i in columns if i + 1 == chosen]
+        if len(found) != 1 or found[0] == self.k:
+            named = f"named {', '.join(self.names)}" if any(self.names) else "without names"
+            raise InputError(
+                f"{self.file} has {len(columns)} columns, {named}, and k is column {self.k + 1}. "
+                f"{chosen!r} is not one of the others. Give a name, or a number from 1, as "
+                "initial.spectrum_column."
+            )
+        return found[0]
 
+    def _best_column(self, redshift: float | None) -> int:
+        """Of a table with names."""
+        known = [i for i, name in enumerate(self.names) if names.quantity_in(name)]
+        known = known or self._columns_by_shape().get("P(k)", [])
+        if not known:
+            raise self._refusal(f"names no column that is known ({', '.join(self.names)})")
+        merits = {i: _merit(self.names[i], redshift) for i in known}
+        best = [i for i in known if merits[i] == max(merits.values())]
+        if best[1:] and not np.all(self.text.values[:, best] == self.text.values[:, best[:1]]):
+            raise InputError(
+                f"{self.file} has several columns that could be the spectrum: "
+                f"{' and '.join(self.names[i] for i in best)}. Choose one, as in "
+                f"initial.spectrum_column = {best[0] + 1}."
+            )
+        return best[0]
 
-def _chosen_column(table: TextTable, names: list[str], k: int, chosen: str | int) -> int:
-    width = table.values.shape[1]
-    if isinstance(chosen, str):
-        wanted = chosen.strip().lower()
-        # With its units, or without them.
-        found = [i for i, name in enumerate(names) if name == wanted] or [
-            i for i, name in enumerate(names) if re.match(rf"{re.escape(wanted)}(\s|[(\[])", name)
-        ]
-    else:
-        found = [chosen - 1] * (1 <= chosen <= width)
-    if len(found) != 1 or found[0] == k:
-        named = f", named {', '.join(names)}" if names else ", without names"
-        raise InputError(
-            f"{table.name} has {width} columns{named}, and k is column {k + 1}. {chosen!r} is not "
-            "one of the others. Give a name, or a number from 1, as initial.spectrum_column."
-        )
-    return found[0]
+    def _only_column(self) -> int:
+        """Of a table without names, which must hold just k and P."""
+        columns = self.text.values.T
+        others = [i for i, x in enumerate(columns) if i > self.k and np.isfinite(x).any()]
+        if len(others) != 1:
+            raise self._refusal(f"has {len(columns)} column(s), and no name for each")
+        if columns[self.k].min() < _TURNOVER and self._shape(others[0]) not in (None, "P(k)"):
+            raise self._refusal("does not name its columns, and the second is not like P(k)")
+        return others[0]
 
+    def _shape(self, column: int) -> Quantity | None:
+        rows = self.text.values[self.text.values[:, self.k].argsort()]
+        return looks_like(rows[:, self.k], np.abs(rows[:, column]))
 
-def _unnamed_layout(table: TextTable, chosen: str | int | None) -> Layout:
-    k = int(_has_index(table))
-    others = [i for i, x in enumerate(table.values.T) if i > k and np.isfinite(x).any()]
-    first = table.values[table.values[:, k].argmin(), others]
-    # On the largest scales, CAMB's second column (dark matter) equals its seventh (total).
-    is_camb = len(others) in (6, 12) and abs(first[0] - first[5]) < 0.1 * first[5]
-    if chosen is not None:
-        column = _chosen_column(table, [], k, chosen)
-        quantity = "T(k)" if is_camb else _shape(table, k, column) or "P(k)"
-        kind = f"{quantity} (column {column + 1})"
-        return Layout(quantity, k, column, [], table.header, kind, is_camb)
-    if is_camb:
-        kind = f"the total of CAMB's {len(others) + 1} transfer columns"
-        return Layout("T(k)", k, others[5], [], table.header, kind, is_camb)
-    if len(others) != 1:
-        _refuse(table, k, f"has {table.values.shape[1]} column(s), and no name for each")
-    # From 0.01 h/Mpc on, a non-linear P(k) falls much as T(k) does.
-    if table.values[:, k].min() < 0.01 and _shape(table, k, others[0]) not in (None, "P(k)"):
-        _refuse(table, k, "does not name its columns, and the second is not like P(k)")
-    return Layout("P(k)", k, others[0], [], table.header, "two columns, k and P(k),")
+    def _columns_by_shape(self) -> dict[Quantity, list[int]]:
+        found: dict[Quantity, list[int]] = {}
+        for column in range(len(self.names)):
+            if column != self.k and (shape := self._shape(column)):
+                found.setdefault(shape, []).append(column)
+        return found
 
-
-def _refuse(table: TextTable, k: int, fault: str) -> NoReturn:
-    """With all that must be set, if any column has a known shape."""
-    shapes = {i: _shape(table, k, i) for i in range(table.values.shape[1]) if i != k}
-    found = {i + 1: shape for i, shape in shapes.items() if shape}
-    if not found:
-        raise InputError(
-            f"{table.name} {fault}. Name them on a line above the rows, such as '# k P', or give "
+    def _refusal(self, fault: str) -> InputError:
+        """The error, with all the keys that must be set if a column has a known shape."""
+        for shape, (first, *others) in self._columns_by_shape().items():
+            keys = "cosmology.n_s, cosmology.sigma8, " * (shape in ("T(k)", "δ(k)"))
+            also = f", as have {', '.join(str(i + 1) for i in others)}" * bool(others)
+            choice = f"initial.spectrum_column = {first + 1}"
+            if others:
+                choice = "the number of the total matter's as initial.spectrum_column"
+            return InputError(
+                f"{self.file} {fault}. Column {first + 1} has the shape of {shape}{also}. To read "
+                f'it so, set {keys}initial.spectrum_units = "1/Mpc" if k has no h, and {choice}.'
+            )
+        return InputError(
+            f"{self.file} {fault}. Name them on a line above the rows, such as '# k P', or give "
             "the number of P(k)'s as initial.spectrum_column."
         )
-    column, shape = next(iter(found.items()))
-    needs = "cosmology.n_s, cosmology.sigma8, " * (shape in ("T(k)", "δ(k)"))
-    needs += 'initial.spectrum_units = "1/Mpc" if k has no h, and'
-    if len(alike := [str(i) for i in found if found[i] == shape]) > 1:
-        raise InputError(
-            f"{table.name} {fault}. Columns {', '.join(alike)} have the shape of {shape}. Set "
-            f"{needs} the number of the total matter's as initial.spectrum_column."
-        )
-    raise InputError(
-        f"{table.name} {fault}. Column {column} has the shape of {shape}. To read it so, set "
-        f"{needs} initial.spectrum_column = {column}."
+
+
+def _merit(name: str, redshift: float | None) -> tuple[bool, ...]:
+    """How well a name suits the linear spectrum of the total matter. Earlier tests count more."""
+    return (
+        not re.search(names.NONLINEAR, name),
+        not re.search(names.NOT_TOTAL, name),
+        names.quantity_in(name) in ("P(k)", "Δ²(k)"),
+        bool(re.search(names.LINEAR, name)),
+        bool(re.search(names.TOTAL, name)),
+        bool(re.match(r"(d|delta)_m\b", name)),  # CLASS's d_tot counts radiation too
+        redshift is not None and names.redshift_in(name) == redshift,
+        names.quantity_in(name) == "P(k)",
     )

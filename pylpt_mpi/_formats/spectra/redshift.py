@@ -1,18 +1,31 @@
-"""The redshift at which a table holds, among all those that its header may mention."""
+"""The redshift at which a table holds, among all those that its header may mention.
+
+Each mention is one of three kinds:
+
+- plainly the table's, as in "P(k) at z = 1". It is believed;
+- that of an epoch, as in "reionization at z = 7.7". It is ignored;
+- in doubt, as in "for ICs at z = 49". The table's amplitude decides, or else the user must.
+"""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from pylpt_mpi._cosmology.plausibility import PLAUSIBLE_SIGMA8
+from pylpt_mpi._cosmology.growth import linear_growth
+from pylpt_mpi._cosmology.plausibility import is_plausible
+from pylpt_mpi._cosmology.spectrum import Spectrum, whole_sigma8
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.spectra.columns import SpectrumTable
+from pylpt_mpi._formats.spectra.names import redshift_in
 
 # Surveys measure σ8 = 0.75 to 0.85. A reading of the header that lands here beats any other.
 _USUAL_SIGMA8 = (0.7, 0.95)
-_HIGHEST_REDSHIFT = 1e6
+_HIGHEST_REDSHIFT, _HIGHEST_IN_A_NAME = 1e6, 1e3
 
+# The grammar of a mention: a name of z or of a, perhaps "=" or "is", and one value or a list.
 _DIGITS = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 _VALUE = rf"(?:\d+,\d+(?![,.]?\d)|{_DIGITS}(?:\s*/\s*{_DIGITS})?)"
 _LIST = (
@@ -27,6 +40,7 @@ _MENTION = re.compile(
     r"|a_?(?:eff|exp|out|init?|start|begin)))"
     rf"\)?(?:[\s\"']*(?:[=:~≈]|is\b|of\b)|(?<=[a-z]{{4}})[,;])?[\s\"']*(?P<values>{_LIST})"
 )
+# The names that a table gives to its own time. z_eff and z_start are not among them.
 _OWN_NAME = re.compile(
     r"(?:(?:z|redshifts?)(?:_?(?:pk|out|table))?|(?:output|transfer|pk)_redshifts?"
     r"|a(?:_?(?:exp|out))?|(?:scale|expansion).*)"
@@ -50,81 +64,78 @@ _ABOUT_SOMETHING_ELSE = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Mention:
-    """A redshift on a line of the header. `is_plain` says that it is beyond doubt the table's."""
-
+class _Mention(NamedTuple):
     redshift: float
     line: str
     is_plain: bool
+    is_scale_factor: bool = False
 
 
-def redshift_in_name(name: str) -> float | None:
-    """As in P(z=1), P_z0.5 or pk_z0p5.dat."""
-    match = re.search(r"(?<![a-z])z\s*[=_]?\s*(\d+(?:[.p]\d+)?)", name.lower())
-    return float(match[1].replace("p", ".")) if match else None
-
-
-def mentions(prose: tuple[str, ...]) -> Iterator[Mention]:
-    """All that could be the table's redshift. That of a named epoch never is."""
-    found = [(line, each) for line in prose for each in _mentions_on(line)]
-    # A header that gives both has rounded one of them, and z is the more often exact.
-    has_z = any(is_z and is_plain for _, (_, is_z, is_plain) in found)
-    for line, (redshift, is_z, is_plain) in found:
-        if (is_z or not has_z) and -1 < redshift < _HIGHEST_REDSHIFT:
-            yield Mention(redshift, line, is_plain)
-
-
-def stated_redshift(found: list[Mention], given: float | None, file: str) -> float | None:
-    """That which the header plainly states, or else the user."""
-    plain = _distinct([mention for mention in found if mention.is_plain])
+def stated_redshift(table: SpectrumTable, given: float | None) -> float | None:
+    """The one redshift that the table plainly states, or else the user's. They must agree."""
+    plain = _distinct([mention for mention in _mentions(table) if mention.is_plain])
     if len(plain) != 1:
         return given
     if given is not None and not _same(given, plain[0].redshift):
         raise InputError(
-            f"initial.spectrum_redshift is {given:g}, but the header of {file} says "
+            f"initial.spectrum_redshift is {given:g}, but the header of {table.file} says "
             f"z = {plain[0].redshift:g}. Mend the header, or remove initial.spectrum_redshift."
         )
     return plain[0].redshift
 
 
-def likely_redshift(
-    found: list[Mention], sigma8_from: Callable[[float], float], file: str
-) -> tuple[float | None, list[str]]:
-    """Of a table whose header is not plain: the one reading that gives a sane σ8, and a warning.
+def likely_redshift(table: SpectrumTable, unscaled: Spectrum) -> tuple[float | None, list[str]]:
+    """The redshift of a table that states none plainly, and the warnings about it.
 
-    `sigma8_from(z)` is today's σ8 if the table is at z. If two are sane, the user must say.
+    It is the one candidate for which the `unscaled` spectrum has a usual σ8 today. None stands for
+    z = 0 by default. The file's name decides nothing, or to rename it would change a run.
     """
+
+    def sigma8_today(z: float) -> float:
+        return whole_sigma8(unscaled) / linear_growth(unscaled.cosmology, 1 / (1 + z))[0]
+
+    found = _mentions(table)
     plain = [mention for mention in found if mention.is_plain]
-    readings = _distinct(plain or [Mention(0.0, "", False), *found])
-    if len(readings) == 1:
-        return None, []
-    sigma8 = np.array([sigma8_from(reading.redshift) for reading in readings])
-    usual, sane = (
-        (low < sigma8) & (sigma8 < high) for low, high in (_USUAL_SIGMA8, PLAUSIBLE_SIGMA8)
-    )
-    quoted = " and ".join(dict.fromkeys(repr(reading.line) for reading in readings if reading.line))
-    choices = ", ".join(
-        f"{value:.3g} if it is at z = {reading.redshift:g}"
-        for reading, value in zip(readings, sigma8, strict=True)
-    )
-    doubt = (
-        f"The header of {file} says {quoted}, which leaves its own redshift in doubt. Today's σ8 "
-        f"is {choices}."
-    )
-    (fitting,) = np.nonzero(usual if usual.any() else sane)
-    if len(fitting) != 1:
-        raise InputError(f"{doubt} Say which, with initial.spectrum_redshift.")
-    redshift = readings[fitting[0]].redshift
-    if redshift == 0 and np.count_nonzero(sane) == 1 and not plain:
-        return None, []
-    return redshift, [
-        f"{doubt} The run takes z = {redshift:g}. Settle it with initial.spectrum_redshift."
-    ]
+    candidates = _distinct(plain or [_Mention(0.0, "", False), *found])
+    if candidates[1:]:
+        sigma8 = {x.redshift: sigma8_today(x.redshift) for x in candidates}
+        plausible = [z for z in sigma8 if is_plausible(sigma8[z])]
+        fitting = [
+            z for z in sigma8 if _USUAL_SIGMA8[0] < sigma8[z] < _USUAL_SIGMA8[1]
+        ] or plausible
+        quoted = " and ".join(dict.fromkeys(repr(x.line) for x in candidates if x.line))
+        choices = ", ".join(f"{sigma8[z]:.3g} if it is at z = {z:g}" for z in sigma8)
+        doubt = (
+            f"The header of {table.file} says {quoted}, which leaves its own redshift in doubt. "
+            f"Today's σ8 is {choices}."
+        )
+        if len(fitting) != 1:
+            raise InputError(f"{doubt} Say which, with initial.spectrum_redshift.")
+        if plain or plausible != [0]:
+            choice = f"The run takes z = {fitting[0]:g}. Settle it with initial.spectrum_redshift."
+            return fitting[0], [f"{doubt} {choice}"]
+    name = Path(table.file).name
+    if (z := redshift_in(name)) and z < _HIGHEST_IN_A_NAME and is_plausible(sigma8_today(z)):
+        return None, [
+            f"{name} does not state its redshift, and is taken to be at z = 0. If its name gives "
+            f"it, set initial.spectrum_redshift = {z:g}."
+        ]
+    return None, []
 
 
-def _mentions_on(line: str) -> Iterator[tuple[float, bool, bool]]:
-    """Each redshift, whether it was written as one, and whether it is plainly the table's."""
+def _mentions(table: SpectrumTable) -> list[_Mention]:
+    """All that could be the table's redshift. A column, or its name, goes before the header."""
+    if table.redshift is not None:
+        return [_Mention(table.redshift, "", is_plain=True)]
+    found = [mention for line in table.prose for mention in _mentions_on(line)]
+    # A header that gives both z and a has rounded one of them, and z is the more often exact.
+    if any(x.is_plain and not x.is_scale_factor for x in found):
+        found = [x for x in found if not x.is_scale_factor]
+    return [x for x in found if -1 < x.redshift < _HIGHEST_REDSHIFT]
+
+
+def _mentions_on(line: str) -> Iterator[_Mention]:
+    """Each is judged by the words since the mention before it, and by the rest of its clause."""
     matches = list(_MENTION.finditer(line))
     for place, match in enumerate(matches):
         since = line[matches[place - 1].end() if place else 0 : match.start()].lower()
@@ -142,9 +153,9 @@ def _mentions_on(line: str) -> Iterator[tuple[float, bool, bool]]:
         is_plain &= not re.search(_EPOCHS, since + after)
         for value in _values(match["values"]):
             if match["z"]:
-                yield value - bool(match["one_plus"]), True, is_plain
+                yield _Mention(value - bool(match["one_plus"]), line, is_plain)
             elif value > 0:
-                yield 1 / value - 1, False, is_plain
+                yield _Mention(1 / value - 1, line, is_plain, is_scale_factor=True)
 
 
 def _values(text: str) -> list[float]:
@@ -154,7 +165,7 @@ def _values(text: str) -> list[float]:
     return [numbers[0] / (numbers[1] or np.nan)] if "/" in text else numbers
 
 
-def _distinct(found: list[Mention]) -> list[Mention]:
+def _distinct(found: list[_Mention]) -> list[_Mention]:
     return [
         mention
         for place, mention in enumerate(found)

@@ -1,107 +1,121 @@
-"""The columns beside a table's spectrum: those of baryons, of dark matter, and of their sum."""
+"""The columns beside a table's spectrum: those of baryons, of dark matter, and of their sum, cb.
+
+A run with massive neutrinos draws its field from P_cb. A run with gas needs T_b - T_c. A run
+needs neither otherwise, so a damaged column of these counts as missing.
+"""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.background import Cosmology, clustering_matter
+from pylpt_mpi._cosmology.background import clustering_matter
+from pylpt_mpi._cosmology.species import maybe_with_neutrinos, with_baryons, without_neutrinos
+from pylpt_mpi._cosmology.spectrum import Spectrum, tabulated_spectrum
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.spectra.columns import Layout, sibling_columns
-from pylpt_mpi._formats.text_table import TextTable
+from pylpt_mpi._formats.spectra.columns import SpectrumTable
+from pylpt_mpi._formats.spectra.names import NONLINEAR, NOT_TOTAL, quantity_in, redshift_in
 
-_CB = r"cb|no_?nu"
-_SPECIES = {"baryon": "b|baryons?", "cdm": "c|cdm", "cb": _CB, "total": "m|matter|total|tot"}
+_SPECIES = {
+    "baryon": "b|baryons?",
+    "cdm": "c|cdm",
+    "cb": "cb|no_?nu",
+    "total": "m|matter|total|tot",
+}
 # Each code's way to name a species. CLASS's t_b is a velocity, so its files lack the last form.
 _FORMS = ("(?:d|delta)_(?:{})", "-?t_(?:{})/k2", "(?:{})", "(?:t|tk|transfer)_(?:{})")
-_CAMB_ORDER = {"cdm": 1, "baryon": 2, "total": 6, "cb": 7}  # counted from k
+# As in P_cb, no_nu, and CLASS's pk_cb.dat.
+_NAMES_CB = re.compile(rf"(?:^|[\W_]|pk?)(?:{_SPECIES['cb']})(?![a-z])", re.IGNORECASE)
+_GIVE_CB = (
+    "Give CAMB's transfer functions, CLASS's with cosmology.omega_b, or CLASS's pk_cb file. If it "
+    "is the right one, name its column P_cb."
+)
+_CHOOSE_CB = "Choose their column with initial.spectrum_column, or leave that out."
 
 
-@dataclass(frozen=True)
-class SpeciesColumns:
-    """All that the table has, in step with its spectrum's k.
+def with_species(
+    spectrum: Spectrum, k: Array, power: Array, table: SpectrumTable, *, is_chosen: bool
+) -> Spectrum:
+    """The spectrum through (k, power), with what the table's other columns add to it.
 
-    `is_cb` says that the spectrum's own column is of baryons and dark matter. `cb_over_total` is
-    a ratio of powers. `difference` is T_b - T_c, in the units of the transfer functions `own`, of
-    that column, and `cb`.
+    With neutrinos it becomes that of cb, unless the user has chosen another column.
     """
-
-    is_cb: bool
-    cb_over_total: Array | None
-    difference: Array | None
-    own: Array | None
-    cb: Array | None
-
-
-def find_species(
-    table: TextTable, layout: Layout, cosmology: Cosmology, read: Callable[[int], Array]
-) -> SpeciesColumns:
-    """`read` gives a column's values. One that is damaged counts as missing."""
-    columns = _transfer_columns(table, layout)
-    transfers = _readable(columns, read)
-    is_cb = layout.column == columns.get("cb") or names_cb(layout.used_names[1])
-    baryon, cdm, cb, total = (transfers.get(name) for name in _SPECIES)
+    cosmology, columns = spectrum.cosmology, _transfer_columns(table)
+    baryon, cdm, cb, total = (_read(table, columns.get(name)) for name in _SPECIES)
     difference = None if baryon is None or cdm is None else baryon - cdm
-    if cb is None and cdm is not None and difference is not None and cosmology.omega_b is not None:
+    if cb is None and difference is not None and cosmology.omega_b is not None:
         cb = cdm + cosmology.omega_b / clustering_matter(cosmology) * difference
-    own = next((x for name, x in transfers.items() if columns[name] == layout.column), None)
-    if own is None:
-        own = cb if is_cb or total is None else total
-    ratio = _ratio_of_spectra(layout, is_cb, read)
-    if ratio is None and (amplitudes := _ratio(cb, total)) is not None:
-        ratio = amplitudes**2
-    return SpeciesColumns(is_cb, ratio, difference, own, cb)
+    is_cb = table.column == columns.get("cb") or bool(_NAMES_CB.search(table.name))
+    # The transfer function of the species that the spectrum is of.
+    drawn = cb if is_cb or total is None else total
+    if table.column in columns.values():
+        drawn = _read(table, table.column)
+    ratio = _cb_over_total(table, is_cb, cb, total)
+    if ratio is None:
+        is_cb |= bool(_NAMES_CB.search(Path(table.file).name))
+
+    def through(power: Array) -> Spectrum:
+        scaled = tabulated_spectrum(k, power, cosmology, spectrum.redshift)
+        return replace(scaled, description=spectrum.description, warnings=spectrum.warnings)
+
+    if cosmology.m_nu and ratio is not None and is_cb:
+        spectrum = without_neutrinos(through(power / ratio), spectrum)
+    elif cosmology.m_nu and ratio is not None and not is_chosen:
+        spectrum = without_neutrinos(spectrum, through(power * ratio))
+        drawn = drawn if cb is None else cb
+    elif not is_cb:
+        spectrum = maybe_with_neutrinos(spectrum, _CHOOSE_CB if is_chosen else _GIVE_CB)
+    if difference is None or drawn is None:
+        return spectrum
+    return with_baryons(spectrum, k, difference, drawn)
 
 
-def names_cb(name: str) -> bool:
-    """As P_cb and no_nu do, and CLASS's pk_cb.dat."""
-    return bool(re.search(rf"(?:^|[\W_]|pk?)(?:{_CB})(?![a-z])", name.lower()))
-
-
-def _transfer_columns(table: TextTable, layout: Layout) -> dict[str, int]:
-    if not layout.names:
-        places = {name: layout.k + place for name, place in _CAMB_ORDER.items()}
-        width = table.values.shape[1] if layout.is_camb_transfer else 0
-        return {name: column for name, column in places.items() if column < width}
+def _transfer_columns(table: SpectrumTable) -> dict[str, int]:
+    """Each species' column, all named in one form: the spectrum's own, or else the fullest."""
     families = [
         {
             species: column
             for species, words in _SPECIES.items()
             # The first word wins: CLASS's d_tot counts radiation too, and its d_m does not.
             for word in reversed(words.split("|"))
-            for column, name in enumerate(layout.names)
+            for column, name in enumerate(table.names)
             if re.match(form.format(word) + r"(?![\w/])", name)
         }
-        for form in _FORMS[: -1 if layout.kind.startswith("CLASS") else None]
+        for form in _FORMS[: -1 if table.is_of_class else None]
     ]
-    return max(families, key=lambda found: (layout.column in found.values(), len(found)))
+    return max(families, key=lambda found: (table.column in found.values(), len(found)))
 
 
-def _ratio_of_spectra(layout: Layout, is_cb: bool, read: Callable[[int], Array]) -> Array | None:
-    """P_cb / P_total, from the spectrum's own column and its counterpart."""
-    if layout.quantity not in ("P(k)", "Δ²(k)"):
-        return None
-    for column, is_total in sibling_columns(layout):
-        if is_total if is_cb else names_cb(layout.names[column]):
-            found = _readable({"own": layout.column, "other": column}, read)
-            own, other = found.get("own"), found.get("other")
-            return _ratio(own, other) if is_cb else _ratio(other, own)
+def _cb_over_total(
+    table: SpectrumTable, is_cb: bool, cb: Array | None, total: Array | None
+) -> Array | None:
+    """P_cb / P_total: from two columns of power, or else from the transfer functions."""
+    own, other = _read(table, table.column), _read(table, _counterpart(table, is_cb))
+    spectra = (own, other) if is_cb else (other, own)
+    for (above, below), exponent in ((spectra, 1), ((cb, total), 2)):
+        if above is not None and below is not None and np.all(above * below > 0):
+            return np.asarray((above / below) ** exponent)
     return None
 
 
-def _readable(columns: dict[str, int], read: Callable[[int], Array]) -> dict[str, Array]:
-    found = {}
-    for name, column in columns.items():
-        try:
-            found[name] = read(column)
-        except InputError:
-            continue
-    return found
+def _counterpart(table: SpectrumTable, is_cb: bool) -> int | None:
+    """The column of linear power that is of all matter if the spectrum is of cb, or the reverse."""
+    for column, name in enumerate(table.names):
+        if (
+            quantity_in(name) == table.quantity in ("P(k)", "Δ²(k)")
+            and name != table.name
+            and redshift_in(name) == redshift_in(table.name)
+            and not re.search(NONLINEAR, name)
+            and (not re.search(NOT_TOTAL, name) if is_cb else _NAMES_CB.search(name))
+        ):
+            return column
+    return None
 
 
-def _ratio(above: Array | None, below: Array | None) -> Array | None:
-    if above is None or below is None or not np.all(above * below > 0):
-        return None
-    return np.asarray(above / below)
+def _read(table: SpectrumTable, column: int | None) -> Array | None:
+    with suppress(InputError):
+        return None if column is None else table.curve(column, is_signed=True)[1]
+    return None

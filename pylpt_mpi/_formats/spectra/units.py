@@ -1,4 +1,12 @@
-"""The units of a table's k and P, from the names of its columns and from its header."""
+"""The units of a table's k and P, from the names of its columns and from its header.
+
+A unit is a length to a power: -1 for k, and 3 for P. Each that a header mentions is one of three
+kinds:
+
+- plainly a column's, as in "k in 1/Mpc". It is believed;
+- that of another thing, as in "H0 = 67.7 km/s/Mpc". It is ignored;
+- in doubt, as in "kmax = 10/Mpc". Unless it is Mpc/h, the user must say.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,13 +18,16 @@ import numpy as np
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.spectrum import require_parameters
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.spectra.columns import SpectrumTable
 
 Units = Literal["h/Mpc", "1/Mpc"]
 
-_MPC_PER = {"kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
+_MPC_PER = {"kpc": 1e-3, "Mpc": 1.0, "Gpc": 1e3}
+_NAMES = {name.lower(): name for name in _MPC_PER}
 # The powers of a length that k and P have.
 _K, _P = -1, 3
 
+# These bring every spelling of a unit to one form, such as (h-1 mpc)3.
 _SYMBOLS = str.maketrans("[]¹³⁻−", "()13--", "{}^*$")
 _WORDS = {
     r"\\(?:rm|mathrm|text|,)": " ",
@@ -26,7 +37,7 @@ _WORDS = {
     r"[\s_](?:per|over)[\s_]": "/",
     r"km[\s/]*\(?s(?:ec)?(?:-1)?[\s/]*mpc(?:-1)?\)?": " ",  # H0's
 }
-# A stretch of text that could be a unit, such as (h-1 mpc)3.
+# A stretch of text that could be a unit.
 _UNIT = re.compile(r"(?:(?:[kmg]pc|(?<![a-bd-z])h(?![a-fh-jln-z])|\))(?:-?\d)?|[(/\s])+")
 _A_COLUMN = (
     r"(?:(?<![a-z_])(?:kh?|pk?)\b|wave ?(?:number|vector)s?|power|spectrum|units?|lengths?"
@@ -56,44 +67,38 @@ _WITHOUT_H = re.compile(r"\b(?:no|without|not in)(?: factors? of| little)? h\b|\
 class Length:
     """A unit of length: kpc, Mpc or Gpc, perhaps over h."""
 
-    name: str = "mpc"
+    name: str = "Mpc"
     over_h: bool = True
 
     def in_mpc_over_h(self, cosmology: Cosmology, file: str) -> float:
+        """This length in Mpc/h. `file` is named if that needs an h which the cosmology lacks."""
         if self.over_h:
             return _MPC_PER[self.name]
         (h,) = require_parameters(cosmology, f"{file}, whose units have no h,", "h")
         return _MPC_PER[self.name] * h
 
     def of_k(self) -> str:
-        return f"{'h' if self.over_h else 1}/{self}"
+        return f"{'h' if self.over_h else 1}/{self.name}"
 
     def of_power(self) -> str:
-        return f"({self}/h)³" if self.over_h else f"{self}³"
-
-    def __str__(self) -> str:
-        return self.name if self.name == "kpc" else self.name.capitalize()
+        return f"({self.name}/h)³" if self.over_h else f"{self.name}³"
 
 
-def find_units(
-    names: tuple[str, str], prose: tuple[str, ...], given: Units | None, file: str
-) -> tuple[Length, Length] | None:
-    """The lengths in the units of k and of P; None if nothing says. One alone holds for both.
+def find_units(table: SpectrumTable, given: Units | None) -> tuple[Length, Length] | None:
+    """The lengths in the units of k and of P, or None if nothing says. One alone holds for both.
 
-    The columns' `names` count first, and then what the header plainly says of k and P. Any other
-    unit in it may be theirs or not, so unless it is the default, the user must say.
+    The columns' names count first, then the header's plain statements, and then the user's key.
     """
-    named = {_K: Length()} if re.match(r"k[/_]?h\b", names[0]) else {}
-    for power, name in zip((_K, _P), names, strict=True):
+    k_name, file = table.names[table.k], table.file
+    named = {_K: Length()} if re.match(r"k[/_]?h\b", k_name) else {}
+    for power, name in ((_K, k_name), (_P, table.name)):
         # In "k/Mpc^-1" the stroke divides by the unit, and in "k/Mpc" it belongs to it.
         for _, found, unit, _ in _mentions(name):
             if abs(found) == abs(power):
                 named.setdefault(power, unit)
-    plain, doubts = _statements(prose)
+    plain, doubts = _statements(table.prose)
     stated = {power: next(iter(units)) for power, units in plain.items() if len(units) == 1} | named
-    conflicts = [
-        next(iter(units.values())) for power, units in plain.items() if power not in stated
-    ]
+    conflicts = [line for power in plain if power not in stated for line in plain[power].values()]
     if given is not None:
         unit = Length(over_h=given == "h/Mpc")
         if stated.setdefault(_K, unit) != unit:
@@ -146,7 +151,7 @@ def _mentions(text: str) -> Iterator[tuple[str, int, Length, str]]:
                 if name := re.search("[kmg]pc", unit):
                     power, h = _exponents(unit)
                     before, start = clause[start : match.start()], match.end()
-                    yield before, power, Length(name[0], h != 0), clause[start:]
+                    yield before, power, Length(_NAMES[name[0]], h != 0), clause[start:]
 
 
 def _exponents(unit: str) -> tuple[int, int]:
