@@ -44,7 +44,7 @@ def closing_triangles(edges: Array) -> Array:
     return np.asarray(rows[(longest > edges[c]) & ~np.isclose(longest, edges[c], atol=0)])
 
 
-def bispectrum(
+def triangle_means(
     box: PeriodicBox, modes: Array, shells: Shells, triangles: Array
 ) -> tuple[Array, Array]:
     """B = V² ⟨δ(k₁) δ(k₂) δ(k₃)⟩, and the number of triangles, for rows of shells. Collective."""

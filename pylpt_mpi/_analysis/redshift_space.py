@@ -55,6 +55,11 @@ def redshift_space_density(box: PeriodicBox, delta: Array, shift: Array) -> Arra
     return modes
 
 
+def kaiser_factor(box: PeriodicBox, rate: float, bias: float = 1.0) -> Array:
+    """b + f μ² at each mode: linear tracers in redshift space, over the matter (Kaiser 1987)."""
+    return np.asarray(bias + rate * box.wavevectors()[2] ** 2 * box.isotropic(lambda k: k**-2))
+
+
 def multipoles(shells: Shells, delta: Array | None, shifted: Array) -> Multipoles:
     """Those of the modes `shifted`. The fit needs the modes `delta` of real space. Collective."""
     projections = _mu_moments(shells, shifted, 3) @ LEGENDRE

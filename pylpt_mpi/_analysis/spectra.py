@@ -1,5 +1,6 @@
 """Power spectra, in shells of k."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from pylpt_mpi._analysis.bins import per_count
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.resolution import power_by_frequency, unresolved
 from pylpt_mpi._parallel.world import Group
 
 # A mode on an edge belongs to the shell above it, however the edge was rounded.
@@ -90,6 +92,12 @@ def power_spectrum(box: PeriodicBox, modes: Array) -> tuple[Array, Array, Array]
     """k in h/Mpc, P in (Mpc/h)³ and the number of modes, in each of the `Shells`. Collective."""
     shells = Shells.of(box)
     return shells.k, shells.power(modes, modes), shells.count
+
+
+def unresolved_share(box: PeriodicBox, modes: Array) -> float:
+    """The share of a field's rms that is estimated to lie beyond its grid. Collective."""
+    power = power_by_frequency(box, modes)
+    return unresolved(power) / math.sqrt(power.sum()) if power.any() else 0.0
 
 
 def real_product(first: Array, second: Array) -> Array:

@@ -14,6 +14,11 @@ Window = Literal["gaussian", "top_hat"]
 _SERIES_BELOW = 0.1
 
 
+def gaussian_window(k: Array, smoothing: float) -> Array:
+    """W(kR) = exp(-k²R² / 2)."""
+    return np.asarray(np.exp(-0.5 * (k * smoothing) ** 2))
+
+
 def top_hat(x: Array) -> Array:
     """W(kR) = 3 (sin x - x cos x) / x³: the mean of exp(ik·r) over a ball of radius R."""
     far, squared = np.maximum(x, _SERIES_BELOW), x**2
@@ -22,13 +27,24 @@ def top_hat(x: Array) -> Array:
     return np.asarray(np.where(x < _SERIES_BELOW, series, closed))
 
 
-def smoothed(box: PeriodicBox, modes: Array, radius: float, window: Window = "gaussian") -> Array:
-    """The modes times exp(-k²R² / 2), or times the top hat's W(kR)."""
-    if radius == 0:
+def smooth(box: PeriodicBox, modes: Array, smoothing: float) -> None:
+    """Multiply modes by the Gaussian window, in place."""
+    if smoothing > 0:
+        x, y, z = (gaussian_window(k, smoothing) for k in box.wavevectors())
+        modes *= x
+        modes *= y * z
+
+
+def smoothed(
+    box: PeriodicBox, modes: Array, smoothing: float, window: Window = "gaussian"
+) -> Array:
+    """The modes times a window. With no smoothing they are the same array, not a copy."""
+    if smoothing == 0:
         return modes
-    factor = box.isotropic(
-        lambda k: top_hat(k * radius) if window == "top_hat" else np.exp(-((k * radius) ** 2) / 2)
-    )
+    if window == "gaussian":
+        smooth(box, result := modes.copy(), smoothing)
+        return result
+    factor = box.isotropic(lambda k: top_hat(k * smoothing))
     if holds_the_mean(box):
         factor[0, 0, 0] = 1
     return np.asarray(factor * modes)

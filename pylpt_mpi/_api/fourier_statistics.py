@@ -10,9 +10,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylpt_mpi._analysis import bispectrum as triangle_sums
 from pylpt_mpi._analysis import redshift_space
 from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_numbers
+from pylpt_mpi._analysis.bispectrum import closing_triangles, default_edges, triangle_means
 from pylpt_mpi._analysis.fields import Fields
 from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.spectra import Shells, fundamental_edges
@@ -53,7 +53,7 @@ def power_spectrum(
     _require_field(field, "omega")
     fields = fields_of(source)
     shells = _shells(fields.box, bins)
-    (noise,), said = _noise([fields], [field], subtract_shot_noise)
+    noise, said = _noise(fields, field, subtract_shot_noise)
     modes, warnings = _modes(fields, field)
     power = sum(shells.power(part, part) for part in (modes if field == "omega" else [modes]))
     about = f"The power spectrum of {field}.", SHELLS, said
@@ -83,19 +83,20 @@ def cross_spectrum(
         _require_field(field)
     one = fields_of(first)
     both = [one, one if second is None else fields_of(second, one.box.world.comm)]
-    box = _common_mesh(*(each.box for each in both))
+    box = _coarser_box(*(each.box for each in both))
     shells = _shells(box, bins)
-    noises, said = _noise(both, [*fields], subtract_shot_noise)
+    noises = [_noise(*each, subtract_shot_noise) for each in zip(both, fields, strict=True)]
     (f, of_first), (g, of_second) = map(_modes, both, fields)
     f, g = _on(box, both[0].box, f), _on(box, both[1].box, g)
     cross, of_f, of_g = shells.power(f, g), shells.power(f, f), shells.power(g, g)
-    of_f, of_g = of_f - noises[0], of_g - noises[1]
+    of_f, of_g = of_f - noises[0][0], of_g - noises[1][0]
     columns: Columns = {
         "P_cross": (cross, POWER),
         "P_first": (of_f, POWER),
         "P_second": (of_g, POWER),
         "r": (per_count(cross, np.sqrt(np.maximum(of_f, 0) * np.maximum(of_g, 0))), NONE),
     }
+    _, said = max(noises)  # that it is subtracted, if either source has any
     about = f"The cross spectrum of the first's {fields[0]} and the second's {fields[1]}."
     return Table(
         (about, SHELLS, said),
@@ -141,10 +142,10 @@ def bispectrum(
     """
     triangles = in_lower_case(triangles)
     fields = fields_of(source)
-    shells = _shells(fields.box, bins, triangle_sums.default_edges(fields.box))
+    shells = _shells(fields.box, bins, default_edges(fields.box))
     rows = _triangles(fields.box, shells, triangles)
     noise, said = noise_to_subtract(fields, subtract_shot_noise)
-    raw, count = triangle_sums.bispectrum(fields.box, fields.delta, shells, rows)
+    raw, count = triangle_means(fields.box, fields.delta, shells, rows)
     power = (shells.power(fields.delta, fields.delta) - noise)[rows.T]
     found = raw - noise * power.sum(axis=0) - noise**2
     pairs = (power * np.roll(power, 1, axis=0)).sum(axis=0)
@@ -210,18 +211,17 @@ def _modes(fields: Fields, name: str) -> tuple[Array, tuple[str, ...]]:
     return modes, fields.velocity_warnings
 
 
-def _noise(sources: list[Fields], names: list[str], subtract: bool) -> tuple[list[float], str]:
-    """What to take from each auto spectrum, and a sentence that says so."""
-    found = [noise_to_subtract(fields, subtract) for fields in sources]
-    for (noise, _), name in zip(found, names, strict=True):
-        if noise and name not in ("delta", "redshift_space"):
-            raise InputError(
-                f"Only a density has Poisson shot noise. For {name}, leave subtract_shot_noise out."
-            )
-    return [noise for noise, _ in found], max(found)[1]
+def _noise(fields: Fields, name: str, subtract: bool) -> tuple[float, str]:
+    """What to take from a field's auto spectrum, and a sentence that says so."""
+    noise, said = noise_to_subtract(fields, subtract)
+    if noise and name not in ("delta", "redshift_space"):
+        raise InputError(
+            f"Only a density has Poisson shot noise. For {name}, leave subtract_shot_noise out."
+        )
+    return noise, said
 
 
-def _common_mesh(first: PeriodicBox, second: PeriodicBox) -> PeriodicBox:
+def _coarser_box(first: PeriodicBox, second: PeriodicBox) -> PeriodicBox:
     if not math.isclose(first.size, second.size, rel_tol=_SAME_SIZE):
         raise InputError(
             f"A cross spectrum needs one box, but these are {first.size:.9g} and "
@@ -233,7 +233,7 @@ def _common_mesh(first: PeriodicBox, second: PeriodicBox) -> PeriodicBox:
 
 
 def _on(box: PeriodicBox, own: PeriodicBox, modes: Array) -> Array:
-    """The modes that a mesh holds, in its blocks, from those of one that is no coarser."""
+    """The modes that `box` holds, in its blocks, from those on a grid that is no coarser."""
     if (coarse := own.with_grid(box.grid)) is not own:
         modes = coarsened(own, modes, coarse)
     return redistributed(box.world, modes, coarse.modes_block, box.modes_block)
@@ -249,7 +249,7 @@ def _triangles(box: PeriodicBox, shells: Shells, asked: object) -> Array:
         if asked not in ("all", "equilateral"):
             raise InputError(rule)
         equilateral = np.arange(count).repeat(3).reshape(-1, 3)
-        return triangle_sums.closing_triangles(shells.edges) if asked == "all" else equilateral
+        return closing_triangles(shells.edges) if asked == "all" else equilateral
     rows = np.atleast_2d(shared_numbers(box.world, "triangles", asked))
     if rows.shape[1:] != (3,) or not rows.size or not np.isin(rows, range(count)).all():
         raise InputError(rule)

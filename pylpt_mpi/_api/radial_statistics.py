@@ -13,6 +13,7 @@ from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_number
 from pylpt_mpi._analysis.fields import Fields
 from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.redshift_space import ORDERS
+from pylpt_mpi._analysis.spectra import unresolved_share
 from pylpt_mpi._analysis.windows import smoothed
 from pylpt_mpi._api.statistics import Source, check_smoothing, fields_of, noise_to_subtract
 from pylpt_mpi._arrays import Array
@@ -20,7 +21,6 @@ from pylpt_mpi._checks import require_switches
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence
-from pylpt_mpi._fields.resolution import power_by_frequency, unresolved
 from pylpt_mpi._formats.native.statistics import RADII, order_columns, radial_columns
 from pylpt_mpi._formats.native.statistics_table import NONE, SPEED, Columns, Table
 from pylpt_mpi._magnitudes import require_in_range
@@ -125,8 +125,7 @@ def _correlation(
 
 def _between_points(box: PeriodicBox, delta: Array) -> list[str]:
     """A run answers for δ at the grid points, but a shell also passes between them."""
-    power = power_by_frequency(box, delta)
-    share = unresolved(power) / np.sqrt(power.sum()) if power.any() else 0.0
+    share = unresolved_share(box, delta)
     warning = (
         f"Between the grid points δ is uncertain by about {share:.1e} of its rms, so the profiles "
         "ring, most of all near the centre and in mass_weighted_velocity. Run on a finer grid, or "

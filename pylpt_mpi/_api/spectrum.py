@@ -12,7 +12,7 @@ from pylpt_mpi._cosmology.agreement import differences
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.boltzmann import boltzmann_spectrum
 from pylpt_mpi._cosmology.boltzmann_parameters import parameters_of
-from pylpt_mpi._cosmology.camb_run import camb_table, check_camb
+from pylpt_mpi._cosmology.camb_run import camb_table
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.plausibility import PLAUSIBLE_SIGMA8, about_spectrum
 from pylpt_mpi._cosmology.species import maybe_with_neutrinos
@@ -22,7 +22,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.spectra.reader import read_spectrum
 from pylpt_mpi._formats.spectra.units import Length, Units
 
-__all__ = ["camb_table", "check_camb", "linear_spectrum", "spectrum_of_table"]
+__all__ = ["camb_table", "linear_spectrum", "spectrum_of_table"]
 
 
 def linear_spectrum(

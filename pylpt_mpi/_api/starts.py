@@ -23,6 +23,7 @@ from pylpt_mpi._fields.calculus import mean_product
 from pylpt_mpi._fields.sampled import array_field, held_field
 from pylpt_mpi._formats.fields import open_fields
 from pylpt_mpi._initial import starts
+from pylpt_mpi._initial.generators import Generator, check_random_field
 from pylpt_mpi._initial.input_errors import StatedErrors
 from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._state.start import GrowingMode, InitialFields
@@ -52,14 +53,13 @@ class Start:
     ) -> None:
         """`_check` refuses a tolerance that the input cannot meet, or warns of it.
 
-        If it `_is_linear`, its velocity was made from its density, as a growing mode's always is.
+        If it `_is_linear`, a fluid's velocity was made from its density by linear theory.
         """
         for name in ("delta", "velocity"):
             modes = getattr(_start, name, None)
             require_in_range(f"The start's {name}", modes, _TOO_STRONG, _start.box.world.max)
         self._start, self._check, self._drawn_from = _start, _check, _drawn_from
-        self._spectrum = _spectrum
-        self._is_linear = _is_linear or isinstance(_start, GrowingMode)
+        self._spectrum, self._is_linear = _spectrum, _is_linear
         #: What looks amiss in the input. Every snapshot of this start repeats them.
         self.warnings: tuple[str, ...] = (
             *about_setting(_start.cosmology, _start.box.size),
@@ -140,7 +140,7 @@ def from_spectrum(
     f_nl: float = 0.0,
     a: float | None = None,
     boltzmann: Literal["camb"] | None = None,
-    generator: starts.Generator = "pylpt",
+    generator: Generator = "pylpt",
     noise: ArrayLike | str | PathLike[str] | None = None,
     band_limit: float | None = None,
     band_shape: Literal["cube", "sphere"] = "cube",
@@ -160,17 +160,13 @@ def from_spectrum(
     require_switches(fixed_amplitude=fixed_amplitude, invert_phases=invert_phases)
     world, table_keys = box._box.world, (spectrum_redshift, spectrum_column, spectrum_units)
     options: Any = {"generator": generator, "band_limit": band_limit, "band_shape": band_shape}
-    starts.check_random_field(box.grid, seed=seed, has_noise=noise is not None, **options)
+    check_random_field(box.grid, seed=seed, has_noise=noise is not None, **options)
     options |= {"fixed_amplitude": fixed_amplitude, "invert_phases": invert_phases, "f_nl": f_nl}
+    white = None
     if isinstance(noise, str | PathLike):
-        options["noise"] = open_fields(
-            noise, box.size, world, with_velocity=False, grid=box.grid
-        ).delta
+        white = open_fields(noise, box.size, world, with_velocity=False, grid=box.grid).delta
     elif noise is not None:
-        options["noise"] = array_field(box._box, "noise", noise)
-    filled = starts.coverage_grid(
-        box.grid, band_limit=band_limit, band_shape=band_shape, noise=options.get("noise")
-    )
+        white = array_field(box._box, "noise", noise)
     if boltzmann is None:
         with world.together():
             linear = linear_spectrum(spectrum, cosmology, *table_keys)
@@ -181,16 +177,13 @@ def from_spectrum(
             )
         table = world.on_root(lambda: camb_table(cosmology, highest_k(box.size, box.grid)))
         linear = spectrum_of_table(table, cosmology)
-    start = starts.from_spectrum(box._box, cosmology, linear, seed, smoothing, a=a, **options)
-    check = partial(check_coverage, linear, box.size, filled, smoothing)
-    return Start(
-        start,
-        linear.warnings,
-        check,
-        starts.drawn_from(linear, smoothing, box.size, band_limit),
-        linear,
-        _is_linear=True,
+    start = starts.from_spectrum(
+        box._box, cosmology, linear, seed, smoothing, noise=white, a=a, **options
     )
+    filled = starts.coverage_grid(box.grid, band_limit, band_shape, white)
+    check = partial(check_coverage, linear, box.size, filled, smoothing)
+    drawn_from = starts.drawn_from(linear, smoothing, box.size, band_limit)
+    return Start(start, linear.warnings, check, drawn_from, linear, _is_linear=True)
 
 
 def from_linear_field(

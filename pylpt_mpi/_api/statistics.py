@@ -9,6 +9,7 @@ import numpy as np
 
 from pylpt_mpi._analysis.fields import NO_REDSHIFT_SPACE, Fields, GridFields, ParticleFields
 from pylpt_mpi._analysis.particles import SpreadParticles
+from pylpt_mpi._analysis.redshift_space import kaiser_factor
 from pylpt_mpi._analysis.windows import Window
 from pylpt_mpi._api.particles import is_particle_file, spread
 from pylpt_mpi._api.snapshot import Snapshot
@@ -21,7 +22,7 @@ from pylpt_mpi._formats.native.snapshot import read_header, read_snapshot
 from pylpt_mpi._formats.native.statistics import write_statistics
 from pylpt_mpi._initial.linear import zeldovich_velocity
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._state.start import Fluid, GrowingMode
+from pylpt_mpi._state.start import GrowingMode
 from pylpt_mpi._state.state import State
 
 Source: TypeAlias = Snapshot | Start | SpreadParticles | str | PathLike[str]
@@ -69,12 +70,7 @@ def fields_of(source: Source, comm: Any = None) -> Fields:
             return ParticleFields(spread(source))
         return GridFields(state)
     if isinstance(source, Start):
-        start = source._start
-        fields = _of_fluid(start) if isinstance(start, Fluid) else _LinearFields(start)
-        fields.warnings = source.warnings
-        if source._is_linear:
-            fields.velocity_warnings = (_ZELDOVICH if isinstance(start, Fluid) else _KAISER,)
-        return fields
+        return _of_start(source)
     if isinstance(source, str | PathLike):
         return _of_file(Path(source), None, comm)
     raise InputError(
@@ -116,10 +112,17 @@ def _of_file(path: Path, grid: int | None, comm: Any) -> Fields:
     return ParticleFields(spread(path, grid, comm=comm))
 
 
-def _of_fluid(start: Fluid) -> Fields:
-    delta, velocity = map(start.box.inverse, (start.delta, start.velocity))
-    fields = GridFields(State(start.box, start.cosmology, start.a, delta, velocity))
-    fields.remarks, fields.is_sampled = ("The fields are those of a start.",), False
+def _of_start(source: Start) -> Fields:
+    start = source._start
+    fields: Fields
+    if isinstance(start, GrowingMode):
+        fields = _LinearFields(start)
+    else:
+        delta, velocity = map(start.box.inverse, (start.delta, start.velocity))
+        fields = GridFields(State(start.box, start.cosmology, start.a, delta, velocity))
+        fields.remarks, fields.is_sampled = ("The fields are those of a start.",), False
+        fields.velocity_warnings = (_ZELDOVICH,) if source._is_linear else ()
+    fields.warnings = source.warnings
     return fields
 
 
@@ -127,6 +130,7 @@ class _LinearFields(Fields):
     """Linear theory at a = 1, in which redshift space is Kaiser's."""
 
     remarks = ("The fields are those of linear theory.",)
+    velocity_warnings = (_KAISER,)
 
     def __init__(self, start: GrowingMode) -> None:
         super().__init__(start.box, start.cosmology, 1.0)
@@ -144,5 +148,5 @@ class _LinearFields(Fields):
         return None
 
     def redshift_space(self) -> Array:
-        mu_squared = self.box.wavevectors()[2] ** 2 * self.box.isotropic(lambda k: k**-2)
-        return np.asarray((1 + linear_growth(self.cosmology, self.a)[1] * mu_squared) * self.delta)
+        rate = linear_growth(self.cosmology, self.a)[1]
+        return np.asarray(kaiser_factor(self.box, rate) * self.delta)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -29,6 +29,11 @@ def require_not_negative(**values: float) -> None:
     for name, value in values.items():
         if value < 0:
             raise InputError(f"initial.{name} must be 0 or more, not {value}.")
+
+
+def require_seed(seed: object) -> None:
+    if not isinstance(seed, Integral) or isinstance(seed, bool):
+        raise InputError(f"initial.seed must be a whole number, not {seed!r}.")
 
 
 def three_numbers(name: str, values: Sequence[float]) -> Array:

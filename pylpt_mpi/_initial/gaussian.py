@@ -6,14 +6,13 @@ No mode depends on another: a seed gives one field on any ranks, and a finer gri
 import hashlib
 import math
 from collections.abc import Callable
-from numbers import Integral
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
-from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._initial.checks import require_seed
 from pylpt_mpi._parallel.thread_pool import chunks
 
 _WAVE_BITS = 21  # three waves and the choice of modulus or phase fill a 64-bit counter
@@ -67,8 +66,7 @@ def colour(box: PeriodicBox, modes: Array, amplitude: Callable[[Array], Array]) 
 
 
 def _keys(seed: int, stream: int) -> Array:
-    if not isinstance(seed, Integral) or isinstance(seed, bool):
-        raise InputError(f"initial.seed must be a whole number, not {seed!r}.")
+    require_seed(seed)
     digest = hashlib.blake2b(f"{int(seed)} {stream}".encode(), digest_size=16).digest()
     return np.frombuffer(digest, "<u8").astype(np.uint64)
 

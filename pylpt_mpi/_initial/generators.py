@@ -1,7 +1,6 @@
 """Where a random field's numbers come from: a seed and a generator, or the user's white noise."""
 
 from collections.abc import Callable
-from numbers import Integral
 from typing import Literal, get_args
 
 from pylpt_mpi._arrays import Array
@@ -9,6 +8,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._initial.band_limit import Band, BandShape, check_band
+from pylpt_mpi._initial.checks import require_seed
 from pylpt_mpi._initial.gaussian import colour, gaussian_modes
 from pylpt_mpi._initial.ngenic import gadget4_noise, ngenic_noise
 from pylpt_mpi._initial.noise import noise_modes
@@ -73,8 +73,7 @@ def _check_seed(seed: int | None, generator: Generator) -> None:
         raise InputError(
             "A random field needs initial.seed, a whole number, or else initial.noise."
         )
-    if not isinstance(seed, Integral) or isinstance(seed, bool):
-        raise InputError(f"initial.seed must be a whole number, not {seed!r}.")
+    require_seed(seed)
     if generator != "pylpt" and not 0 <= seed <= LARGEST_SEED:
         # GSL does not define these. Version 2.7 takes the magnitude of the seed as a signed int.
         taken = abs((int(seed) + 2**31) % 2**32 - 2**31)

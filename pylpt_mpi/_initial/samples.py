@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pylpt_mpi._analysis.windows import gaussian_window, smooth
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
@@ -36,18 +37,6 @@ def velocity_modes(box: PeriodicBox, field: SampledField, smoothing: float) -> t
     """The modes of a velocity, and the share of its rms that the mesh cannot hold. Collective."""
     modes, nyquist = _transform(box, field, components=3, is_density=False)
     return modes, _smooth_and_compare(box, modes, nyquist, smoothing)
-
-
-def gaussian_window(k: Array, smoothing: float) -> Array:
-    return np.asarray(np.exp(-0.5 * (k * smoothing) ** 2))
-
-
-def smooth(box: PeriodicBox, modes: Array, smoothing: float) -> None:
-    """Multiply modes by exp(-k² smoothing² / 2), in place."""
-    if smoothing > 0:
-        x, y, z = (gaussian_window(k, smoothing) for k in box.wavevectors())
-        modes *= x
-        modes *= y * z
 
 
 def _transform(

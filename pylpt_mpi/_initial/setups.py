@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pylpt_mpi._analysis import windows
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
@@ -25,7 +26,6 @@ from pylpt_mpi._initial.checks import (
 )
 from pylpt_mpi._initial.gaussian import gaussian_modes
 from pylpt_mpi._initial.linear import share_beyond_grid, zeldovich_velocity
-from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._magnitudes import LARGEST, require_scale
 from pylpt_mpi._state.start import Fluid
 
@@ -113,9 +113,9 @@ def top_hat(
     def profile(k: Array) -> Array:
         x = k * box.size
         excess = 4 / 3 * math.pi * radius**3 * contrast
-        shell = _ball(x * outer_radius) - _ball(x * radius)
+        shell = windows.top_hat(x * outer_radius) - windows.top_hat(x * radius)
         shell /= 1 - (radius / outer_radius) ** 3
-        return np.asarray(-excess * shell * gaussian_window(x, edge_width))
+        return np.asarray(-excess * shell * windows.gaussian_window(x, edge_width))
 
     delta = box.isotropic(profile).astype(complex)
     for k, position in zip(box.wavevectors(), three_numbers("centre", centre), strict=True):
@@ -236,11 +236,6 @@ def _wave(box: PeriodicBox, waves: Array, amplitude: complex) -> Array:
 def _axis_waves(box: PeriodicBox, amplitudes: Array) -> Array:
     """The sum of the longest waves along x, y and z."""
     return np.asarray(sum(_wave(box, _AXES[i], complex(amplitudes[i])) for i in range(3)))
-
-
-def _ball(x: Array) -> Array:
-    """The transform of a uniform ball of unit mass, at x = k × its radius."""
-    return np.asarray(3 * (np.sin(x) - x * np.cos(x)) / x**3)
 
 
 def _require_compensable(contrast: float, radius: float, outer_radius: float) -> None:

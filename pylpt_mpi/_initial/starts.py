@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pylpt_mpi._analysis.windows import gaussian_window, smooth
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
@@ -20,12 +21,10 @@ from pylpt_mpi._initial.checks import (
     require_not_negative,
     require_positive,
 )
-from pylpt_mpi._initial.generators import Generator as Generator
-from pylpt_mpi._initial.generators import check_random_field as check_random_field
-from pylpt_mpi._initial.generators import random_modes
+from pylpt_mpi._initial.generators import Generator, random_modes
 from pylpt_mpi._initial.input_errors import StatedErrors, input_errors
 from pylpt_mpi._initial.linear import zeldovich_velocity
-from pylpt_mpi._initial.samples import contrast_modes, gaussian_window, smooth, velocity_modes
+from pylpt_mpi._initial.samples import contrast_modes, velocity_modes
 from pylpt_mpi._state.start import Fluid, GrowingMode, InitialFields
 
 
@@ -53,14 +52,6 @@ def from_spectrum(
     """
     require_not_negative(smoothing=smoothing)
     require_finite(f_nl=f_nl)
-    check_random_field(
-        box.grid,
-        seed=seed,
-        has_noise=noise is not None,
-        generator=generator,
-        band_limit=band_limit,
-        band_shape=band_shape,
-    )
     source = seed if noise is None else noise
     assert source is not None
     band = _band(band_limit, band_shape, noise)
@@ -86,11 +77,7 @@ def from_spectrum(
 
 
 def coverage_grid(
-    grid: int,
-    *,
-    band_limit: float | None = None,
-    band_shape: BandShape = "cube",
-    noise: SampledField | None = None,
+    grid: int, band_limit: float | None, band_shape: BandShape, noise: SampledField | None
 ) -> int:
     """The grid to give `check_coverage`: a spectrum need not reach modes that are left empty."""
     return _band(band_limit, band_shape, noise).on_grid(grid).covering_grid
@@ -168,14 +155,10 @@ def _local_term(box: PeriodicBox, spectrum: Spectrum, delta: Array) -> Array:
     with box.world.together():
         transfer = box.isotropic(spectrum.primordial_transfer)
     potential = np.divide(delta, transfer, out=np.zeros_like(delta), where=transfer > 0)
-    return np.asarray(transfer * _dealiased_square(box, potential))
-
-
-def _dealiased_square(box: PeriodicBox, modes: Array) -> Array:
-    padded = box.finer(3 * box.grid // 2, 3 * box.grid // 2)
+    padded = box.finer(3 * box.grid // 2, 3 * box.grid // 2)  # so that φ² does not alias
     (planes,), _ = padded.sweep(
-        [Component(padded.to_planes(modes))],
+        [Component(padded.to_planes(potential))],
         lambda _, points, square: np.square(points, out=square),
         outputs=1,
     )
-    return padded.to_modes(planes, np.empty_like(modes))
+    return np.asarray(transfer * padded.to_modes(planes, np.empty_like(potential)))

@@ -14,12 +14,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pylpt_mpi._analysis.spectra import unresolved_share
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import CausticError, InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import gradient, mean_product, remove_mean
-from pylpt_mpi._fields.resolution import power_by_frequency, unresolved
+from pylpt_mpi._fields.resolution import power_by_frequency
 from pylpt_mpi._interpolation.interpolant import Interpolant
 from pylpt_mpi._interpolation.stencil import choose_stencil
 from pylpt_mpi._reconstruction.anderson import Anderson
@@ -69,7 +70,7 @@ def spherical_density(seen: Observation) -> Array:
             f"δ falls to {least:.3g}, as it does beside multi-stream haloes that a grid cannot hold"
         )
     modes = box.forward(_spherical(1 / (1 + delta)))
-    if seen.multistream is None and _unresolved_share(box, modes) > _MOST_UNRESOLVED:
+    if seen.multistream is None and unresolved_share(box, modes) > _MOST_UNRESOLVED:
         raise NotSingleStreamError(
             "the density has strong power up to the grid's Nyquist frequency, as a multi-stream "
             "one has, and the input does not say which it is"
@@ -112,7 +113,7 @@ def exact(
         trial = mixer.next(trial, step)
 
     # The samples' aliases come back as short waves of the linear field, so both show them.
-    grid_error = max(_unresolved_share(box, modes) for modes in (target, trial))
+    grid_error = max(unresolved_share(box, modes) for modes in (target, trial))
     series_error *= _ERROR_OF_GRADIENT
     figures = {"tolerance": tolerance, "iterations": runs, "grid_error": grid_error}
     figures["error_estimate"] = math.hypot(change, series_error, seen.error)
@@ -130,11 +131,6 @@ def _jacobian(box: PeriodicBox, displacement: Array) -> Array:
     for axis, row in enumerate(rows):
         row[axis] += 1
     return np.asarray(np.sum(rows[0] * np.cross(rows[1], rows[2], axis=0), axis=0))
-
-
-def _unresolved_share(box: PeriodicBox, modes: Array) -> float:
-    power = power_by_frequency(box, modes)
-    return unresolved(power) / math.sqrt(power.sum()) if power.any() else 0.0
 
 
 def _shortfalls(

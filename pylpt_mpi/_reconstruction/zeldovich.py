@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
+from pylpt_mpi._analysis.redshift_space import kaiser_factor
+from pylpt_mpi._analysis.windows import smooth, smoothed
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence, gradient, inverse_laplacian, mean_product
-from pylpt_mpi._initial.samples import smooth
 from pylpt_mpi._reconstruction.observation import LinearField, Observation
 from pylpt_mpi._reconstruction.parcels import Parcels
 
@@ -41,7 +42,7 @@ def standard(seen: Observation, smoothing: float | None) -> LinearField:
     delta = _matter(seen, rate)
     parcels = Parcels(seen, delta, 0.0, _LEAST_REFINEMENT)
     parcels.move(_way_back(box, delta, smoothing, rate))
-    linear = parcels.contrast() / (growth * _kaiser(box, 1.0, rate))
+    linear = parcels.contrast() / (growth * kaiser_factor(box, rate))
     return LinearField(linear, "standard", {"smoothing": smoothing})
 
 
@@ -66,7 +67,7 @@ def iterative(seen: Observation, smoothing: float | None, iterations: int) -> Li
         left = parcels.contrast()
     way = _mean_way(box, parcels, left, _NEIGHBOURHOOD * smoothing)
     way[2] /= 1 + rate
-    linear = (divergence(box, way) + left / _kaiser(box, 1.0, rate)) / growth
+    linear = (divergence(box, way) + left / kaiser_factor(box, rate)) / growth
 
     residual = _rms(box, left, smoothing) / at_first if at_first else 0.0
     warning = (
@@ -90,19 +91,14 @@ def _least_smoothing(seen: Observation) -> float:
     return seen.box.size / min(seen.box.grid, math.cbrt(seen.count or math.inf)) / 2
 
 
-def _kaiser(box: PeriodicBox, bias: float, rate: float) -> Array:
-    """b + f μ²."""
-    return np.asarray(bias + rate * box.wavevectors()[2] ** 2 * box.isotropic(lambda k: k**-2))
-
-
 def _matter(seen: Observation, rate: float) -> Array:
-    matter, tracers = (_kaiser(seen.box, bias, rate) for bias in (1.0, seen.bias))
+    matter, tracers = (kaiser_factor(seen.box, rate, bias) for bias in (1.0, seen.bias))
     return np.asarray(seen.delta * (matter / tracers))
 
 
 def _way_back(box: PeriodicBox, delta: Array, smoothing: float, rate: float) -> Array:
     """-(Ψ + f Ψ_z ẑ), for the curl-free Ψ that would make this density, smoothed."""
-    potential = inverse_laplacian(box, delta) / _kaiser(box, 1.0, rate)
+    potential = inverse_laplacian(box, delta) / kaiser_factor(box, rate)
     smooth(box, potential, smoothing)
     way = gradient(box, potential)
     way[2] *= 1 + rate
@@ -117,20 +113,14 @@ def _mean_way(box: PeriodicBox, parcels: Parcels, left: Array, neighbourhood: fl
     ⟨χ⟩ is the mass-weighted mean over the neighbourhood. The ratio (ρχ) / ρ itself would be noise
     wherever a band-limited ρ rings through zero.
     """
-    density = np.maximum(1 + box.inverse(_smoothed(box, left, neighbourhood)), _LEAST_DENSITY)
+    density = np.maximum(1 + box.inverse(smoothed(box, left, neighbourhood)), _LEAST_DENSITY)
     excess = box.inverse(left) / density
     way = np.array([parcels.moment(axis) for axis in range(3)])
     for moment in way:
-        moment -= box.forward(excess * box.inverse(_smoothed(box, moment, neighbourhood)))
+        moment -= box.forward(excess * box.inverse(smoothed(box, moment, neighbourhood)))
     return way
 
 
-def _smoothed(box: PeriodicBox, modes: Array, smoothing: float) -> Array:
-    result = modes.copy()
-    smooth(box, result, smoothing)
-    return result
-
-
 def _rms(box: PeriodicBox, modes: Array, smoothing: float) -> float:
-    smoothed = _smoothed(box, modes, smoothing)
-    return math.sqrt(mean_product(box, smoothed, smoothed))
+    modes = smoothed(box, modes, smoothing)
+    return math.sqrt(mean_product(box, modes, modes))

@@ -20,8 +20,8 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.registry import WORDS
 from pylpt_mpi._formats.spectra.units import Units
 from pylpt_mpi._formats.text import read_text
+from pylpt_mpi._initial.generators import Generator
 from pylpt_mpi._initial.setups import SETUPS
-from pylpt_mpi._initial.starts import Generator
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._particles.load import ParticleLoad
 from pylpt_mpi._run.known_names import answer, bare, nearest

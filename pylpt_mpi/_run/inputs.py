@@ -21,6 +21,7 @@ from pylpt_mpi._formats.registry import ON_THE_GRID, formats_for, require_splitt
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._initial import setups, starts
 from pylpt_mpi._initial.checks import require_not_negative, require_positive
+from pylpt_mpi._initial.generators import check_random_field
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import MAX_BYTES, PATH_KEYS, RANDOM_KEYS, TABLE_KEYS, Config
 from pylpt_mpi._run.directory import CAMB_TABLE
@@ -130,7 +131,7 @@ def _random_field(config: Config, world: World) -> SampledField | None:
         "band_limit": limit,
         "band_shape": shape or "cube",
     }
-    starts.check_random_field(box.grid, seed=seed, has_noise=path is not None, **choices)
+    check_random_field(box.grid, seed=seed, has_noise=path is not None, **choices)
     if path is None:
         return None
     return open_fields(path, box.size, world, with_velocity=False, grid=box.grid).delta

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from pylpt_mpi._analysis.windows import gaussian_window
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.spectrum import Spectrum
@@ -14,7 +15,6 @@ from pylpt_mpi._fields.calculus import curl, divergence, gradient
 from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._formats.fields import StoredFields
 from pylpt_mpi._initial.gaussian import gaussian_modes
-from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.inputs import Inputs, build_start

@@ -11,12 +11,12 @@ from statistics import fmean
 
 import numpy as np
 
+from pylpt_mpi._analysis.windows import gaussian_window
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh import clustering
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fft.transform import planes_in_a_batch
-from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._interpolation.gather import FIELDS
 from pylpt_mpi._interpolation.sample_window import ghost_rounds
 from pylpt_mpi._parallel.ghost_cells import window

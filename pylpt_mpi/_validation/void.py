@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from pylpt_mpi._analysis.windows import gaussian_window
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.series.validity import top_hat_series
 from pylpt_mpi._cosmology.timeline import VALUE, Timeline
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence
 from pylpt_mpi._initial.linear import zeldovich_velocity
-from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._state.start import Fluid
 from pylpt_mpi._validation.checks import Check

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from pylpt_mpi import Cosmology, InputError
-from pylpt_mpi._api.spectrum import camb_table, check_camb, linear_spectrum, spectrum_of_table
-from pylpt_mpi._cosmology.camb_run import camb_parameters
+from pylpt_mpi._api.spectrum import camb_table, linear_spectrum, spectrum_of_table
+from pylpt_mpi._cosmology.camb_run import camb_parameters, check_camb
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.neutrinos import PHOTONS
 

@@ -12,7 +12,8 @@ from pylpt_mpi._cosmology.spectrum_function import function_spectrum
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._initial import ngenic, ranlux
-from pylpt_mpi._initial.starts import check_random_field, from_spectrum
+from pylpt_mpi._initial.generators import check_random_field
+from pylpt_mpi._initial.starts import from_spectrum
 from pylpt_mpi._parallel.thread_pool import ThreadPool
 
 pytestmark = pytest.mark.any_ranks

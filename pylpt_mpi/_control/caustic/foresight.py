@@ -13,13 +13,13 @@ from functools import partial
 
 import numpy as np
 
+from pylpt_mpi._analysis.windows import gaussian_window
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.clock import Clock, start_time
 from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._cosmology.growth import early_timeline, growth_history, linear_growth
 from pylpt_mpi._cosmology.timeline import VALUE, Timeline
 from pylpt_mpi._fields.calculus import divergence, mean_product
-from pylpt_mpi._initial.samples import gaussian_window
 from pylpt_mpi._lpt.collapse import growth_to_collapse
 from pylpt_mpi._lpt.expansion import first_order
 from pylpt_mpi._state.start import Fluid, GrowingMode, InitialFields
