@@ -4,15 +4,17 @@ import json
 import sys
 import tempfile
 
+import ducc0
 import h5py
 import numpy as np
+from scipy import fft
 from scipy.signal import resample
 
 import pylpt_mpi as lpt
 from benchmarks import ROOT
 from benchmarks.jobs import SPECTRUM
 from benchmarks.measure import median_time, run
-from support import eulerian
+from pylpt_mpi._validation import eulerian
 from support.fields import relative_error
 
 COSMOLOGY, SIZE, GRID, SMOOTHING, TOLERANCE = lpt.Cosmology(0.31), 500.0, 64, 20.0, 1e-4
@@ -32,8 +34,23 @@ print(median_time(lambda: solver(linear, **settings), repeats))
 """
 
 
+class DuccTransforms:
+    """A backend of scipy.fft, so that the solver is timed on ducc0's faster transforms."""
+
+    __ua_domain__ = "numpy.scipy.fft"
+
+    @staticmethod
+    def __ua_function__(method, arguments, options):
+        shared = {"axes": eulerian.AXES, "nthreads": THREADS}
+        if method is fft.rfftn:
+            return ducc0.fft.r2c(arguments[0], inorm=2, **shared)
+        modes, shape = arguments[:2]
+        return ducc0.fft.c2r(modes, lastsize=shape[-1], forward=False, **shared)
+
+
 def solver(linear, **settings):
-    return eulerian.growing_mode(COSMOLOGY, SIZE, linear, 1, threads=THREADS, **settings)
+    with fft.set_backend(DuccTransforms):
+        return eulerian.growing_mode(COSMOLOGY, SIZE, linear, 1, **settings)
 
 
 def against_euler(options):

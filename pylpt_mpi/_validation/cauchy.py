@@ -1,4 +1,10 @@
-"""Runs of one random start at each order and number of steps (the paper's section 3.6)."""
+"""Convergence without an exact answer: one random start, at each order and number of steps.
+
+This is the paper's section 3.6. A Cauchy difference is the rms change in a field when a run takes
+one more step. If the error of order n falls as steps⁻ⁿ, that difference falls as steps⁻ⁿ⁻¹. The
+velocity is split into a longitudinal part v^L, with no curl, and a transverse part v^T, with no
+divergence.
+"""
 
 import math
 from collections.abc import Callable
@@ -92,7 +98,7 @@ def random_start(setup: Callable[..., Fluid], world: World, quick: bool) -> Flui
 
 
 def convergence(start: Fluid, most_steps: int, shift: FrameShiftKind = "geodesic") -> Convergence:
-    """Collective."""
+    """Run a start at each order, with 1 to `most_steps` steps. Collective."""
     by_order = [_of_one_order(start, order, most_steps, shift) for order in ORDERS]
     return Convergence(*(np.stack(each, axis=-2) for each in zip(*by_order, strict=True)))
 
@@ -123,6 +129,6 @@ def _of_one_order(
 
 
 def _nyquist_error(fields: PaperFields) -> float:
-    """The mesh's transform drops the Nyquist modes, and nothing else."""
+    """The rms in the Nyquist modes: a transform there and back drops those, and nothing else."""
     box = fields.box
     return max(box.rms(x - box.inverse(box.forward(x))) for x in (fields.delta, fields.velocity))

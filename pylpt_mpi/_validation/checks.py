@@ -10,13 +10,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-_COLUMNS: tuple[str, ...] = (
-    "the paper states",
-    "what is measured",
-    "criterion",
-    "measured",
-    "agrees",
-)
+_COLUMNS = ("the paper states", "what is measured", "criterion", "measured", "agrees")
 
 
 @dataclass(frozen=True)
@@ -59,13 +53,15 @@ Findings = Sequence[tuple[str, Sequence[Check]]]
 
 
 def as_markdown(findings: Findings) -> str:
-    rows = [_COLUMNS, ("---",) * len(_COLUMNS)]
+    """The table for validation.md."""
+    rows: list[Sequence[str]] = [_COLUMNS, ("---",) * len(_COLUMNS)]
     for title, checks in findings:
         rows += [(f"**{title}**", *[""] * (len(_COLUMNS) - 1)), *map(_row, checks)]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
 def as_console_table(findings: Findings) -> Table:
+    """The same table for a terminal."""
     table = Table(box=box.HORIZONTALS, pad_edge=False)
     for column in _COLUMNS:
         table.add_column(column, overflow="fold")

@@ -1,4 +1,4 @@
-"""Run the paper's tests, and give their table and figures."""
+"""`pylpt validate`: run the paper's tests, and write their table and figures."""
 
 import math
 import sys
@@ -51,7 +51,10 @@ class PaperTest(Generic[Measured]):
     figures: Mapping[str, Callable[[Measured], Figure]]
 
     def run(self, world: World, quick: bool, output: Path) -> list[Check]:
-        """A run that the program gives up is a failed check, and stops no other. Collective."""
+        """Measure, draw the figures, and return the checks. Collective.
+
+        A run that the program gives up is a failed check, and stops no other test.
+        """
         try:
             found = self.measure(world, quick)
             world.on_root(lambda: self._draw(found, output))
@@ -96,7 +99,10 @@ STUDIES: Sequence[PaperTest[Any]] = (
 
 
 def validate(output: Path, *, quick: bool, world: World) -> bool:
-    """Whether every check agrees. Prints the table, and writes it and the figures. Collective."""
+    """Run every test, print the table, and write it and the figures to `output`. Collective.
+
+    It returns whether every check agrees. With `quick`, the grids are smaller.
+    """
     world.on_root(lambda: _prepare(output))
     group, groups = world.in_groups(_RANKS_A_TEST), math.ceil(world.size / _RANKS_A_TEST)
     mine = {}
@@ -111,7 +117,7 @@ def validate(output: Path, *, quick: bool, world: World) -> bool:
 
 
 def _prepare(output: Path) -> None:
-    """Find a folder that cannot be written, and leave none of an earlier run's results in it."""
+    """Refuse a folder that cannot be written, and remove an earlier run's results from it."""
     pictures = [_FIGURE_FILE.format(name) for study in STUDIES for name in study.figures]
     try:
         output.mkdir(parents=True, exist_ok=True)

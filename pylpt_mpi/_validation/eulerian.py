@@ -2,27 +2,31 @@
 
     δ' = -div((1 + δ) u)        u' = u × curl u - ∇(u²/2) - γ u - β ∇φ        ∇²φ = δ
 
-A prime is d/d ln a, and u is the peculiar velocity over aH. Each Runge-Kutta stage takes 8
-transforms for a potential flow, and 14 with vorticity. A step has 12 stages at `order` 8, and 6
-at `order` 5. Nothing is dealiased: raise `grid` until the answer stays put.
+A prime is d/d ln a, u is the peculiar velocity over aH, β = 3 Ωm(a) / 2 and γ = 2 + d ln H / d ln
+a. It is the independent answer for any smooth flow before its first caustic, and runs in one
+process.
+
+Each Runge-Kutta stage takes 8 transforms for a potential flow, and 14 with vorticity. A step has 12
+stages at order 8, and 6 at order 5. Nothing is dealiased: raise `grid` until the answer stays put.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from ducc0 import fft
+from scipy import fft
 from scipy.integrate import DOP853, RK45, quad, solve_ivp
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE, PHOTONS, T_CMB
 
-Rates = Callable[["Spectral", float, float, Array, Array], None]
+Rates = Callable[["Spectral", float, float, Array], list[Array]]
 
 TABLEAUX = {5: RK45, 8: DOP853}
 AXES = (-3, -2, -1)
+_CYCLE = ((1, 2), (2, 0), (0, 1))  # the two other axes of each
 
 _NEUTRINO_KT = 8.617333262e-5 * NEUTRINO_TEMPERATURE * T_CMB  # eV
 # From 0 to 7, where the occupation is e⁻⁴⁹.
@@ -42,7 +46,7 @@ def background(cosmology: Cosmology, a: float) -> tuple[float, float, float]:
 
 
 def _neutrinos(cosmology: Cosmology, a: float) -> tuple[float, float]:
-    """Their density and pressure, by Gauss's rule on the momentum's square root."""
+    """Massive neutrinos' density and pressure, by Gauss's rule in the momentum's square root."""
     if not (cosmology.m_nu and cosmology.h):
         return 0.0, 0.0
     q = _ROOTS**2
@@ -59,9 +63,8 @@ def _cold_matter(cosmology: Cosmology) -> float:
 def _equality(cosmology: Cosmology) -> float:
     """The a at which matter equals the radiation of the earliest times; 0 if there is none."""
     early = 1e-20
-    return (cosmology.omega_r + _neutrinos(cosmology, early)[0] * early**4) / _cold_matter(
-        cosmology
-    )
+    radiation = cosmology.omega_r + _neutrinos(cosmology, early)[0] * early**4
+    return radiation / _cold_matter(cosmology)
 
 
 def coasting(cosmology: Cosmology, a_start: float, a: float) -> float:
@@ -99,11 +102,9 @@ def evolve(
     *,
     grid: int | None = None,
     steps: int | None = None,
-    order: int = 8,
-    threads: int = 1,
 ) -> tuple[Array, Array]:
     """δ and the velocity (3, N, N, N) in km/s at `a_end`, earlier or later, on `grid` points."""
-    box = Spectral(box_size, grid or delta.shape[-1], threads)
+    box = Spectral(box_size, grid or delta.shape[-1])
     delta = box.refine(delta)
     u = box.refine(velocity) / background(cosmology, a_start)[0]
     # The solve is in the frame that coasts with the mean flow, which so costs no shorter steps.
@@ -113,7 +114,7 @@ def evolve(
     vortical = np.linalg.norm(u - box.gradient(potential)) > 1e-14 * np.linalg.norm(u)
     state = np.stack([delta, *u] if vortical else [delta, potential])
     rates = _vortical_rates if vortical else _potential_rates
-    _integrate(rates, box, cosmology, state, a_start, a_end, steps, order)
+    _integrate(rates, box, cosmology, state, a_start, a_end, steps, order=8)
     for k, shift in zip(box.ik, flow * coasting(cosmology, a_start, a_end), strict=True):
         state *= np.exp(-k * shift)
     delta, velocity = _fields(box, cosmology, state, a_end)
@@ -131,14 +132,13 @@ def growing_mode(
     a_start: float | None = None,
     start_order: int = 6,
     order: int = 8,
-    threads: int = 1,
 ) -> tuple[Array, Array]:
     """δ and the velocity at `a_end` of the growing mode whose linear δ at a = 1 is given.
 
     It starts at `a_start` from Eulerian perturbation theory of `start_order`, at 8 transforms an
     order. The default `a_start` is early enough for an error of about 1e-10.
     """
-    box = Spectral(box_size, grid or linear_delta.shape[-1], threads)
+    box = Spectral(box_size, grid or linear_delta.shape[-1])
     a_start = a_start or _early_enough(cosmology, a_end)
     factor, rate = growth(cosmology, a_start)
     # Deep in radiation domination, gravity has not yet acted: the density is Zel'dovich's.
@@ -153,32 +153,20 @@ def growing_mode(
 class Spectral:
     """Transforms and derivatives on a periodic grid. A Nyquist mode has no derivative."""
 
-    def __init__(self, size: float, grid: int, threads: int) -> None:
-        self.grid, self.threads = grid, threads
+    def __init__(self, size: float, grid: int) -> None:
+        self.grid = grid
         modes = np.fft.fftfreq(grid, 1 / grid)
         line = np.where(np.abs(modes) < grid / 2 - 0.25, 2 * np.pi / size * modes, 0)
         k = line[:, None, None], line[:, None], line[: grid // 2 + 1]
         self.ik = [1j * component for component in k]
         self.k2 = k[0] ** 2 + k[1] ** 2 + k[2] ** 2
         self.inverse_k2 = np.divide(1, self.k2, out=np.zeros_like(self.k2), where=self.k2 > 0)
-        self.modes = np.empty((4, *self.k2.shape), complex)
-        self.points = np.empty((5, grid, grid, grid))
 
-    def forward(self, points: Array, out: Array | None = None) -> Array:
-        return np.asarray(fft.r2c(points, axes=AXES, inorm=2, out=out, nthreads=self.threads))
+    def forward(self, points: Array) -> Array:
+        return np.asarray(fft.rfftn(points, axes=AXES, norm="forward"))
 
-    def backward(self, modes: Array, out: Array | None = None) -> Array:
-        """The field at the grid's points. This destroys `modes`."""
-        points: Array = fft.c2r(
-            modes,
-            axes=AXES,
-            lastsize=self.grid,
-            forward=False,
-            out=out,
-            nthreads=self.threads,
-            allow_overwriting_input=True,
-        )
-        return points
+    def backward(self, modes: Array) -> Array:
+        return np.asarray(fft.irfftn(modes, (self.grid,) * 3, AXES, norm="forward"))
 
     def refine(self, points: Array) -> Array:
         """This grid's modes of a field that is given on it, or on a coarser one."""
@@ -194,56 +182,35 @@ class Spectral:
     def gradient(self, scalar: Array) -> Array:
         return np.stack([ik * scalar for ik in self.ik])
 
-    def divergence(self, vector: Array) -> Array:
+    def divergence(self, vector: Iterable[Array]) -> Array:
         return np.asarray(sum(ik * part for ik, part in zip(self.ik, vector, strict=True)))
 
 
-def _potential_rates(box: Spectral, beta: float, gamma: float, state: Array, out: Array) -> None:
+def _potential_rates(box: Spectral, beta: float, gamma: float, state: Array) -> list[Array]:
     """The rates of δ and χ, where u = ∇χ."""
     delta, potential = state
-    modes, points = box.modes, box.points
-    for ik, component in zip(box.ik, modes[:3], strict=True):
-        np.multiply(ik, potential, out=component)
-    modes[3] = delta
-    box.backward(modes, out=points[1:])
-    u = points[1:4]
-    np.einsum("i...,i...->...", u, u, out=points[0])
-    u *= points[4]
-    box.forward(points[:4], out=modes)
-    np.multiply(box.k2, potential, out=out[0])
-    for ik, flux in zip(box.ik, modes[1:], strict=True):
-        flux *= ik
-        out[0] -= flux
-    np.multiply(beta * box.inverse_k2, delta, out=out[1])
-    modes[0] *= 0.5
-    out[1] -= modes[0]
-    out[1] -= np.multiply(gamma, potential, out=modes[0])
-    out[1, 0, 0, 0] = 0
+    u = [box.backward(ik * potential) for ik in box.ik]
+    density = box.backward(delta)
+    inflow = box.k2 * potential - box.divergence(box.forward(density * x) for x in u)
+    head = beta * box.inverse_k2 * delta - 0.5 * box.forward(_dot(u, u))
+    head[0, 0, 0] = 0
+    return [inflow, head - gamma * potential]
 
 
-def _vortical_rates(box: Spectral, beta: float, gamma: float, state: Array, out: Array) -> None:
-    """The rates of δ and u."""
-    cycle = ((1, 2), (2, 0), (0, 1))
-    modes, points = box.modes, box.points
-    for component, (i, j) in zip(modes[:3], cycle, strict=True):
-        np.multiply(box.ik[i], state[1 + j], out=component)
-        component -= np.multiply(box.ik[j], state[1 + i], out=modes[3])
-    curl = box.backward(modes[:3])
-    modes[:] = state
-    box.backward(modes, out=points[:4])
-    delta, u, work = points[0], points[1:4], points[4]
-    for rate, (i, j) in zip(out[1:], cycle, strict=True):
-        np.multiply(u[i], curl[j], out=work)
-        work -= u[j] * curl[i]
-        box.forward(work, out=rate)
-    np.einsum("i...,i...->...", u, u, out=work)
-    u *= 1 + delta
-    box.forward(points[1:], out=modes)
-    out[0] = -box.divergence(modes[:3])
-    head = beta * box.inverse_k2 * state[0] - 0.5 * modes[3]
-    for ik, rate, component in zip(box.ik, out[1:], state[1:], strict=True):
-        rate += np.multiply(ik, head, out=modes[0])
-        rate -= np.multiply(gamma, component, out=modes[0])
+def _vortical_rates(box: Spectral, beta: float, gamma: float, state: Array) -> list[Array]:
+    """The rates of δ and of u's components."""
+    delta, flow = state[0], state[1:]
+    curl = [box.backward(box.ik[i] * flow[j] - box.ik[j] * flow[i]) for i, j in _CYCLE]
+    density, u = 1 + box.backward(delta), [*map(box.backward, flow)]
+    head = beta * box.inverse_k2 * delta - 0.5 * box.forward(_dot(u, u))
+    rates = [-box.divergence(box.forward(density * x) for x in u)]
+    for (i, j), ik, modes in zip(_CYCLE, box.ik, flow, strict=True):
+        rates.append(box.forward(u[i] * curl[j] - u[j] * curl[i]) + ik * head - gamma * modes)
+    return rates
+
+
+def _dot(u: Sequence[Array], v: Sequence[Array]) -> Array:
+    return np.asarray(u[0] * v[0] + u[1] * v[1] + u[2] * v[2])
 
 
 def _integrate(
@@ -266,7 +233,7 @@ def _integrate(
         stack[0] = state
         for stage, weights in enumerate([*method.A[1:], method.B], start=1):
             _, beta, gamma = background(cosmology, math.exp(s + h * method.C[stage - 1]))
-            rates(box, beta, gamma, state, stack[stage])
+            np.stack(rates(box, beta, gamma, state), out=stack[stage])
             np.dot(np.r_[1, h * weights[:stage]], rows[: stage + 1], out=flat)
     if not np.isfinite(flat).all():
         raise FloatingPointError("The solve blew up: it needs more steps, or has met a caustic.")
@@ -281,6 +248,7 @@ def _step_times(a_start: float, a_end: float, steps: int | None) -> Array:
 
 
 def _early_enough(cosmology: Cosmology, a_end: float) -> float:
+    """A start early enough for `_perturbation_series`, which assumes a constant background."""
     if _equality(cosmology) > 0:
         return 1e-7 * min(_equality(cosmology), a_end)
     a = 0.01 * min(a_end, 1)
@@ -297,19 +265,17 @@ def _perturbation_series(box: Spectral, linear: Array, gravity: float, order: in
         flows.append(box.backward(box.gradient(term[1])))
         deltas.append(box.backward(term[0]))
         flux = sum(delta * u for delta, u in zip(deltas, flows[::-1], strict=True))
-        speed = sum(
-            np.einsum("i...,i...->...", u, v) for u, v in zip(flows, flows[::-1], strict=True)
-        )
+        speed = sum(map(_dot, flows, flows[::-1]))
         inflow = -box.divergence(box.forward(np.asarray(flux)))
         drag = n + gravity - 1
-        delta = (drag * inflow - 0.5 * box.k2 * box.forward(np.asarray(speed))) / (
-            n * drag - gravity
-        )
+        source = drag * inflow - 0.5 * box.k2 * box.forward(np.asarray(speed))
+        delta = source / (n * drag - gravity)
         term = np.stack([delta, (n * delta - inflow) * box.inverse_k2])
         total += term
     return total
 
 
 def _fields(box: Spectral, cosmology: Cosmology, state: Array, a: float) -> tuple[Array, Array]:
+    """δ and the velocity in km/s at the grid's points."""
     u = state[1:] if len(state) == 4 else box.gradient(state[1])
     return box.backward(state[0]), background(cosmology, a)[0] * box.backward(u)

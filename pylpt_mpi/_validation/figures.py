@@ -94,8 +94,7 @@ def top_hat_differences(found: TopHat) -> Figure:
         axes.plot(run.crossovers, run.by_order[:, -1], "kx", label="crossover")
         axes.set(title=f"Δt / t₀ = {duration}", xlabel="grid size N", xticks=run.grids)
     panels[0].set_ylabel("Cauchy difference of δ")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
-    figure.set_figwidth(2.5 * _PANEL[0])
+    _legend_beside(figure, panels[0], "right")
     return figure
 
 
@@ -103,16 +102,14 @@ def zeldovich_velocities(found: Zeldovich) -> Figure:
     figure, panels = _panels(1, 2)
     _velocities(panels[0], found.runs, "On a grid that resolves the flow")
     _velocities(panels[1], found.coarse, "On the paper's 16³ grid")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
-    figure.set_figwidth(2.5 * _PANEL[0])
+    _legend_beside(figure, panels[0], "right")
     return figure
 
 
 def generic_velocities(found: Generic) -> Figure:
     figure, (sizes, decay) = _panels(1, 2)
     _velocities(sizes, found.shifted, "The velocity at the end")
-    figure.legend(loc="outside left center")
-    figure.set_figwidth(2.5 * _PANEL[0])
+    _legend_beside(figure, sizes, "left")
     fit = np.exp(np.polyval(found.fit, np.log(found.a)))
     decay.loglog(found.a, fit, color=_GREY, lw=1, label=f"slope {found.fit[0]:.4f}")
     decay.plot(found.a, found.transverse, "o", color=_BLUE, label="first order")
@@ -152,6 +149,11 @@ def _panels(
 ) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(columns * _PANEL[0], rows * _PANEL[1]))
     return figure, list(figure.subplots(rows, columns, sharey=sharey, squeeze=False).flat)
+
+
+def _legend_beside(figure: Figure, axes: Axes, side: str) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc=f"outside {side} center")
+    figure.set_figwidth(2.5 * _PANEL[0])
 
 
 def _velocities(axes: Axes, runs: Convergence, title: str) -> None:

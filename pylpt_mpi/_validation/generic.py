@@ -15,7 +15,10 @@ from pylpt_mpi._validation.runs import A_END, end_of, paper_steps
 
 @dataclass(frozen=True)
 class Generic:
-    """`transverse` is the rms of v^T at `a`, the ends of the steps of a first-order run."""
+    """The runs with frame shifts, and without.
+
+    `transverse` is the rms of v^T at `a`, the ends of the steps of a first-order run.
+    """
 
     shifted: Convergence
     unshifted: Convergence
@@ -54,14 +57,11 @@ class Generic:
 
 
 def measure(world: World, quick: bool) -> Generic:
-    """Collective."""
+    """Run a random start that has vorticity, with and without frame shifts. Collective."""
     start, most_steps = cauchy.random_start(generic_field, world, quick), 5 if quick else 6
     a, transverse = np.transpose([
         (step.a_end, start.box.rms(cauchy.components(end_of(step))[TRANSVERSE]))
         for step in paper_steps(start, A_END, 1, most_steps)
     ])  # fmt: skip
-    shifted, unshifted = (
-        cauchy.convergence(start, most_steps),
-        cauchy.convergence(start, most_steps, "off"),
-    )
-    return Generic(shifted, unshifted, a, transverse)
+    unshifted = cauchy.convergence(start, most_steps, "off")
+    return Generic(cauchy.convergence(start, most_steps), unshifted, a, transverse)

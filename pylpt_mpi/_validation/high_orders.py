@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from pylpt_mpi._validation.runs import TOLERANCE, relative_error
 
 _COSMOLOGY = Cosmology(omega_m=0.31)
 _A_START = 0.4
+_AMPLITUDES: dict[str, Any] = {"delta_rms": 0.2, "longitudinal_rms": 0.025, "transverse_rms": 0.035}
 
 
 @dataclass(frozen=True)
@@ -56,41 +58,24 @@ class HighOrders:
 
 
 def measure(world: World, quick: bool) -> HighOrders:
-    """Collective."""
-    box, order = (
-        (PeriodicBox(100.0, 24, world), 15) if quick else (PeriodicBox(100.0, 32, world), 16)
-    )
-    fluid = generic_field(
-        box,
-        _COSMOLOGY,
-        a=_A_START,
-        cutoff=2,
-        delta_rms=0.2,
-        longitudinal_rms=0.025,
-        transverse_rms=0.035,
-    )
+    """Take a growing mode and a vortical flow to a = 1, in one step of each order. Collective."""
+    box, order = PeriodicBox(100.0, 24 if quick else 32, world), 15 if quick else 16
+    fluid = generic_field(box, _COSMOLOGY, a=_A_START, cutoff=2, **_AMPLITUDES)
     delta, velocity = (box.gather(box.inverse(modes)) for modes in (fluid.delta, fluid.velocity))
     # The solver takes twice the points, so that its own error is out of sight.
     grid = 2 * box.grid
-    return HighOrders(
-        _true_errors(
-            GrowingMode(box, _COSMOLOGY, fluid.delta, smoothed=True),
-            order,
-            lambda: eulerian.growing_mode(_COSMOLOGY, box.size, delta, 1.0, grid=grid),
-        ),
-        _true_errors(
-            fluid,
-            order,
-            lambda: eulerian.evolve(
-                _COSMOLOGY, box.size, delta, velocity, _A_START, 1.0, grid=grid
-            ),
-        ),
+    grown = partial(eulerian.growing_mode, _COSMOLOGY, box.size, delta, 1.0, grid=grid)
+    evolved = partial(
+        eulerian.evolve, _COSMOLOGY, box.size, delta, velocity, _A_START, 1.0, grid=grid
     )
+    growing = GrowingMode(box, _COSMOLOGY, fluid.delta, smoothed=True)
+    return HighOrders(_true_errors(growing, order, grown), _true_errors(fluid, order, evolved))
 
 
 def _true_errors(
     start: InitialFields, order: int, solve: Callable[[], tuple[Array, Array]]
 ) -> TrueErrors:
+    """One series is built, and its state after each order is finished as a run of that order."""
     box = start.box
     shared = box.world.on_root(lambda: [field[..., ::2, ::2, ::2] for field in solve()])
     delta, velocity = (field[..., *box.block] for field in shared)

@@ -44,16 +44,14 @@ class ModelOne:
 
 
 def measure(world: World, quick: bool) -> ModelOne:
-    """The paper's own grid is quick enough. Collective."""
+    """Expand to third order. The paper's own grid is quick enough. Collective."""
     box, amplitudes = PeriodicBox(2 * math.pi, _GRID, world), np.ones(3)
     start = buchert_model_1(box, EINSTEIN_DE_SITTER, a=1.0, amplitudes=tuple(amplitudes))
     labels = np.stack(np.broadcast_arrays(*box.coordinates()))
     exact = np.array(model_one_orders(labels, amplitudes, _A_END))
     steps = [one_expansion(start, _A_END, order) for order in (1, 2, 3)]
-    found, scale = (
-        np.array([steps[-1].displacement(_A_END, order) for order in (1, 2, 3)]),
-        box.rms(exact[0]),
-    )
+    found = np.array([steps[-1].displacement(_A_END, order) for order in (1, 2, 3)])
+    scale = box.rms(exact[0])
     return ModelOne(
         np.array([box.rms(error) for error in found - exact]) / scale,
         float(np.abs([step._expansion.shift(_A_END) for step in steps]).max()) / scale,

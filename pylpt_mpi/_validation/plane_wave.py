@@ -70,7 +70,7 @@ class Wave:
 
 
 def measure(world: World, quick: bool) -> Wave:
-    """The paper's own grid is quick enough. Collective."""
+    """Run the wave with and without frame shifts. The paper's grid is quick enough. Collective."""
     box = PeriodicBox(_SIZE, _GRID, world)
     start = plane_wave(
         box,

@@ -64,6 +64,7 @@ def one_expansion(start: InitialFields, a: float, order: int) -> Step:
 
 
 def end_of(step: Step) -> PaperFields:
+    """The fields at the end of a step."""
     snapshot = step.snapshot(step.a_end)
     return PaperFields(snapshot.box._box, snapshot.delta, snapshot.velocity / HUBBLE)
 
@@ -71,6 +72,7 @@ def end_of(step: Step) -> PaperFields:
 def final_fields(
     start: InitialFields, a: float, order: int, steps: int, frame_shift: FrameShiftKind = "geodesic"
 ) -> PaperFields:
+    """The fields at `a`, after so many of the paper's steps."""
     return end_of(deque(paper_steps(start, a, order, steps, frame_shift), maxlen=1).pop())
 
 

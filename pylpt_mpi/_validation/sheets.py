@@ -59,12 +59,8 @@ class PlaneWave:
         unit, start_unit = (background(self.cosmology, x)[0] for x in (a, self.a_start))
         # The wave carries momentum where its density and velocity are in step.
         overlap = self.delta_amplitude * self.velocity_amplitude / 2
-        carried = (
-            overlap
-            * math.cos(self.delta_phase - self.velocity_phase)
-            * self.k
-            / math.hypot(*self.k)
-        )
+        overlap *= math.cos(self.delta_phase - self.velocity_phase)
+        carried = overlap * self.k / math.hypot(*self.k)
         momentum = carried + self.mean_flow
         drift = momentum * coasting(self.cosmology, self.a_start, a) - carried * kicked / start_unit
         flow = momentum * self.a_start / a - carried * kicked_rate * unit / start_unit

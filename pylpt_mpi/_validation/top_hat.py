@@ -77,7 +77,7 @@ class TopHat:
 
 
 def measure(world: World, quick: bool) -> TopHat:
-    """Collective."""
+    """Expand the top-hat on each grid, for both durations. Collective."""
     boxes = [PeriodicBox(2.0, grid, world) for grid in range(24, 49 if quick else 65, 8)]
     return TopHat(_differences(boxes, SHORT_DURATION), _differences(boxes, DURATION))
 
@@ -103,5 +103,6 @@ def _densities(box: PeriodicBox, a: float) -> Array:
 
 
 def _refined(coarse: PeriodicBox, fields: Array, fine: PeriodicBox) -> Array:
+    """Fields of a coarse grid at the points of a fine one, by their modes."""
     planes = coarse.gather(fields)[:, *coarse_block(coarse.world, coarse.grid)]
     return fine.inverse(refined_modes(fine, planes))

@@ -1,5 +1,7 @@
-"""The paper's first figure: a void's series diverges at its time of validity, and re-expansion
-carries on.
+"""The paper's first figure: a void's series diverges, and re-expansion carries it on.
+
+The series of an expanding top-hat converges only until its time of validity, though nothing
+physical happens then.
 
 The void in three dimensions is a Gaussian with Zel'dovich velocities. It has the box's cubic
 symmetry, so its centre feels neither shear nor tide, and expands exactly as a top-hat does.
@@ -72,7 +74,7 @@ class Void:
 
 
 def measure(world: World, quick: bool) -> Void:
-    """Collective."""
+    """Follow the void's radius by one series to each order, and by re-expansion. Collective."""
     start = gaussian_void(PeriodicBox(100.0, 24 if quick else 32, world))
     box, timeline = start.box, Timeline(EINSTEIN_DE_SITTER, A_START, A_END)
     a = np.linspace(0.02, A_END, 77)
@@ -103,7 +105,7 @@ def measure(world: World, quick: bool) -> Void:
 
 
 def gaussian_void(box: PeriodicBox) -> Fluid:
-    """With the paper's δ and δ_v at the origin. Collective."""
+    """A Gaussian void with the paper's δ and δ_v at the origin. Collective."""
     delta = box.isotropic(lambda k: gaussian_window(k, _WIDTH * box.size)).astype(complex)
     delta *= DELTA / _sum_of_modes(box, delta)
     velocity = zeldovich_velocity(box, EINSTEIN_DE_SITTER, A_START, delta)

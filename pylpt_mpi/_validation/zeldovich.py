@@ -15,7 +15,7 @@ from pylpt_mpi._validation.runs import EINSTEIN_DE_SITTER
 
 @dataclass(frozen=True)
 class Zeldovich:
-    """`coarse` are the same runs on the paper's own grid."""
+    """The `runs` on a grid that resolves the flow; and `coarse`, the same on the paper's 16³."""
 
     runs: Convergence
     coarse: Convergence
@@ -61,7 +61,7 @@ class Zeldovich:
 
 
 def measure(world: World, quick: bool) -> Zeldovich:
-    """Collective."""
+    """Run a random start with no vorticity, on a fine grid and on the paper's. Collective."""
     coarse = zeldovich_field(PeriodicBox(100.0, 16, world), EINSTEIN_DE_SITTER, a=1.0)
     fine = cauchy.random_start(zeldovich_field, world, quick)
     return Zeldovich(cauchy.convergence(fine, 5), cauchy.convergence(coarse, 3 if quick else 5))
