@@ -4,18 +4,33 @@ from typing import Any
 
 
 class Error(Exception):
-    """A failure with a message for the user. Under MPI, every rank raises it."""
+    """A failure with a message for the user, and the base of the package's other exceptions.
+
+    Under MPI every rank raises it, so a script may catch it and go on.
+    """
 
 
 class InputError(Error, ValueError):
-    """Bad input or set-up, found before the work."""
+    """A bad argument, file or configuration. It is also a `ValueError`.
+
+    No function turns finite input into NaN or infinity. It raises this instead, and names the
+    value. Fields, velocities and positions may be up to 1e18 in size. A grid's spacing, a scale
+    factor and a bias may be from 1e-18 to 1e18.
+    """
 
 
 class CausticError(Error):
-    """Trajectories cross at scale factor `a` and `position` (Mpc/h), before the time asked for.
+    """Trajectories cross before the time that was asked for.
 
-    `a_error` is the error of that time, and a time within it counts as past the caustic. From
-    `evolve`, `snapshots` holds the outputs before then, and last the latest valid state.
+    At a caustic the volume of an element reaches 0, and its density is infinite. From then on a
+    place may hold several streams, which the series cannot describe. To go on, evolve with
+    `at_caustic="continue"`. To put the caustic off, smooth the start more.
+
+    Attributes:
+        a: The scale factor of the first caustic.
+        a_error: The error of that time. A time within it counts as past the caustic.
+        position: Its x, y and z, in Mpc/h.
+        snapshots: From `evolve`, the outputs before then, followed by the last valid state.
     """
 
     def __init__(

@@ -3,9 +3,19 @@
     spectrum = pylpt_mpi.statistics.power_spectrum(snapshot)
     k, power = spectrum["k"], spectrum["P"]
 
-A source is a `Snapshot`, a `Start`, the path of a snapshot or of a file of Gadget or SWIFT, or what
-`spread` makes of particles. Each function is collective, and gives a `Table` of named arrays.
-`bins` are the bins' edges, or their number.
+Each function is collective, and gives a `Table` of named arrays. Its source may be:
+
+- A `Snapshot` or its path. That gives the fields on its grid, or its particles if it has no grid.
+- The path of a file of Gadget or SWIFT, or what `spread` makes of particles.
+- A `Start`. The growing mode gives linear theory at a = 1.
+
+A field is f(x) = Σ f_k exp(ik·x), in a box of volume V. θ = ∇·v / aH and ω = ∇×v / aH have no
+units. Redshift space is seen along z, so μ = k_z / k. L_l is a Legendre polynomial.
+
+A bin includes its lower edge. The means of an empty bin are NaN.
+
+No shot noise is subtracted unless you ask. Ask only for particles that are a random sample, such as
+galaxies. Those that began on a lattice or in a glass have far less than Poisson's noise.
 """
 
 from pylpt_mpi._api.fourier_statistics import (

@@ -91,7 +91,7 @@ def _triple_means(
 
 
 def _triple_sums(fields: list[Array], corners: Array) -> Array:
-    """Σ f_a f_b f_c over this rank's points, for rows a ≤ b ≤ c: a product of matrices an a."""
+    """Σ f_a f_b f_c over this rank's points, for rows a ≤ b ≤ c, by a matrix product for each a."""
     sums = np.zeros((len(fields),) * 3)
     spans = {}
     for a in np.unique(corners[:, 0]):

@@ -1,5 +1,8 @@
 """The fields that statistics are taken of, whatever they came from.
 
+A statistic asks a `Fields` for modes, and does not know whether a grid, particles or linear theory
+gave them. A new kind of source needs only a subclass.
+
 θ = ∇·v / aH and ω = ∇×v / aH, so linear theory has θ = -f δ.
 """
 
@@ -77,7 +80,7 @@ class Fields(ABC):
 
 
 class GridFields(Fields):
-    """Those of a state's grid."""
+    """The fields of a snapshot that has the density and the velocity at its grid points."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state.box, state.cosmology, state.a)
@@ -134,7 +137,7 @@ class GridFields(Fields):
 
 
 class ParticleFields(Fields):
-    """Those of particles, which may be a multi-stream run's with its `trusted_k`."""
+    """The fields of spread particles, from a snapshot or from another code's file."""
 
     def __init__(self, particles: SpreadParticles) -> None:
         super().__init__(particles.box, particles.cosmology, particles.a)

@@ -36,7 +36,10 @@ _MOVED_TWICE = (
 
 @dataclass(frozen=True, eq=False)
 class RedshiftSpace:
-    """The density's `modes` there, and those in `real_space`, which a source at rest lacks."""
+    """The density's `modes` in redshift space, and those in `real_space`.
+
+    The latter is None for a source with no motion along z, which may be in redshift space already.
+    """
 
     modes: Array
     real_space: Array | None
@@ -44,6 +47,7 @@ class RedshiftSpace:
 
 
 def in_redshift_space(fields: Fields) -> RedshiftSpace:
+    """A source's density in redshift space, with a warning if it is at rest or moved twice."""
     box, modes = fields.box, fields.redshift_space()
     if fields.velocity_warnings:  # a formula, whose effect is known
         return RedshiftSpace(modes, fields.delta, fields.velocity_warnings)

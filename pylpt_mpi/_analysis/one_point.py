@@ -1,4 +1,8 @@
-"""Statistics of the values at single grid points, each of which stands for an equal volume."""
+"""Statistics of the values at single grid points: moments, the PDF and the δ-θ relation.
+
+Each point stands for an equal volume, so these are means by volume, not by mass. The sums go a
+plane at a time, to need no second copy of a field.
+"""
 
 import math
 from collections.abc import Callable
@@ -68,7 +72,7 @@ class Relation:
 
 
 def density_moments(box: PeriodicBox, delta: Array) -> Moments:
-    """Collective."""
+    """⟨δ²⟩, ⟨δ³⟩ and ⟨δ⁴⟩ about the mean, from the values at the grid points. Collective."""
     mean = box.mean(delta)
     sums = np.zeros(3)
     for plane in delta:

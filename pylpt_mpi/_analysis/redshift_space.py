@@ -1,4 +1,13 @@
-"""The density in redshift space, from the flow itself, and its multipoles about the z axis."""
+"""The density in redshift space, from the flow itself, and its multipoles about the z axis.
+
+A distant observer takes the velocity along the line of sight for a distance, and sees the mass from
+x at x + ẑ v_z / aH. Mass is conserved, so the density that is seen has the modes
+
+    δ_s(k) = ⟨(1 + δ) exp(-ik·(x + ẑ v_z / aH))⟩
+
+This needs no particles, and holds also where the map folds. It does need one velocity at each x, so
+it is for a single stream. In linear theory it is (1 + f μ²) δ(k), with μ = k_z / k (Kaiser 1987).
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -61,7 +70,10 @@ def kaiser_factor(box: PeriodicBox, rate: float, bias: float = 1.0) -> Array:
 
 
 def multipoles(shells: Shells, delta: Array | None, shifted: Array) -> Multipoles:
-    """Those of the modes `shifted`. The fit needs the modes `delta` of real space. Collective."""
+    """The multipoles of the modes `shifted`, which are in redshift space. Collective.
+
+    Without the modes `delta` of real space there is no fit.
+    """
     projections = _mu_moments(shells, shifted, 3) @ LEGENDRE
     plain = projections * (2 * np.array(ORDERS) + 1)
     if delta is None:

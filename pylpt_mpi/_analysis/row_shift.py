@@ -1,7 +1,12 @@
-"""Mass moved along periodic rows, and smoothed by a Gaussian that a transform can divide out.
+"""The transform along z of mass that has been moved off the grid, for redshift space.
 
-Together these make a non-uniform transform of each row. For modes below two thirds of the row's
-Nyquist frequency, the Gaussian's cut tails and its aliases each cost under 1e-8 of the mass.
+Each row needs Σ m_j exp(-ik z_j), at places z_j that are no longer evenly spaced. So each mass is
+spread over the row's cells by a Gaussian. An ordinary transform follows, and the Gaussian's
+`window` is divided out. That is a non-uniform FFT, by fast Gaussian gridding (Greengard & Lee
+2004).
+
+For modes below two thirds of the row's Nyquist frequency, the Gaussian's cut tails and its aliases
+each cost under 1e-8 of the mass.
 """
 
 import math

@@ -1,4 +1,12 @@
-"""Power spectra, in shells of k."""
+"""Power spectra, in shells of |k|.
+
+For a field f(x) = Σ f_k exp(ik·x) in a box of volume V,
+
+    P(k) = V ⟨|f_k|²⟩
+
+where the mean is over the modes of a shell. `Shells` takes such means, for every statistic in
+Fourier space. It works on one plane of kx at a time, so it needs no array as large as the field.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,10 +27,13 @@ _ROUND_OFF = 1e-12
 class Shells:
     """The shells between `edges` in h/Mpc, which end at the Nyquist frequency or before.
 
-    By default shell n is within half a fundamental of n of them. The box's side is `size`, and
-    this rank's modes have `waves` across it, as in a box. `k` is the mean |k| of each shell's
-    modes, and `count` their number, with k and -k counted apart. An empty shell's means are NaN.
-    Making one is collective.
+    By default they are one fundamental (2π / `size`) wide, and centred on its multiples. `waves`
+    are the whole numbers of this rank's modes along each axis, as a `PeriodicBox` has them. Making
+    one is collective.
+
+    Attributes:
+        k: The mean |k| of each shell's modes. Like every mean, it is NaN in an empty shell.
+        count: The number of those modes, with k and -k counted apart.
     """
 
     def __init__(
@@ -84,7 +95,7 @@ class Shells:
 
 
 def fundamental_edges(size: float, grid: int) -> Array:
-    """Those of all the whole shells that are one fundamental wide, in h/Mpc."""
+    """The edges in h/Mpc of the default shells, at 1/2, 3/2, … fundamentals."""
     return np.asarray(2 * np.pi / size * (np.arange(grid // 2) + 0.5))
 
 

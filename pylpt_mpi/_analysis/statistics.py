@@ -36,7 +36,7 @@ class Statistics:
 
 
 def measure(source: State | Fields) -> Statistics:
-    """The same on every rank. Collective."""
+    """All the statistics of `pylpt analyse`, the same on every rank. Collective."""
     fields = GridFields(source) if isinstance(source, State) else source
     box, delta, theta = fields.box, fields.delta, fields.theta()
     shells, radii, density = Shells.of(box), radial.default_radii(box), fields.delta_at_points()

@@ -1,4 +1,8 @@
-"""Smoothing over a sphere."""
+"""Smoothing: each mode is multiplied by a window W(kR), for a radius R in Mpc/h.
+
+The Gaussian smooths starts, statistics and the moves of a reconstruction. The top hat is the mean
+over a ball, as in σ8 and in the theory of spherical collapse.
+"""
 
 from typing import Literal
 

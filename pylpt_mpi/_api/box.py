@@ -10,11 +10,18 @@ from pylpt_mpi._parallel.world import World
 
 
 class Box:
-    """A periodic cube of side `size` (comoving Mpc/h), with `grid` points a side.
+    """A periodic cube with a grid, shared among MPI ranks. Making one is collective.
 
-    Its points are shared among the ranks of the mpi4py communicator `comm`: by default those that
-    the launcher started, or one process alone. Each rank runs `threads` threads, by default its
-    share of the node's cores. Making a box is collective, as is all that is done with it.
+    Index [i, j, k] of a field is the point (i, j, k) · size / grid. Each rank holds one block of
+    every field. Without MPI there is one rank, whose block is the whole cube.
+
+    Args:
+        size: The side, in comoving Mpc/h.
+        grid: The points on a side, an even number from 8. The number of ranks need not divide it.
+        comm: The mpi4py communicator whose ranks share the box. By default it has all ranks. To run
+            several boxes at once, give each its own, from `MPI.COMM_WORLD.Split`.
+        decomposition: Whether the grid is divided along one axis ("slab") or two ("pencil").
+        threads: The threads that each rank runs. By default, its share of the node's cores.
     """
 
     def __init__(
@@ -37,10 +44,12 @@ class Box:
 
     @property
     def size(self) -> float:
+        """The side, in comoving Mpc/h."""
         return self._box.size
 
     @property
     def grid(self) -> int:
+        """The number of points on a side."""
         return self._box.grid
 
     @property
@@ -58,7 +67,14 @@ class Box:
         return self._box.coordinates()
 
     def gather(self, block: Array) -> Array:
-        """The whole field on every rank, from each rank's block of it."""
+        """The whole field, on every rank. Collective.
+
+        Every rank needs the memory for all of it. For a large grid, save the snapshot or take its
+        statistics instead: those work on the blocks.
+
+        Args:
+            block: This rank's block of a field, such as `snapshot.delta` or `snapshot.velocity`.
+        """
         with self._box.world.together():
             if getattr(block, "shape", ())[-3:] != self._box.shape:
                 raise InputError(f"gather needs this rank's block, of shape {self._box.shape}.")

@@ -1,8 +1,4 @@
-"""The public statistics in Fourier space. Each is collective.
-
-`bins` are the edges of shells of |k| in h/Mpc, from 0 to the Nyquist frequency at most; or how many
-equal ones divide the default range.
-"""
+"""The public statistics in Fourier space. `pylpt_mpi.statistics` has their conventions."""
 
 import math
 from typing import Literal, get_args
@@ -44,10 +40,22 @@ def power_spectrum(
     bins: Bins = None,
     subtract_shot_noise: bool = False,
 ) -> Table:
-    """P = V ⟨|f_k|²⟩ in each shell, where f(x) = Σ f_k exp(ik·x).
+    """The power spectrum of a field, in shells of |k|. Collective.
 
-    The `field` is the density in real or redshift space, θ = ∇·v / aH, or a component of
-    ω = ∇×v / aH; "omega" sums over those. Columns: k, P, modes, k_from, k_to.
+        P(k) = V ⟨|f_k|²⟩
+
+    Args:
+        source: A snapshot, a start, spread particles or a file.
+        field: The density in real space ("delta") or in "redshift_space", "theta" for θ = ∇·v / aH,
+            or a component of ω = ∇×v / aH. "omega" sums over the three components.
+        bins: The shells' edges in h/Mpc, up to the Nyquist frequency, or their number. By default
+            the shells are 2π / size wide, and centred on its multiples.
+        subtract_shot_noise: Whether to subtract the particles' Poisson noise, V Σm² / (Σm)². Only a
+            density has it.
+
+    Returns:
+        A row for each shell: its mean `k` in h/Mpc, `P` in (Mpc/h)³, the number of `modes`, and the
+        edges `k_from` and `k_to`. The modes k and -k count as two.
     """
     field = in_lower_case(field)
     _require_field(field, "omega")
@@ -70,11 +78,25 @@ def cross_spectrum(
     bins: Bins = None,
     subtract_shot_noise: bool = False,
 ) -> Table:
-    """P_cross = V Re⟨f_k g_k*⟩ of a field of each source, and r = P_cross / √(P_first P_second).
+    """The cross spectrum of two fields, and their correlation coefficient. Collective.
 
-    Without a `second`, both are the first's. The two must share a box, and are compared on the
-    modes of the coarser grid. Shot noise is subtracted from the two auto spectra alone. Columns:
-    k, P_cross, P_first, P_second, r, modes, k_from, k_to.
+        P_cross = V Re⟨f_k g_k*⟩,    r = P_cross / √(P_first P_second)
+
+    r is 1 where the two have the same phases. So a snapshot and its own start show how much of the
+    linear field is left at each k.
+
+    Args:
+        first: The source of f: a snapshot, a start, spread particles or a file.
+        second: The source of g, by default the first. The two must have one box size and one
+            communicator. They are compared on the modes of the coarser grid.
+        fields: The names of f and g, as for `power_spectrum`.
+        bins: The shells, as for `power_spectrum`.
+        subtract_shot_noise: Whether to subtract Poisson noise from the two auto spectra. None is
+            taken from the cross spectrum.
+
+    Returns:
+        A row for each shell: `k`; `P_cross`, `P_first` and `P_second` in (Mpc/h)³; `r`, `modes`,
+        `k_from` and `k_to`.
     """
     fields = in_lower_case(fields)
     if not isinstance(fields, tuple | list) or len(fields) != 2:
@@ -108,12 +130,25 @@ def cross_spectrum(
 
 
 def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool = False) -> Table:
-    """The multipoles of the density's spectrum P_s in redshift space, seen along z.
+    """The monopole, quadrupole and hexadecapole of the power P_s in redshift space. Collective.
 
-    plain_P_l = (2l + 1) ⟨P_s L_l(μ)⟩ is the usual estimator: use it for covariances, and against
-    surveys and other codes. P_l is fitted to P_s / P, so that the orders do not mix in a shell of
-    few modes, and P_2 and P_4 scatter far less. Shot noise is subtracted from the monopoles.
-    Columns: k, P_0, P_2, P_4, plain_P_0, plain_P_2, plain_P_4, modes, k_from, k_to.
+        plain_P_l = (2l + 1) ⟨P_s L_l(μ)⟩
+
+    That is the usual estimator. Use it for covariances, and to compare with a survey or a code.
+
+    `P_l` is instead the real-space power P, times the c_l that best fit P_s / P = Σ c_l L_l(μ). Its
+    orders do not mix in a shell of few modes, and most of the sample variance of `P_2` and `P_4`
+    cancels. Use it to compare one box with a smooth theory, and never for a covariance.
+
+    Args:
+        source: A snapshot, a start, spread particles or a file. A multi-stream grid must have been
+            made with `redshift_space=True`.
+        bins: The shells, as for `power_spectrum`.
+        subtract_shot_noise: Whether to subtract Poisson noise from the monopoles.
+
+    Returns:
+        A row for each shell: `k`; `P_0`, `P_2`, `P_4`, `plain_P_0`, `plain_P_2` and `plain_P_4` in
+        (Mpc/h)³; `modes`, `k_from` and `k_to`.
     """
     fields = fields_of(source)
     shells = _shells(fields.box, bins)
@@ -133,12 +168,28 @@ def bispectrum(
     triangles: Literal["all", "equilateral"] | ArrayLike = "all",
     subtract_shot_noise: bool = False,
 ) -> Table:
-    """The density's B = V² ⟨δ(k₁) δ(k₂) δ(k₃)⟩ over the closed triangles in three shells.
+    """The density's bispectrum, over the closed triangles in three shells of |k|. Collective.
 
-    There is a row for each k1 ≤ k2 ≤ k3 that can close, or for each row of three shells' numbers
-    in `triangles`. Q = B / (P₁P₂ + P₂P₃ + P₃P₁), with the shells' own power. For a shot noise N,
-    what is subtracted is N (P₁ + P₂ + P₃) + N², where each P is itself free of it (Peebles 1980).
-    Columns: k1, k2, k3, B, Q, P1, P2, P3, triangles, shell1, shell2, shell3.
+        B = V² ⟨δ(k₁) δ(k₂) δ(k₃)⟩,    Q = B / (P₁P₂ + P₂P₃ + P₃P₁)
+
+    The mean is over every k₁ + k₂ + k₃ = 0, by the FFT estimator (Scoccimarro 2015). B is zero on
+    average in a Gaussian field, so it shows what gravity or `f_nl` has added. In wide shells,
+    compare with a theory that is averaged over the same triangles.
+
+    Args:
+        source: A snapshot, a start, spread particles or a file.
+        bins: The shells' edges in h/Mpc, or their number. By default there are up to eight, which
+            end at about 2/3 of the Nyquist frequency at most.
+        triangles: "all" gives a row for each k1 ≤ k2 ≤ k3 that can close, and "equilateral" one for
+            each shell. Or name the rows by their shells, numbered from 0, as in `[[0, 5, 5], [0, 6,
+            6]]`.
+        subtract_shot_noise: Whether to subtract Poisson noise N from each P, and then N (P₁ + P₂ +
+            P₃) + N² from B (Peebles 1980).
+
+    Returns:
+        A row for each three shells: their mean `k1`, `k2` and `k3`; `B` in (Mpc/h)⁶; `Q`; their
+        power `P1`, `P2` and `P3`; the number of ordered `triangles`; and their numbers `shell1`,
+        `shell2` and `shell3`.
     """
     triangles = in_lower_case(triangles)
     fields = fields_of(source)

@@ -1,9 +1,4 @@
-"""The public statistics of the values at the grid points. Each is collective.
-
-The fields are first smoothed on a radius R in Mpc/h: by exp(-k²R² / 2) with the "gaussian" window,
-or over a ball with the "top_hat". `bins` are the edges of bins of δ; or how many there are from the
-least value to the greatest, equal in ln(1 + δ), or in asinh δ if δ reaches -1.
-"""
+"""The public statistics of the values at the grid points, after smoothing."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,9 +24,22 @@ from pylpt_mpi._formats.native.statistics_table import LENGTH, NONE, Columns, Ta
 def pdf(
     source: Source, *, smoothing: float = 0.0, window: Window = "gaussian", bins: Bins = None
 ) -> Table:
-    """The fraction of the whole box's volume per unit of δ.
+    """The probability distribution of the density contrast, by volume. Collective.
 
-    Columns: delta, pdf, delta_from, delta_to, points.
+    It is the share of the grid points in each bin, over the bin's width in δ. The share is of the
+    whole box, even if the bins leave points out.
+
+    Args:
+        source: A snapshot, a start, spread particles or a file.
+        smoothing: The radius R in Mpc/h to smooth on first. Smooth particles and multi-stream
+            fields by a cell or more, or their values depend on the grid.
+        window: "gaussian" is exp(-k²R² / 2), and "top_hat" is the mean over a ball.
+        bins: The edges in δ, or the number of bins, by default 64. Those span all values, and are
+            equal in ln(1 + δ), or in asinh δ if δ reaches -1.
+
+    Returns:
+        A row for each bin: its middle `delta`, the `pdf`, the edges `delta_from` and `delta_to`,
+        and the number of `points`.
     """
     window = in_lower_case(window)
     fields = fields_of(source)
@@ -42,9 +50,21 @@ def pdf(
 
 
 def moments(source: Source, *, smoothing: ArrayLike = 0.0, window: Window = "gaussian") -> Table:
-    """δ's central moments, S3 = ⟨δ³⟩ / ⟨δ²⟩² and S4 = (⟨δ⁴⟩ - 3⟨δ²⟩²) / ⟨δ²⟩³, a row a radius.
+    """The central moments of the density contrast, and its skewness and kurtosis. Collective.
 
-    Columns: smoothing, variance, third_moment, fourth_moment, S3, S4.
+        S3 = ⟨δ³⟩ / ⟨δ²⟩²,    S4 = (⟨δ⁴⟩ - 3⟨δ²⟩²) / ⟨δ²⟩³
+
+    Both are given as 0 for a uniform density. For a weak, unsmoothed Gaussian field with Ωm = 1,
+    perturbation theory gives S3 = 34/7 (Peebles 1980).
+
+    Args:
+        source: A snapshot, a start, spread particles or a file.
+        smoothing: The radius R in Mpc/h to smooth on first, or a list of radii.
+        window: "gaussian" is exp(-k²R² / 2), and "top_hat" is the mean over a ball.
+
+    Returns:
+        A row for each radius: `smoothing`, `variance`, `third_moment`, `fourth_moment`, `S3` and
+        `S4`.
     """
     window = in_lower_case(window)
     fields = fields_of(source)
@@ -75,9 +95,20 @@ def moments(source: Source, *, smoothing: ArrayLike = 0.0, window: Window = "gau
 def delta_theta(
     source: Source, *, smoothing: float = 0.0, window: Window = "gaussian", bins: Bins = None
 ) -> Table:
-    """The means of δ and θ = ∇·v / aH in bins of δ, and θ's rms about a line through each bin.
+    """The relation between the density and the velocity's divergence θ = ∇·v / aH. Collective.
 
-    Columns: delta, theta, scatter, points, delta_from, delta_to.
+    Linear theory has θ = -f δ, where f is the growth rate. As the flow grows, the relation bends
+    and gains a scatter.
+
+    Args:
+        source: A snapshot, a start, spread particles or a file.
+        smoothing: The radius R in Mpc/h to smooth both fields on first.
+        window: "gaussian" is exp(-k²R² / 2), and "top_hat" is the mean over a ball.
+        bins: The bins of δ, as for `pdf`.
+
+    Returns:
+        A row for each bin: the mean `delta` and `theta` of its points; the rms `scatter` of θ about
+        a straight line through them; the number of `points`; `delta_from` and `delta_to`.
     """
     window = in_lower_case(window)
     fields = fields_of(source)

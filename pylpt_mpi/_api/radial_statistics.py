@@ -1,9 +1,4 @@
-"""The public statistics in spherical shells. Each is collective.
-
-`bins` are the edges of shells in Mpc/h, from 0 to half the box at most; or how many equal ones
-divide that. Every value is the exact mean over a shell of what the grid's modes give, after a
-Gaussian `smoothing` of the fields by exp(-k² smoothing² / 2).
-"""
+"""The public statistics in spherical shells. `_analysis.radial` has the method."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,16 +27,45 @@ _MOST_UNRESOLVED = 1e-3
 def correlation_function(
     source: Source, *, bins: Bins = None, smoothing: float = 0.0, subtract_shot_noise: bool = False
 ) -> Table:
-    """ξ(r) = ⟨δ(x) δ(x + r)⟩ = Σ |δ_k|² j₀(kr). Columns: r, xi, r_from, r_to."""
+    """The density's two-point correlation function, in shells of the distance r. Collective.
+
+        ξ(r) = ⟨δ(x) δ(x + r)⟩ = Σ |δ_k|² j₀(kr)
+
+    Each value is the exact mean over its shell, so a shell may be thinner than a cell. The sum
+    lacks the modes beyond the grid. An unsmoothed field therefore rings, with a period of two
+    cells. A `smoothing` of one cell removes that.
+
+    Args:
+        source: A snapshot, a start, spread particles or a file.
+        bins: The shells' edges in Mpc/h, up to half the box, or their number. By default the shells
+            are one cell wide, but there are at most 64.
+        smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2) on δ. Smooth a theory alike.
+        subtract_shot_noise: Whether to subtract Poisson noise from the power of each mode.
+
+    Returns:
+        A row for each shell: its mean `r` in Mpc/h, `xi`, and the edges `r_from` and `r_to`.
+    """
     return _correlation(fields_of(source), bins, smoothing, subtract_shot_noise, seen=False)
 
 
 def correlation_multipoles(
     source: Source, *, bins: Bins = None, smoothing: float = 0.0, subtract_shot_noise: bool = False
 ) -> Table:
-    """ξ_l(r) = (2l + 1) ⟨ξ_s(r) L_l(r_z / r)⟩, of the density in redshift space, seen along z.
+    """The multipoles of the correlation function ξ_s in redshift space. Collective.
 
-    Columns: r, xi_0, xi_2, xi_4, r_from, r_to.
+        ξ_l(r) = (2l + 1) ⟨ξ_s(r) L_l(r_z / r)⟩
+
+    They are sums over the modes, as `correlation_function` is, and ring as it does.
+
+    Args:
+        source: A snapshot, a start, spread particles or a file. A multi-stream grid must have been
+            made with `redshift_space=True`.
+        bins: The shells, as for `correlation_function`.
+        smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2) on δ.
+        subtract_shot_noise: Whether to subtract Poisson noise from the power of each mode.
+
+    Returns:
+        A row for each shell: `r`, `xi_0`, `xi_2`, `xi_4`, `r_from` and `r_to`.
     """
     return _correlation(fields_of(source), bins, smoothing, subtract_shot_noise, seen=True)
 
@@ -54,12 +78,26 @@ def profiles(
     smoothing: float = 0.0,
     stack: bool = True,
 ) -> Table:
-    """δ in shells about `centres`, δ within each shell's outer edge, and the outward velocity.
+    """The density and the outflow in shells about chosen centres, such as voids. Collective.
 
-    The centres are in Mpc/h, of shape (3,) or (3, n), and the same on every rank. The velocity is
-    peculiar, in the box's frame, and is averaged by volume and by mass. Columns: r, delta,
-    enclosed_delta, velocity, mass_weighted_velocity, r_from, r_to. They are the means over the
-    centres; or without `stack`, each centre's rows follow the last's, with its number as "centre".
+        δ(r) = Σ δ_k exp(ik·c) j₀(kr),    v_r(r) = Σ (∇·v)_k exp(ik·c) j₁(kr) / k
+
+    These are the means on a sphere about c, which need not be a grid point. The velocity is
+    peculiar, outward, and in the box's frame. For particles prefer its mean by mass, which needs no
+    velocity in empty space.
+
+    Args:
+        source: A snapshot, a start, spread particles or a file.
+        centres: Their positions in Mpc/h, of shape (3,) or (3, n), and the same on every rank.
+        bins: The shells, as for `correlation_function`.
+        smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2) on the fields.
+        stack: Whether to average over the centres. If not, each centre's rows follow the last
+            one's, with its number in a column `centre`. Each then costs a pass over all modes.
+
+    Returns:
+        A row for each shell: `r`; its mean `delta`; `enclosed_delta`, the mean within its outer
+        edge; the mean `velocity` by volume and the `mass_weighted_velocity`, in km/s; `r_from` and
+        `r_to`.
     """
     require_switches(stack=stack)
     fields = fields_of(source)

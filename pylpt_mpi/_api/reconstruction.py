@@ -33,7 +33,22 @@ _LEAST_TOLERANCE = 1e-11
 
 
 class Reconstruction:
-    """This rank's block of a linear density contrast, extrapolated to a = 1."""
+    """The linear density that `reconstruct` found.
+
+    Attributes:
+        delta: This rank's block of the linear density contrast, extrapolated to a = 1. It is on the
+            input's grid, and has no Nyquist modes.
+        box: The box, with that grid.
+        cosmology: The background.
+        method: The method that was used.
+        error_estimate: For "exact", the relative rms error from the iteration, the series and the
+            input's own errors.
+        grid_error: For "exact", the relative rms error from the grid's resolution of the density.
+        residual: For "iterative", the share of the smoothed density contrast that the moves left.
+            It shows convergence, and is not an error.
+        warnings: Sentences that say where the result falls short, and what to change. The input's
+            own come last. They are not printed: read them.
+    """
 
     def __init__(self, _seen: Observation, _found: LinearField, _notes: tuple[str, ...]) -> None:
         remedy = f"Check the input's values, its a of {_seen.a:g}, and the bias of {_seen.bias:g}."
@@ -47,15 +62,10 @@ class Reconstruction:
         self.box: Box = Box._of(_seen.box)
         self.cosmology: Cosmology = _seen.cosmology
         self.delta: Array = _seen.box.inverse(_found.delta)
-        #: The one that was used.
         self.method: str = _found.method
-        #: For "exact": the relative rms error from the iteration, the series and the input's own
-        #: errors; and that from the grid's resolution of the density.
         self.error_estimate: float | None = _found.figures.get("error_estimate")
         self.grid_error: float | None = _found.figures.get("grid_error")
-        #: For "iterative": the share of the smoothed density contrast that the moves left.
         self.residual: float | None = _found.figures.get("residual")
-        #: Where this falls short, and what to change. The input's own come last.
         self.warnings: tuple[str, ...] = (
             *_notes,
             *_found.warnings,
@@ -63,11 +73,16 @@ class Reconstruction:
         )
 
     def start(self) -> Start:
-        """The growing mode of this field, with its warnings, to evolve or to take statistics of."""
+        """The growing mode of this field, to evolve or to take statistics of. Collective."""
         return Start(self._mode, self.warnings)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a file for `initial.kind = "linear_field"`, from all ranks, whole or not at all."""
+        """Write a file that a run can start from, with `initial.kind = "linear_field"`. Collective.
+
+        Args:
+            path: The HDF5 file. It appears whole or not at all.
+            overwrite: Whether a file that exists may be replaced.
+        """
         path, box = as_path(path), self._mode.box
         if not overwrite and box.world.on_root(path.exists):
             raise InputError(f"{path} exists. Pass overwrite=True to replace it.")
@@ -93,15 +108,38 @@ def reconstruct(
     tolerance: float | None = None,
     comm: Any = None,
 ) -> Reconstruction:
-    """The linear density behind a snapshot, particles, or an HDF5 file with /delta. Collective.
+    """Recover the linear density from an evolved one. Collective.
 
-    "exact" inverts a single-stream flow to the `tolerance`, in at most `iterations` runs.
-    "iterative" moves the mass back `iterations` times, on scales down to `smoothing` (Mpc/h), and
-    "standard" moves it once, on that scale. These two also take tracers with a linear `bias`, and
-    the density in `redshift_space`, seen along z. Without a `method`, it is "exact" if the input
-    and the options allow that, and otherwise "iterative".
+    There are three methods:
 
-    Particles are spread on a `grid`. A file is read by the ranks of `comm`.
+    - "exact" finds the growing mode whose flow has the given density, by evolving trial fields. It
+      needs a single stream, of all the matter, in real space.
+    - "iterative" moves the mass back by Zel'dovich displacements, on ever smaller scales, until it
+      is uniform (Schmittfull, Baldauf & Zaldarriaga 2017). Use it past the first caustic, for
+      tracers, and in redshift space.
+    - "standard" moves the mass and a uniform field once, and takes their difference (Eisenstein et
+      al. 2007). Use it to compare with the usual reconstruction of the acoustic peak.
+
+    An option that the method has no use for is refused.
+
+    Args:
+        source: A `Snapshot` or its file, a file of Gadget or SWIFT, or the result of
+            `statistics.spread`. Any HDF5 file will do too, if it has `/delta` and the attributes
+            `a`, `box_size` and `omega_m`.
+        method: By default it is "exact" if the input and the options allow that, and otherwise
+            "iterative".
+        grid: The points a side to spread particles on. With it, a snapshot's particles are used in
+            the place of its fields.
+        redshift_space: Whether to start from the density in redshift space, seen along z.
+        bias: The tracers' linear bias.
+        smoothing: The radius R in Mpc/h of the last move's filter, exp(-k²R² / 2). The default is 2
+            for "iterative" and 10 for "standard", or half the spacing of the grid or of the
+            particles if that is more.
+        iterations: The most runs for "exact", by default 30. The number of moves for "iterative",
+            by default 8.
+        tolerance: For "exact", the most relative rms error of the linear field. The default is
+            1e-4.
+        comm: The mpi4py communicator whose ranks share a file. By default it has all ranks.
     """
     method = in_lower_case(method)
     given = _given_options(method, redshift_space, bias, smoothing, iterations, tolerance)

@@ -37,8 +37,14 @@ _TOO_STRONG = "Check the amplitude and the units of the input, and any sigma8, n
 
 
 class Start:
-    """Initial conditions, from `from_spectrum`, `from_linear_field`, `from_fields` or
-    `from_snapshot`.
+    """Initial conditions, which may be evolved any number of times.
+
+    Make one with `from_spectrum`, `from_linear_field`, `from_fields` or `from_snapshot`. It is one
+    of two things. The growing mode of a linear density begins at a = 0, and so has none of the
+    transients of a start at a finite time. A fluid is a density and a velocity at a given `a`.
+
+    Attributes:
+        warnings: What looks amiss in the input. Every snapshot of this start repeats them.
     """
 
     def __init__(
@@ -60,7 +66,6 @@ class Start:
             require_in_range(f"The start's {name}", modes, _TOO_STRONG, _start.box.world.max)
         self._start, self._check, self._drawn_from = _start, _check, _drawn_from
         self._spectrum, self._is_linear = _spectrum, _is_linear
-        #: What looks amiss in the input. Every snapshot of this start repeats them.
         self.warnings: tuple[str, ...] = (
             *about_setting(_start.cosmology, _start.box.size),
             *_warnings,
@@ -68,10 +73,12 @@ class Start:
 
     @property
     def box(self) -> Box:
+        """The box that the fields are in."""
         return Box._of(self._start.box)
 
     @property
     def cosmology(self) -> Cosmology:
+        """The background that they evolve in."""
         return self._start.cosmology
 
     @property
@@ -81,13 +88,18 @@ class Start:
 
     @property
     def delta(self) -> Array:
-        """This rank's block of δ; for the growing mode, the linear δ extrapolated to a = 1."""
+        """This rank's block of δ. For the growing mode it is the linear δ at a = 1. Collective."""
         return self._start.box.inverse(self._start.delta)
 
     def linear_power(self, k: ArrayLike) -> float | Array:
-        """The linear spectrum at a = 1 that the field was drawn from, in (Mpc/h)³, at k in h/Mpc.
+        """The linear spectrum at a = 1 that `from_spectrum` drew this start from, in (Mpc/h)³.
 
-        It is scaled to any `sigma8`, and has neither the smoothing nor the band limit in it.
+        It is scaled to any `sigma8`. Neither the smoothing nor the band limit is in it, so the
+        start's own power is this times exp(-k² smoothing²).
+
+        Args:
+            k: A wavenumber in h/Mpc, or an array of them. One outside the spectrum's range is an
+                error.
         """
         if self._spectrum is None:
             raise InputError(
@@ -145,15 +157,60 @@ def from_spectrum(
     band_limit: float | None = None,
     band_shape: Literal["cube", "sphere"] = "cube",
 ) -> Start:
-    """The growing mode of a Gaussian field, smoothed by exp(-k² smoothing² / 2).
+    """A Gaussian random field with a given power spectrum: the usual start of a run. Collective.
 
-    `spectrum` is a table's path, arrays (k, P), a function P(k) of an array, the results of CAMB or
-    CLASS, or None for the Eisenstein-Hu fit. k is in h/Mpc and P in (Mpc/h)³, unless a header or
-    `spectrum_units` says otherwise. With `a`, the start is instead the linear density and its
-    Zel'dovich velocity at that time. `boltzmann="camb"` runs CAMB for the spectrum instead.
+    Each mode of the linear density at a = 1 is
 
-    The phases are those that `generator` draws from `seed`; or those of `noise`, an array or a file
-    of white noise with unit variance. Modes beyond `band_limit` fundamentals are left out.
+        δ(k) = √(P(k) / size³) exp(-k² smoothing² / 2) w(k)
+
+    where w is complex white noise of unit variance. A seed gives the same field on any number of
+    ranks. A finer grid keeps its large scales, and adds smaller ones.
+
+    k is in h/Mpc and P in (Mpc/h)³. The `spectrum` may be:
+
+    - The path of a table, such as CAMB or CLASS writes.
+    - Two arrays `(k, P)`.
+    - A function of an array of k. It is called at trial values to find its range. The range ends
+      where it raises an exception, returns NaN or stays at one value, as an interpolator does past
+      its last point. σ8 is integrated from 1e-7 to 1e4 h/Mpc if the range covers that, and
+      otherwise over the part of the range within 0.0002 to 10 h/Mpc.
+    - `camb.get_results(parameters)`, after `parameters.set_matter_power([0.0], kmax=...)`. Its
+      `get_matter_power_interpolator(nonlinear=False)` will do too.
+    - A `classy.Class` that has computed "mPk".
+    - None, for the fit of Eisenstein & Hu (1998). That needs the cosmology's `h`, `omega_b`, `n_s`
+      and `sigma8`.
+
+    A spectrum is never extrapolated, so one that is too short for the box is refused. Set CAMB's
+    `kmax` or CLASS's `P_k_max_h/Mpc` above √3 π grid / size, and at 10 or more for σ8. The start
+    warns if their universe is not the run's.
+
+    Args:
+        cosmology: The background. Its `sigma8`, if it has one, rescales the spectrum.
+        box: The box and its grid.
+        spectrum: The linear power spectrum, in one of the forms above.
+        seed: The whole number that chooses the realisation. Give this or `noise`.
+        smoothing: The radius of a Gaussian filter, in Mpc/h. A smoother field meets its first
+            caustic later.
+        spectrum_redshift: The redshift that the spectrum is at. By default it is what a table
+            states, CAMB's lowest, or else 0.
+        spectrum_column: The name of a table's column of P, or its number from 1.
+        spectrum_units: "1/Mpc" says that k is in 1/Mpc and P in Mpc³. It is for a table, arrays or
+            a function.
+        fixed_amplitude: Whether each mode has exactly the spectrum's power, with only its phase
+            random.
+        invert_phases: Whether to change the sign of the Gaussian field. This makes the second run
+            of a pair.
+        f_nl: Local non-Gaussianity: the primordial potential is Φ = φ + f_nl (φ² - ⟨φ²⟩), for a
+            Gaussian φ.
+        a: A scale factor at which to start from linear theory's density and velocity. Leave it out
+            for the growing mode, which has no transients.
+        boltzmann: "camb" runs CAMB for this cosmology, in the place of a `spectrum`.
+        generator: Whose random numbers the seed gives. With "ngenic" or "gadget4", the realisation
+            is the one that N-GenIC or Gadget-4 makes of it.
+        noise: Your own white noise, of unit variance at its points. It is a file, this rank's
+            block, or a whole cube that may be coarser than the grid.
+        band_limit: Keep only the modes with up to so many waves across the box.
+        band_shape: Whether that limits each component of k ("cube"), or its length ("sphere").
     """
     boltzmann, generator, band_shape = in_lower_case((boltzmann, generator, band_shape))
     _require_setting(cosmology, box)
@@ -194,9 +251,19 @@ def from_linear_field(
     smoothing: float = 0.0,
     a: float | None = None,
 ) -> Start:
-    """The growing mode of the linear density `delta`, extrapolated to a = 1.
+    """The growing mode of your own linear density. Collective.
 
-    `delta` is this rank's block, or a whole cube that may be coarser than the box's grid.
+    Use it for a field from another code, a constrained realisation, or a shape such as one wave.
+    The velocity follows from the density.
+
+    Args:
+        cosmology: The background.
+        box: The box and its grid.
+        delta: The linear density contrast, extrapolated to a = 1. Its mean must be zero, but it may
+            be below -1. Give this rank's block, or a whole cube that may be coarser than the grid.
+        smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2).
+        a: A scale factor at which to start from linear theory's density and velocity. Leave it out
+            for the growing mode, which has no transients.
     """
     _require_setting(cosmology, box)
     field = array_field(box._box, "delta", delta)
@@ -213,9 +280,19 @@ def from_fields(
     a: float,
     smoothing: float = 0.0,
 ) -> Start:
-    """Any density contrast and peculiar velocity (km/s) at scale factor `a`.
+    """A cold fluid with any density and velocity. Collective.
 
-    Each is this rank's block, or a whole cube that may be coarser than the box's grid.
+    The two are independent: the flow may have vorticity or a decaying mode, and need not be weak.
+    Give each as this rank's block, or as a whole cube that may be coarser than the grid.
+
+    Args:
+        cosmology: The background.
+        box: The box and its grid.
+        delta: The density contrast at the grid points. It has a mean of zero, and is nowhere below
+            -1.
+        velocity: The peculiar velocity in km/s, with its components on the first axis or the last.
+        a: The scale factor that the fields are at.
+        smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2), for both fields.
     """
     _require_setting(cosmology, box)
     density = array_field(box._box, "delta", delta)
@@ -224,9 +301,14 @@ def from_fields(
 
 
 def from_snapshot(snapshot: Snapshot, box: Box | None = None) -> Start:
-    """The fields of a snapshot, which bring its errors with them, on its own `box` or a finer one.
+    """The fields of a snapshot, to evolve further or back in time. Collective.
 
-    A run's errors then count the snapshot's, and what they grow to: backward in time, a great deal.
+    Unlike `from_fields`, it keeps the snapshot's errors. The new run's estimates then count them,
+    and what they grow to. Backward in time they grow a great deal.
+
+    Args:
+        snapshot: A single-stream snapshot that has the fields on its grid.
+        box: A box of the same size with a finer grid. By default it is the snapshot's own.
     """
     require_type("snapshot", snapshot, Snapshot)
     if snapshot.multistream:
@@ -247,7 +329,7 @@ def from_snapshot(snapshot: Snapshot, box: Box | None = None) -> Start:
 
 
 def highest_k(size: float, grid: int) -> float:
-    """That of the grid's corner, in h/Mpc."""
+    """The |k| at the corner of a grid's cube of modes, in h/Mpc."""
     return math.sqrt(3) * math.pi * grid / size
 
 

@@ -1,4 +1,4 @@
-"""What the statistics may be taken of, and `pylpt analyse`."""
+"""What the statistics share: their sources, noise and smoothing. Also `pylpt analyse`."""
 
 from functools import cached_property
 from os import PathLike

@@ -1,4 +1,9 @@
-"""The modes that a random field may have: those inside a cube, a sphere, or both."""
+"""The modes that a random field may have: those inside a cube, a sphere, or both.
+
+A mode is k = 2π n / size, for a vector n of whole numbers. A band limit leaves the modes beyond it
+empty, so that the field is the same on every grid that holds the band. N-GenIC and Gadget-4 cut
+their fields so. A band is both shapes at once where a sphere stands out of a grid's cube.
+"""
 
 import math
 from collections.abc import Callable
@@ -60,7 +65,7 @@ class Band:
                 plane[beyond | (across > self.squared_radius - along)] = 0
 
     def share_beyond_grid(self, box: PeriodicBox, power: Callable[[Array], Array]) -> float:
-        """The share of the rms of a field in this band that the mesh cannot hold. Collective."""
+        """The share of the rms of a field in this band that the grid cannot hold. Collective."""
         if self.reach < box.grid // 2:
             return 0.0
         if not self.is_cube:

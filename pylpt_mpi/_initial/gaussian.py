@@ -1,6 +1,15 @@
 """Gaussian random fields in which each mode is a hash of the seed and its own wave vector.
 
-No mode depends on another: a seed gives one field on any ranks, and a finer grid only adds modes.
+This is the default generator. The hash gives two uniform numbers u₁ and u₂ in [0, 1), and the mode
+is
+
+    δ(k) = amplitude(|k|) √(-ln(1 - u₁)) exp(2πi u₂)
+
+whose real and imaginary parts are Gaussian (Box & Muller 1958). The hash is two rounds of
+SplitMix64's mixing function, with keys that are made from the seed.
+
+No mode depends on another. So a seed gives one field on any ranks, and a finer grid only adds
+modes.
 """
 
 import hashlib

@@ -1,4 +1,8 @@
-"""Where a random field's numbers come from: a seed and a generator, or the user's white noise."""
+"""Where a random field's numbers come from: a seed and a generator, or the user's white noise.
+
+"pylpt" is the hash of `gaussian`. "ngenic" and "gadget4" repeat those codes' realisations, in
+`ngenic`. A user's noise is read by `noise`.
+"""
 
 from collections.abc import Callable
 from typing import Literal, get_args

@@ -1,4 +1,10 @@
-"""The errors that a user's density and velocity bring with them."""
+"""The errors that a user's density and velocity bring with them.
+
+Values at grid points do not fix a field between the points. If the true field has power beyond the
+Nyquist frequency, that power is missing, and its aliases are in the modes that remain. The size of
+both is estimated from how the given spectrum falls. A snapshot also states errors of its own, which
+are added in quadrature. A run that starts from such fields counts all this in its estimates.
+"""
 
 import math
 from dataclasses import dataclass
@@ -27,11 +33,14 @@ class StatedErrors:
 def input_errors(
     fluid: Fluid, grids: tuple[int, int], lost: tuple[float, float], stated: StatedErrors | None
 ) -> Array:
-    """[series or grid, δ or ∇u], of a δ and a velocity that were given on these `grids`.
+    """The rms errors of a fluid whose δ and velocity were given on these two `grids`. Collective.
 
-    Samples have aliases, which no finer grid removes. A snapshot's fields are samples. Others count
-    as band-limited if they have nothing at their own Nyquist frequency, of which the fluid's grid
-    has `lost` these shares. Collective.
+    The result's rows are the errors from the series and from the grid. Its columns are those of δ
+    and of the velocity's gradient, in units of aH.
+
+    A snapshot's fields are samples, with aliases that no finer grid removes. Other fields count as
+    band-limited if they have nothing at their own Nyquist frequency. `lost` is the share of each
+    field's rms that was in Nyquist modes, which the fluid's grid has dropped.
     """
     box, unit = fluid.box, velocity_unit(fluid.cosmology, fluid.a)
     powers = (

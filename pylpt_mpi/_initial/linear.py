@@ -23,7 +23,7 @@ def zeldovich_velocity(box: PeriodicBox, cosmology: Cosmology, a: float, delta: 
 
 
 def share_beyond_grid(box: PeriodicBox, power: Callable[[Array], Array]) -> float:
-    """The share of an isotropic field's rms that lies outside the mesh's cube of modes.
+    """The share of an isotropic field's rms that lies outside the grid's cube of modes.
 
     Sums over modes are taken as integrals, so this is an estimate. A steep tail makes it err high.
     """

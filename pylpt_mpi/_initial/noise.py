@@ -1,4 +1,9 @@
-"""From a user's white noise, of unit variance at its points, to modes of unit variance."""
+"""From a user's white noise, of unit variance at its points, to modes of unit variance.
+
+This is `initial.noise`, which takes the place of a seed. It brings in a realisation from any code
+that can write its noise. The variance is checked, since codes differ in their conventions, and a
+wrong one would silently rescale the spectrum.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""The power in the Nyquist modes of a user's samples, which the transform leaves out."""
+"""The power in the Nyquist modes of a user's samples, which the transform leaves out.
+
+A Nyquist mode changes sign from each point to the next, so it cannot tell +k from -k. A field that
+has power there is not resolved by its grid, and a run counts that as an error. The modes of the
+Nyquist plane across x are the 2D transform of the mean of (-1)^i f[i, j, k] over i.
+"""
 
 import numpy as np
 

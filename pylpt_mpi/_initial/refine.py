@@ -1,7 +1,11 @@
-"""The modes of a field from a coarser grid, which may have fewer planes than there are ranks.
+"""The modes of a user's field whose grid is coarser than the box's.
 
-The ranks share its planes in x and transform them. One exchange brings each line in x to the rank
-whose modes it holds.
+The field keeps its own modes, and the finer ones are zero. That is Fourier interpolation, as
+`scipy.signal.resample` does it.
+
+The coarse grid may have fewer planes than there are ranks, so the box's transform cannot take it.
+Instead the ranks share its planes in x and transform them. One exchange then brings each line in x
+to the rank that holds its modes.
 """
 
 import numpy as np
@@ -19,7 +23,7 @@ def coarse_block(world: World, grid: int) -> Block:
 
 
 def refined_modes(box: PeriodicBox, samples: Array) -> Array:
-    """The modes on the mesh, of samples [component, x, y, z] in the `coarse_block`. Collective.
+    """The box's modes, from samples [component, x, y, z] in the `coarse_block`. Collective.
 
     A coarse Nyquist mode is a cosine: half goes to +k and half to -k.
     """

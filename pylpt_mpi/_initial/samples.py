@@ -1,4 +1,9 @@
-"""From a user's samples to modes: the checks on their values, refinement and smoothing."""
+"""From a user's values at grid points to modes: the checks, refinement and smoothing.
+
+Every array or file of δ or of the velocity comes in here. Its values must be finite, a density must
+not be negative, and δ must have a mean of zero. Each function also returns the share of the field's
+rms that was in its Nyquist modes, which are dropped.
+"""
 
 import math
 
@@ -23,7 +28,7 @@ _ALIASED_EXCESS, _ALIASED_DEFICIT = 4.0, 40.0
 def contrast_modes(
     box: PeriodicBox, field: SampledField, smoothing: float, *, linear: bool
 ) -> tuple[Array, float]:
-    """The modes of δ, and the share of its rms that the mesh cannot hold. Collective.
+    """The modes of δ, and the share of its rms that the grid cannot hold. Collective.
 
     Only a `linear` field may be below -1.
     """
@@ -34,7 +39,7 @@ def contrast_modes(
 
 
 def velocity_modes(box: PeriodicBox, field: SampledField, smoothing: float) -> tuple[Array, float]:
-    """The modes of a velocity, and the share of its rms that the mesh cannot hold. Collective."""
+    """The modes of a velocity, and the share of its rms that the grid cannot hold. Collective."""
     modes, nyquist = _transform(box, field, components=3, is_density=False)
     return modes, _smooth_and_compare(box, modes, nyquist, smoothing)
 
@@ -42,7 +47,7 @@ def velocity_modes(box: PeriodicBox, field: SampledField, smoothing: float) -> t
 def _transform(
     box: PeriodicBox, field: SampledField, components: int, is_density: bool
 ) -> tuple[Array, Array]:
-    """The modes that the mesh holds, and the power in the Nyquist modes that it does not."""
+    """The modes that the grid holds, and the power in the Nyquist modes that it does not."""
     if field.components != components:
         raise InputError(
             f"The shape of {field.name} is wrong: it must have {components} value(s) at each "

@@ -1,4 +1,15 @@
-"""The start of a run: from a spectrum, from a linear field, or from a density and a velocity."""
+"""The start of a run: from a spectrum, from a linear field, or from a density and a velocity.
+
+The API and a configuration both make their starts here. A random field has the modes
+
+    δ(k) = √(P(k) / V) exp(-k²R² / 2) w(k)
+
+for white noise w and a smoothing radius R. With local non-Gaussianity, the term f_nl (φ² - ⟨φ²⟩) is
+added to its primordial potential φ before the smoothing.
+
+A linear density gives a `GrowingMode`, which begins at a = 0. With a scale factor it gives a
+`Fluid` instead, whose density and velocity are linear theory's at that time.
+"""
 
 import math
 from collections.abc import Callable
@@ -46,9 +57,11 @@ def from_spectrum(
 ) -> InitialFields:
     """The growing mode of a random field, or with `a` its Zel'dovich fluid there. Collective.
 
-    `smoothing` is in Mpc/h. An unsmoothed field is by definition the grid's modes, and has lost
-    nothing. The band limit, and the grid of any noise, bound the field both before and after the
-    `f_nl` term is added, so that it is the same on every grid that holds the band.
+    The caller has passed the field's keys through `check_random_field`.
+
+    An unsmoothed field is by definition the grid's modes, so the grid has lost nothing of it. The
+    band limit, and the grid of any noise, bound the field both before and after the `f_nl` term is
+    added, so that it is the same on every grid that holds the band.
     """
     require_not_negative(smoothing=smoothing)
     require_finite(f_nl=f_nl)
@@ -134,6 +147,7 @@ def from_fields(
 
 
 def _band(limit: float | None, shape: BandShape, noise: SampledField | None) -> Band:
+    """The modes that may be filled: those within the limit that any noise has too."""
     band = Band.up_to(limit, shape)
     return band if noise is None else band.on_grid(noise.grid)
 

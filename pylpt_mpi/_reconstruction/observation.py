@@ -10,15 +10,21 @@ from pylpt_mpi._fields.box import PeriodicBox
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The modes `delta` of a density contrast at scale factor `a`, with a mean of zero.
+    """The density that a reconstruction starts from.
 
-    It is that of tracers with a linear `bias`, and may be in `redshift_space`, seen along z. If it
-    was spread from `particles`, they give this rank's positions [axis, particle] in that same
-    space and their masses, in pieces; `count` is their number on all ranks.
-
-    If it was given at the grid points, these `samples` have the Nyquist modes too, which `delta`
-    lacks. `multistream` is None if the source does not say. `error` is the relative rms error that
-    it states, and `warnings` are its own.
+    Attributes:
+        a: Its scale factor.
+        delta: The modes of its contrast, with a mean of zero.
+        redshift_space: Whether it is in redshift space, seen along z.
+        bias: The linear bias of its tracers.
+        samples: Its values at the grid points, if it was given so. They have the Nyquist modes too,
+            which `delta` lacks.
+        particles: If it was spread from particles, this gives this rank's positions [axis,
+            particle] in that same space, and their masses, in pieces.
+        count: The number of those particles on all ranks.
+        multistream: Whether streams have crossed. It is None if the source does not say.
+        error: The relative rms error that the source states.
+        warnings: The source's own.
     """
 
     box: PeriodicBox

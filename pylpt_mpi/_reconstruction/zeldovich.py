@@ -1,7 +1,15 @@
 """The two methods that move the mass back by Zel'dovich displacements. All here is collective.
 
+To first order δ = -∇·Ψ. So the smoothed density gives the large-scale part of the displacement Ψ,
+and moving the mass by
+
+    χ = (1 + f ẑẑ) ∇∇⁻² [exp(-k²R² / 2) δ / (1 + f μ²)]
+
+undoes the bulk flows. That needs no single stream, so these methods serve for today's matter, for
+galaxies and for redshift space. In real space f is 0.
+
 Linear tracers in redshift space have δ_g = (b + f μ²) δ (Kaiser 1987). That is first filtered to
-the matter's (1 + f μ²) δ, so that every later formula is for matter. In real space f is 0.
+the matter's (1 + f μ²) δ, so that every later formula is for matter.
 """
 
 import math
