@@ -69,6 +69,8 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
+            docstring_options: { returns_multiple_items: false }
+            filters: ["!^_"]
             heading_level: 3
             members_order: source
             merge_init_into_class: true

@@ -16,6 +16,9 @@ class InputError(Error, ValueError):
     No function turns finite input into NaN or infinity. It raises this instead, and names the
     value. Fields, velocities and positions may be up to 1e18 in size. A grid's spacing, a scale
     factor and a bias may be from 1e-18 to 1e18.
+
+    NaN stands only for "there is none": in a table's empty bins and undefined ratios, in the
+    figures of a particle mesh's `Step`, and in an `error_estimate` that was switched off.
     """
 
 

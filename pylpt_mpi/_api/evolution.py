@@ -116,25 +116,25 @@ def evolve(
 
     Keyword Args:
         tolerance (float): The most rms error of each field, over that field's own rms. The default
-        is 1e-6. If the run cannot meet it, the snapshot's `warnings` say so.
+            is 1e-6. If the run cannot meet it, the snapshot's `warnings` say so.
         grid (bool): Whether to make δ and the velocity at the grid points. The default is True.
         particles (bool): Whether to follow the particles. The default is False.
         redshift_space (bool): Whether to make the density in redshift space too. It brings `grid`
-        with it. The default is False.
+            with it. The default is False.
         load (ParticleLoad): Where the particles begin, if not at the grid points. It brings
-        `particles` with it.
+            `particles` with it.
         at_caustic (str): What to do when trajectories cross. "stop", the default, raises an error.
-        "continue" goes on with a particle mesh. "extrapolate" uses one series past the caustic, and
-        needs a fixed `order`, `grid=False` and `particles=True`.
+            "continue" goes on with a particle mesh. "extrapolate" uses one series past the caustic,
+            and needs a fixed `order`, `grid=False` and `particles=True`.
         multistream (Multistream): With "continue", the accuracy and size of the particle mesh.
         order (int | str): The order of the series. "auto", the default, chooses it to meet the
-        tolerance, and sums the orders with weights. A number gives their plain sum: 1 is the
-        Zel'dovich approximation, and 2 is 2LPT.
+            tolerance, and sums the orders with weights. A number gives their plain sum: 1 is the
+            Zel'dovich approximation, and 2 is 2LPT.
         steps (int | str): How many expansions reach the last time. The default is "auto".
         frame_shift (str): How the mean motion of the box is found: from the conservation of
-        "momentum", which is the default, or from the mean "geodesic". "off" leaves it out.
+            "momentum", which is the default, or from the mean "geodesic". "off" leaves it out.
         dealias (bool | str): Whether products are formed on a finer grid, so that they do not
-        alias. The default is "auto".
+            alias. The default is "auto".
 
     Returns:
         A `Snapshot` for one `a`. For several it is a list, with one for each distinct time, in the

@@ -14,11 +14,20 @@ _MOST_POINTS = 2**16
 
 @dataclass(frozen=True, kw_only=True)
 class Multistream:
-    """The keys of a configuration's [multistream], for `evolve(..., at_caustic="continue")`.
+    """What to ask of the particle mesh, which goes on past the first caustic.
 
-    The density's power is to be right to `tolerance` in each shell up to `k_max` (h/Mpc), which by
-    default is what the grid can give. `particles` and `mesh` are points a side, and `steps` lead
-    from the hand-over to the last output. Without `estimate_error` there is no `trusted_k`.
+    Pass it as `evolve(..., at_caustic="continue", multistream=Multistream(...))`. Say how far in k
+    the density's power must be right, and the run chooses the rest. The arguments are the keys of a
+    configuration's `[multistream]`.
+
+    Args:
+        k_max: The wavenumber in h/Mpc up to which the power must be right. It is at most the
+            Nyquist frequency. "auto" takes what the grid can give.
+        tolerance: The most relative error of that power, in each shell. It may be from 1e-4.
+        particles: How many particles a side, an even number from 8.
+        mesh: How many points a side the force's mesh has, an even number from 8.
+        steps: How many steps lead from the hand-over to the last output.
+        estimate_error: False saves the cost of the error's estimate. There is then no `trusted_k`.
     """
 
     k_max: float | Literal["auto"] = "auto"

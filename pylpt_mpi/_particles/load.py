@@ -22,11 +22,19 @@ _SITES: dict[str, tuple[Offset, ...]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class ParticleLoad:
-    """The keys of a configuration's [particles], for `evolve(..., load=ParticleLoad(...))`.
+    """Where the particles begin, before the flow moves them.
 
-    The `load` has `grid` cells a side, by default those of the box, with 1, 2 or 4 particles in
-    each for "sc", "bcc" and "fcc". A "glass" is the Gadget file `glass`, tiled to about one in each
-    cell. With `baryons`, as many particles of gas join those of dark matter.
+    Pass it as `evolve(..., load=ParticleLoad(...))`, to make initial conditions for an N-body code.
+    Without it there is one particle at each grid point. The arguments are the keys of a
+    configuration's `[particles]`.
+
+    Args:
+        grid: The cells a side, an even number from 8. By default they are the box's.
+        load: "sc", "bcc" and "fcc" are cubic lattices, with 1, 2 and 4 particles in a cell. "glass"
+            is an irregular but even arrangement, with no preferred direction.
+        glass: For "glass", a Gadget file. It is tiled to about one particle in each cell.
+        baryons: Whether as many particles of gas join those of dark matter. That needs a spectrum
+            with the transfer functions of both.
     """
 
     grid: int | None = None

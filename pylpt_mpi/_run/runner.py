@@ -44,10 +44,21 @@ def run(
     overwrite: bool = False,
     comm: Any = None,
 ) -> dict[str, Any]:
-    """Do what `pylpt run` does, without its log, and return summary.json's content. Collective.
+    """Make the run that a configuration describes, as `pylpt run` does. Collective.
 
-    Each override is "section.key=value". A caustic or the time limit shows in the summary's
-    "status"; any failure is raised. Signals are left to the caller.
+    It writes the outputs and checkpoints, but prints no log. A caustic or the time limit raises no
+    exception: it shows in the summary's "status". Any failure is raised. Signals are left to the
+    caller.
+
+    Args:
+        config_path: The TOML file.
+        overrides: Changes to its keys, each as "section.key=value".
+        restart: Whether to go on with the run in the output directory.
+        overwrite: Whether to replace the run in the output directory.
+        comm: The mpi4py communicator whose ranks share the run. By default it has all ranks.
+
+    Returns:
+        The content of summary.json.
     """
     request = Request()
     comm = default_communicator() if comm is None else comm

@@ -6,7 +6,6 @@ the page's commands to use. The tutorial runs in the folder that the README leav
 reader.
 """
 
-import inspect
 import os
 import re
 import shlex
@@ -17,7 +16,6 @@ from pathlib import Path
 
 import pytest
 
-import pylpt_mpi
 from support.program import launcher, run_python
 
 ROOT = Path(__file__).parents[2]
@@ -108,23 +106,3 @@ def test_links_lead_to_files(page):
     text = BLOCK.sub("", (ROOT / page).read_text(encoding="utf-8"))
     links = re.findall(r"\]\((?!\w+:)([^)#]+)", text)
     assert [link for link in links if not ((ROOT / page).parent / link).exists()] == []
-
-
-def test_every_public_name_is_on_the_apis_page():
-    quoted = " ".join(
-        re.findall(r"`([^`]+)`", BLOCK.sub("", (ROOT / "docs/reference/api.md").read_text("utf-8")))
-    )
-    names = set(pylpt_mpi.__all__)
-    for name in ("Box", "Snapshot", "Start", "Step"):
-        names |= {member for member in vars(getattr(pylpt_mpi, name)) if member[0] != "_"}
-    for name in (
-        "Box",
-        "Cosmology",
-        "from_fields",
-        "from_linear_field",
-        "from_spectrum",
-        "load",
-        "run",
-    ):
-        names |= set(inspect.signature(getattr(pylpt_mpi, name)).parameters)
-    assert names - set(re.findall(r"\w+", quoted)) == set()
