@@ -89,7 +89,7 @@ def _outcome(problem, run, step, a, exact, fuller):
         spectrum_errors,
         response,
         runs,
-        keys.box == keys.steps == "auto" and a == problem.times[run.outputs - 1],
+        keys.mesh == keys.steps == "auto" and a == problem.times[run.outputs - 1],
     )
 
 
