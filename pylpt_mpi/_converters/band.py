@@ -7,7 +7,7 @@ size decides the fate of the modes that lie exactly on it. The same arithmetic h
 import math
 from collections.abc import Callable, Iterator
 
-from pylpt_mpi._converters.source import ParameterFile
+from pylpt_mpi._converters.parameter_file import ParameterFile
 
 Mode = tuple[int, int, int]
 

@@ -1,15 +1,18 @@
-"""A configuration for this program from one for monofonIC, N-GenIC, 2LPTic or Gadget-4."""
+"""A configuration for this program from one for monofonIC, N-GenIC, 2LPTic or Gadget-4.
+
+Each code's module has `code_of`, which knows its files by their keys, and `translate`, which fills
+our tables from a `ParameterFile`. A setting that is not carried over is always named.
+"""
 
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
-from pylpt_mpi._converters import gadget4 as convert_gadget4
-from pylpt_mpi._converters import monofonic as convert_monofonic
-from pylpt_mpi._converters import ngenic as convert_ngenic
-from pylpt_mpi._converters.source import ParameterFile
+from pylpt_mpi._converters import gadget4, monofonic, ngenic
+from pylpt_mpi._converters.parameter_file import ParameterFile
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import check_box
+from pylpt_mpi._formats.nbody.parameters import parse_settings
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._run.config import MAX_BYTES, Tables, config_from_tables
 from pylpt_mpi._run.values import as_written
@@ -41,8 +44,8 @@ def convert(path: Path) -> Conversion:
     """The configuration that gives the same particles, as far as this program can."""
     text = read_text(path, "file", MAX_BYTES)
     tables: Tables = {section: {} for section in _SECTIONS}
-    for family in (convert_monofonic, convert_gadget4, convert_ngenic):
-        settings = list(family.parse(text))
+    for family in (monofonic, gadget4, ngenic):
+        settings = list(monofonic.parse(text) if family is monofonic else parse_settings(text))
         keys = {key for key, _ in settings}
         if code := family.code_of(keys):
             break
@@ -62,12 +65,15 @@ def convert(path: Path) -> Conversion:
     # These codes sum a fixed order whether or not streams have crossed.
     tables["evolution"]["at_caustic"] = "extrapolate"
     warnings, remarks = (*_refusals(tables), *source.all_warnings()), (*source.all_remarks(),)
-    header = [
+    lines = [
         *(_comment(warning, "# WARNING: ") for warning in warnings),
         _comment(f"Converted from {source.code}'s {path.name}.", "# "),
         *(_comment(remark, "# - ") for remark in remarks),
     ]
-    return Conversion(_as_toml(header, tables), warnings, remarks)
+    for section, table in tables.items():
+        if table:
+            lines += ["", f"[{section}]", *(f"{key} = {as_written(x)}" for key, x in table.items())]
+    return Conversion("\n".join(lines) + "\n", warnings, remarks)
 
 
 def _refusals(tables: Tables) -> list[str]:
@@ -78,14 +84,6 @@ def _refusals(tables: Tables) -> list[str]:
     except InputError as error:
         return [f"This will not run as it stands. {error}"]
     return []
-
-
-def _as_toml(header: list[str], tables: Tables) -> str:
-    lines = list(header)
-    for section, keys in tables.items():
-        if keys:
-            lines += ["", f"[{section}]", *(f"{key} = {as_written(x)}" for key, x in keys.items())]
-    return "\n".join(lines) + "\n"
 
 
 def _comment(text: str, start: str) -> str:

@@ -5,12 +5,11 @@ import re
 from contextlib import suppress
 
 from pylpt_mpi._converters.band import ngenic_band
-from pylpt_mpi._converters.glass import glass_load
+from pylpt_mpi._converters.gadget_units import MPC_IN_CM, SAME_UNIT
+from pylpt_mpi._converters.glass import translate_glass
 from pylpt_mpi._converters.ngenic import about_interpolation, translate_box, translate_output
-from pylpt_mpi._converters.ngenic import parse as parse
 from pylpt_mpi._converters.ngenic_spectrum import translate_spectrum
-from pylpt_mpi._converters.ngenic_units import MPC_IN_CM, SAME_UNIT
-from pylpt_mpi._converters.source import ParameterFile, rounded
+from pylpt_mpi._converters.parameter_file import ParameterFile, rounded
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._run.config import MAX_BYTES, Tables
@@ -37,6 +36,7 @@ def code_of(keys: set[str]) -> str | None:
 
 
 def translate(source: ParameterFile, tables: Tables) -> None:
+    """Fill the configuration's `tables` from the file's settings."""
     sample, options = source.count("NSample"), _compiled_options(source)
     grid = _count(source, options, "NGENIC", sample)
     translate_box(source, tables, "Omega0", "BoxSize", grid)
@@ -57,7 +57,7 @@ def translate(source: ParameterFile, tables: Tables) -> None:
         tables["particles"] |= {"grid": source.count("GridSize"), "load": "sc"}
     else:
         tiles = _count(source, options, "TILING", 1)
-        tables["particles"] |= glass_load(source, "InitCondFile", tiles, sample).keys
+        translate_glass(source, tables, "InitCondFile", tiles, sample)
     about_interpolation(source, tables)
     is_hdf5 = source.whole("SnapFormat", _HDF5) == _HDF5
     translate_output(source, tables, redshift, "gadget" if is_hdf5 else "gadget_binary")

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import PurePath
 
 from pylpt_mpi._converters.band import Mode, band
-from pylpt_mpi._converters.glass import glass_load
+from pylpt_mpi._converters.glass import translate_glass
 from pylpt_mpi._converters.monofonic_cosmology import translate_cosmology
-from pylpt_mpi._converters.source import ParameterFile
+from pylpt_mpi._converters.parameter_file import ParameterFile
 from pylpt_mpi._run.config import Tables
 
 _HIGHEST_ORDER = 3
@@ -34,20 +34,19 @@ def code_of(keys: set[str]) -> str | None:
 
 
 def parse(text: str) -> Iterator[tuple[str, str]]:
-    """Keys are of the form "section/name"."""
+    """Each key, as "section/name", and its value. A line with no = has the value ""."""
     section = ""
     for whole_line in text.split("\n"):
         line = re.split("[#;%]", whole_line)[0].strip()
         name, _, value = (part.strip() for part in line.partition("="))
         if line.startswith("["):
             section = line[1:].partition("]")[0].strip()
-        elif name and value:
+        elif name and (value or "=" not in line):
             yield f"{section}/{name}", value
-        elif line and "=" not in line:
-            yield f"{section}/{line}", "(no value)"
 
 
 def translate(source: ParameterFile, tables: Tables) -> None:
+    """Fill the configuration's `tables` from the file's settings."""
     size, grid = source.positive("setup/BoxLength"), source.count("setup/GridRes")
     tables["box"] |= {"size": size, "grid": grid}
     order = int(source.number("setup/LPTorder", _HIGHEST_ORDER))
@@ -137,7 +136,7 @@ def _load(source: ParameterFile, tables: Tables) -> None:
                 "with other IDs."
             )
         case "glass":
-            particles |= glass_load(source, glass[0], source.count(glass[1]), grid).keys
+            translate_glass(source, tables, glass[0], source.count(glass[1]), grid)
             source.remark(
                 "ParticleLoad = glass: monofonIC interpolates the displacement between the grid's "
                 "points. Here it is exact, so the shortest waves differ."

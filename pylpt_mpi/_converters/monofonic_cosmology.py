@@ -2,7 +2,7 @@
 
 import math
 
-from pylpt_mpi._converters.source import ParameterFile, is_file, rounded
+from pylpt_mpi._converters.parameter_file import ParameterFile, is_file, rounded
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._run.config import Tables
 
@@ -73,6 +73,7 @@ class _Parameters:
 
 
 def translate_cosmology(source: ParameterFile, tables: Tables) -> None:
+    """Fill [cosmology], and the keys of [initial] that give the spectrum and f_nl."""
     given, cosmology = _Parameters(source), tables["cosmology"]
     # monofonIC is always flat, whatever Omega_L says.
     inert = "Omega_L Omega_DE nspec A_s k_p YHe Tcmb N_ur ztarget transfer_file nf k0 norm"
@@ -177,8 +178,7 @@ def _transfer_function(given: _Parameters, tables: Tables, plugin: str) -> None:
             "to make them smooth."
         )
     if plugin in _FILE_PLUGINS:
-        path = source.file("cosmology/transfer_file")
-        tables["initial"]["path"] = str(path)
+        tables["initial"]["path"] = path = str(source.file("cosmology/transfer_file"))
         if not is_file(path):
             source.warn(f"{given.quote('transfer_file')} is not found: check initial.path.")
         if redshift := given["ztarget"]:

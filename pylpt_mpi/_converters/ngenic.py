@@ -1,13 +1,10 @@
 """The parameter files of N-GenIC and of 2LPTic, which grew from it, with their versions' keys."""
 
-import re
-from collections.abc import Iterator
-
 from pylpt_mpi._converters.band import ngenic_band
-from pylpt_mpi._converters.glass import glass_load
+from pylpt_mpi._converters.gadget_units import about_units, length_unit
+from pylpt_mpi._converters.glass import translate_glass
 from pylpt_mpi._converters.ngenic_spectrum import translate_spectrum
-from pylpt_mpi._converters.ngenic_units import about_units, length_unit
-from pylpt_mpi._converters.source import ParameterFile, rounded
+from pylpt_mpi._converters.parameter_file import ParameterFile, rounded
 from pylpt_mpi._run.config import Tables
 
 #: Keys that no version of N-GenIC has, and those that no version of 2LPTic has.
@@ -20,22 +17,18 @@ _PARTICLES_IN_A_FILE = 512**3
 
 
 def code_of(keys: set[str]) -> str | None:
-    """ReNormalizeInputSpectrum is N-GenIC's, though a few versions of 2LPTic have taken it up."""
+    """The code whose file has these keys, if it is one of the two.
+
+    ReNormalizeInputSpectrum is N-GenIC's, though a few versions of 2LPTic have taken it up.
+    """
     if not keys & {"Nmesh", "Nsample", "GlassTileFac"}:
         return None
     is_ngenic = keys & _OF_NGENIC or ("ReNormalizeInputSpectrum" in keys and not keys & _OF_2LPTIC)
     return "N-GenIC" if is_ngenic else "2LPTic"
 
 
-def parse(text: str) -> Iterator[tuple[str, str]]:
-    """The codes read a line's first two words. An = between them is a slip that loses no key."""
-    for line in text.split("\n"):
-        setting = re.split(r"[%;]|(?<!\S)#", line)[0]
-        if words := re.sub(r"^(\s*\w+)\s*[=:]", r"\1 ", setting).split():
-            yield words[0], words[1] if words[1:] else "(no value)"
-
-
 def translate(source: ParameterFile, tables: Tables) -> None:
+    """Fill the configuration's `tables` from the file's settings."""
     translate_box(source, tables, "Omega", "Box", source.count("Nmesh"))
     tables["evolution"]["order"] = 1 if source.code == "N-GenIC" else 2
     if source.code == "N-GenIC" and not any(key in source for key in _OF_NGENIC):
@@ -68,7 +61,7 @@ def translate_box(source: ParameterFile, tables: Tables, matter: str, box: str, 
 
 
 def translate_output(source: ParameterFile, tables: Tables, redshift: float, word: str) -> None:
-    """`word` is that of output.write. The particles must be known."""
+    """The [output], in the format that `word` names in output.write. The particles come first."""
     output, particles = tables["output"], tables["particles"]
     if "OutputDir" in source:
         output["directory"] = source.text("OutputDir")
@@ -80,6 +73,7 @@ def translate_output(source: ParameterFile, tables: Tables, redshift: float, wor
 
 
 def about_interpolation(source: ParameterFile, tables: Tables) -> None:
+    """Remark on particles that lie between the points of the code's mesh."""
     particles = tables["particles"]
     if particles["load"] != "sc" or tables["box"]["grid"] % particles["grid"]:
         source.remark(
@@ -127,21 +121,22 @@ def _other_species(source: ParameterFile, tables: Tables) -> None:
 
 def _particles(source: ParameterFile, tables: Tables, has_transfer: bool) -> None:
     tiles_key = "TileFac" if "TileFac" in source else "GlassTileFac"
-    load = glass_load(source, "GlassFile", source.count(tiles_key), source.count("Nsample"))
-    tables["particles"] |= load.keys
-    if load.keys["load"] == "sc" and load.tile not in (1, load.keys["grid"]):
+    tiles = source.count(tiles_key)
+    glass = translate_glass(source, tables, "GlassFile", tiles, source.count("Nsample"))
+    if glass and glass.is_lattice and glass.particles > 1 and tiles > 1:
         source.remark(
             f"{source.quote(tiles_key)}: the particles are the same, but their IDs run through "
             f"the whole lattice, where {source.code}'s run tile by tile."
         )
     about_interpolation(source, tables)
-    if load.species > 1 and has_transfer and "omega_b" in tables["cosmology"]:
+    has_gas = glass and glass.species > 1
+    if has_gas and has_transfer and "omega_b" in tables["cosmology"]:
         tables["particles"]["baryons"] = True
         source.warn(
             f"{source.quote('GlassFile')} has several species. Here the gas is half a cell from "
             "the dark matter, and their masses follow the table's two transfer functions."
         )
-    elif load.species > 1:
+    elif has_gas:
         source.warn(
             f"{source.quote('GlassFile')} has several species, but only the first is carried over, "
             "with all the mass and no gas. For gas, set particles.baryons = true and give CAMB's "

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
-from pylpt_mpi._converters.ngenic_units import MPC_IN_CM, SAME_UNIT, length_unit
-from pylpt_mpi._converters.source import ParameterFile
+from pylpt_mpi._converters.gadget_units import MPC_IN_CM, SAME_UNIT, length_unit
+from pylpt_mpi._converters.parameter_file import ParameterFile
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
-from pylpt_mpi._cosmology.plausibility import PLAUSIBLE_SIGMA8
+from pylpt_mpi._cosmology.plausibility import PLAUSIBLE_SIGMA8, is_plausible
 from pylpt_mpi._cosmology.spectrum import Spectrum, whole_sigma8
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.spectra.columns import SpectrumTable
@@ -43,9 +43,10 @@ class _Table:
 def translate_spectrum(
     source: ParameterFile, tables: Tables, kind_key: str, file_key: str, redshift: float
 ) -> bool:
-    """Returns whether there is a transfer function for each species.
+    """Fill the keys of the spectrum, and say whether it has a transfer function for each species.
 
-    The keys are the code's for the kind of spectrum and for its table, and `redshift` the start's.
+    `kind_key` and `file_key` are the code's keys for the kind of spectrum and for its table.
+    `redshift` is that of the start.
     """
     source.ignore(file_key, _UNIT, _RENORMALISE, "ShapeGamma", "Sigma8")
     source.ignore("WhichTransfer", "FileWithInputTransfer")
@@ -158,9 +159,8 @@ def _own_amplitude(
     if spectrum is not None and spectrum.redshift is not None:
         time = spectrum.redshift
     elif spectrum is not None and redshift > 0:
-        least, most = PLAUSIBLE_SIGMA8
         sigma8, growth = whole_sigma8(spectrum), _growth(tables, 1 / (1 + redshift))
-        time = 0 if least < sigma8 < most < sigma8 / growth else redshift
+        time = 0 if is_plausible(sigma8) and sigma8 / growth > PLAUSIBLE_SIGMA8[1] else redshift
     tables["initial"]["spectrum_redshift"] = time
     if math.isclose(1 + time, 1 + redshift, rel_tol=1e-4):
         source.remark(f"{setting}: the table keeps its amplitude, and holds at z = {time:g}.")

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
@@ -14,9 +13,9 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox, check_box
 from pylpt_mpi._fields.sampled import SampledField
 from pylpt_mpi._formats.distributed import distributed
-from pylpt_mpi._formats.fields import hdf5_field, positive_attribute
+from pylpt_mpi._formats.fields import hdf5_field, numbers_in, positive_attribute
 from pylpt_mpi._formats.hdf5 import open_hdf5, write_hdf5
-from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in
+from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in, as_text
 from pylpt_mpi._version import __version__
 
 _REQUIRED = ("a", "box_size", "omega_m")
@@ -87,19 +86,16 @@ def write_linear_field(
         file.attrs.update({key: x for key, x in asdict(cosmology).items() if x not in (None, ())})
         file.attrs.update({_METHOD: method, **figures})
         if warnings:
-            file.attrs["warnings"] = "\n".join(warnings).encode(errors="backslashreplace").decode()
+            file.attrs["warnings"] = as_text("\n".join(warnings))
         file["delta"].attrs.update(units="1", long_name="linear density contrast at a = 1")
 
     write_hdf5(path, box.world, {"delta": distributed(delta, (box.grid,) * 3, box.block)}, describe)
 
 
 def _background(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of a `Cosmology` that are there. Other programs store arrays, or text."""
+    """The arguments of a `Cosmology` that are there. It refuses those that are not numbers."""
     found: dict[str, Any] = {}
     for key in (field.name for field in fields(Cosmology) if field.name in attributes):
-        try:
-            numbers = [float(digits) for digits in np.ravel(attributes[key]).astype(str)]
-        except ValueError:
-            raise InputError(f"{key} must be a number, not {attributes[key]!r}.") from None
-        found[key] = numbers[0] if len(numbers) == 1 else numbers
+        numbers = numbers_in(attributes[key])
+        found[key] = numbers[0] if len(numbers) == 1 else numbers or attributes[key]
     return found

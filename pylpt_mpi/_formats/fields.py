@@ -5,9 +5,8 @@ Opening reads headers alone, on one rank. Each rank reads its own block later, w
 
 import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from pylpt_mpi._fields.sampled import (
     require_fit,
     require_real,
 )
+from pylpt_mpi._formats.hdf5 import open_hdf5, reading
 from pylpt_mpi._formats.native.snapshot import FORMAT_VERSION
 from pylpt_mpi._formats.provenance import stated_errors
 from pylpt_mpi._initial.input_errors import StatedErrors
@@ -73,23 +73,12 @@ def open_fields(
     return stored
 
 
-@dataclass(frozen=True)
-class _Source:
-    """Where a field is: an HDF5 `dataset`, or without one a .npy file, and which components."""
-
-    path: Path
-    dataset: str | None
-    cube: Cube
-    first: int
-    count: int
-
-    def __call__(self, block: Block) -> Array:
-        components = slice(self.first, self.first + self.count)
-        with _reading(self.path):
-            if self.dataset is None:
-                return self.cube.take(_mapped(self.path), block, components)
-            with h5py.File(self.path, "r", locking=False) as file:
-                return self.cube.take(file[self.dataset], block, components)
+def _read(path: Path, dataset: str | None, cube: Cube, components: slice, block: Block) -> Array:
+    """A block of an HDF5 `dataset`, or without one of a .npy file."""
+    if dataset is None:
+        return cube.take(_mapped(path), block, components)
+    with open_hdf5(path) as file:
+        return cube.take(file[dataset], block, components)
 
 
 def _inspect(
@@ -100,18 +89,15 @@ def _inspect(
     background: dict[str, float] = {}
     stated = None
     for path, names in zip(paths, wanted if with_velocity else [["delta"]], strict=True):
-        with _reading(path):
-            if _is_npy(path):
-                fields += _npy_fields(path, names)
-                continue
-            with h5py.File(path, "r", locking=False) as file:
-                _require_compatible(path, file, box_size)
-                fields += [hdf5_field(path, file, name) for name in names]
-                a = _scale_factor(path, file, a) or _time_by_another_name(file)
-                background = {
-                    k: x for k, x in _numbers(file).items() if k in _BACKGROUND
-                } | background
-                stated = stated or stated_errors(file.attrs)
+        if _is_npy(path):
+            fields += _npy_fields(path, names)
+            continue
+        with open_hdf5(path) as file:
+            _require_compatible(path, file, box_size)
+            fields += [hdf5_field(path, file, name) for name in names]
+            a = _scale_factor(path, file, a) or _time_by_another_name(file)
+            background = {k: x for k, x in _numbers(file).items() if k in _BACKGROUND} | background
+            stated = stated or stated_errors(file.attrs)
     if with_velocity and a is None:
         raise InputError(
             f"{paths[0]} does not say at which scale factor its fields hold. Set initial.a, or "
@@ -120,25 +106,9 @@ def _inspect(
     return StoredFields(fields[0], fields[1] if with_velocity else None, a, background, stated)
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except FileNotFoundError as error:
-        raise InputError(f"The file {path} does not exist.") from error
-    except (PermissionError, IsADirectoryError, NotADirectoryError) as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError) as error:
-        raise InputError(
-            f"{path} cannot be read, and may be truncated or damaged: {error}"
-        ) from error
-
-
 def _is_npy(path: Path) -> bool:
     """Whether a file is .npy or HDF5, by its content."""
-    with path.open("rb") as file:
+    with reading(path), path.open("rb") as file:
         if file.read(len(np.lib.format.MAGIC_PREFIX)) == np.lib.format.MAGIC_PREFIX:
             return True
     if not h5py.is_hdf5(path):
@@ -147,13 +117,14 @@ def _is_npy(path: Path) -> bool:
 
 
 def _mapped(path: Path) -> Array:
-    return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+    with reading(path):
+        return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
 
 
 def _npy_fields(path: Path, names: list[str]) -> list[SampledField]:
     array = _mapped(path)
     if len(names) == 1:
-        return [_field(f"{names[0]} in {path}", path, None, array, _components(names[0]))]
+        return [_field(path, None, names[0], array)]
     if array.ndim == 3:
         raise InputError(
             f"{path} has the shape {array.shape}, so it holds no velocity. Give a second file as "
@@ -161,10 +132,11 @@ def _npy_fields(path: Path, names: list[str]) -> list[SampledField]:
             'field, use initial.kind = "linear_field".'
         )
     require_real(str(path), array.dtype)
-    delta = _Source(path, None, find_cube(str(path), array.shape, 4), first=0, count=1)
+    cube = find_cube(str(path), array.shape, 4)
+    read = partial(_read, path, None, cube)
     return [
-        SampledField(f"{name} in {path}", source.cube.grid, source.count, source)
-        for name, source in zip(names, (delta, replace(delta, first=1, count=3)), strict=True)
+        SampledField(f"delta in {path}", cube.grid, 1, partial(read, slice(0, 1))),
+        SampledField(f"velocity in {path}", cube.grid, 3, partial(read, slice(1, 4))),
     ]
 
 
@@ -172,7 +144,7 @@ def hdf5_field(path: Path, file: h5py.File, name: str) -> SampledField:
     """A dataset of an open file, checked for its shape and type, and still unread."""
     dataset = file.get(name)
     if isinstance(dataset, h5py.Dataset):
-        return _field(f"/{name} in {path}", path, name, dataset, _components(name))
+        return _field(path, name, name, dataset)
     if "delta" not in file and ("particles" in file or "PartType1" in file):
         raise InputError(
             f"{path} holds only particles, and a start needs the fields on the grid. "
@@ -183,14 +155,14 @@ def hdf5_field(path: Path, file: h5py.File, name: str) -> SampledField:
     raise InputError(f"{path} has no dataset /{name}: it holds {held}.{linear}")
 
 
-def _field(name: str, path: Path, dataset: str | None, array: Any, components: int) -> SampledField:
-    require_real(name, array.dtype)
-    cube = find_cube(name, array.shape or (), components)
-    return SampledField(name, cube.grid, components, _Source(path, dataset, cube, 0, components))
-
-
-def _components(name: str) -> int:
-    return 3 if name == "velocity" else 1
+def _field(path: Path, dataset: str | None, name: str, array: Any) -> SampledField:
+    label = f"{'/' if dataset else ''}{name} in {path}"
+    components = 3 if name == "velocity" else 1
+    require_real(label, array.dtype)
+    cube = find_cube(label, array.shape or (), components)
+    return SampledField(
+        label, cube.grid, components, partial(_read, path, dataset, cube, slice(None))
+    )
 
 
 def _require_compatible(path: Path, file: h5py.File, box_size: float) -> None:
@@ -244,18 +216,22 @@ def _numbers(owner: h5py.HLObject) -> dict[str, float]:
     }
 
 
-def positive_attribute(path: Path, file: h5py.File, name: str) -> float | None:
-    """A positive number, which other programs may have stored as an array or as text."""
-    if name not in file.attrs:
-        return None
-    value = file.attrs[name]
+def numbers_in(attribute: Any) -> list[float]:
+    """Other programs store a number as an array or as text. Anything else gives []."""
     try:
         # By way of its digits, 0.1 in single precision is 0.1 again.
-        (number,) = {float(digits) for digits in np.ravel(value).astype(str)}
+        return [float(digits) for digits in np.ravel(attribute).astype(str)]
     except (TypeError, ValueError):
-        number = math.nan
-    if not 0 < number < math.inf:
+        return []
+
+
+def positive_attribute(path: Path, file: h5py.File, name: str) -> float | None:
+    """An attribute that must be one positive number, perhaps repeated; None if it is absent."""
+    if name not in file.attrs:
+        return None
+    numbers = numbers_in(value := file.attrs[name])
+    if len(set(numbers)) != 1 or not 0 < numbers[0] < math.inf:
         raise InputError(
             f"The attribute '{name}' of {path} must be a positive number, not {value}."
         )
-    return number
+    return numbers[0]

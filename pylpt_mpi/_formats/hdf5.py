@@ -48,12 +48,18 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
 
     It takes no lock, since many network file systems have none to give.
     """
+    with reading(path), _without_a_lock(path) as file:
+        yield file
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns whatever h5py or NumPy raises for a bad file into an InputError that names it."""
     try:
-        with _without_a_lock(path) as file:
-            yield file
+        yield
     except Error:
         raise
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+    except (OSError, EOFError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {_fault(error)}.") from error
 
 
@@ -74,7 +80,7 @@ def _fault(error: Exception) -> str:
         return "the file is truncated. Copy or write it again"
     if "signature not found" in str(error):
         return "it is not an HDF5 file"
-    return f"it is damaged, or lacks what it should hold ({error})"
+    return f"it is truncated or damaged, or lacks what it should hold ({error})"
 
 
 class _Skeleton(io.RawIOBase):

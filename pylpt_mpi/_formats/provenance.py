@@ -1,4 +1,8 @@
-"""What every output says of how it was made, and of how far it can be trusted."""
+"""What every output says of how it was made, and of how far it can be trusted.
+
+`provenance` gives these as HDF5 attributes, and `accuracy_in` reads them back. A restart keeps
+a file only if it has them.
+"""
 
 import json
 from collections.abc import Mapping
@@ -18,11 +22,11 @@ _TRUSTED = ("trusted_k", "spectrum_trusted_k")
 
 
 def provenance(state: State, configuration: str) -> dict[str, Any]:
-    """The attributes that snapshots share with the files for N-body codes."""
+    """The program, the configuration, and the state's errors and warnings, as attributes."""
     attributes: dict[str, Any] = {
         "program": PROGRAM,
         "version": __version__,
-        "configuration": _as_text(configuration),
+        "configuration": as_text(configuration),
         **{name: float(x) for name in _ERRORS if (x := getattr(state, name)) is not None},
     }
     for name in _TRUSTED:
@@ -30,7 +34,7 @@ def provenance(state: State, configuration: str) -> dict[str, Any]:
     if state.field_errors is not None:
         attributes["field_errors"] = state.field_errors.ravel()
     if state.warnings:
-        attributes["warnings"] = _as_text("\n".join(x.replace("\n", " ") for x in state.warnings))
+        attributes["warnings"] = as_text("\n".join(x.replace("\n", " ") for x in state.warnings))
     if state.multistream:
         attributes["multistream"] = 1
     return attributes if state.crossed_fraction is None else attributes | {"extrapolated": 1}
@@ -54,7 +58,7 @@ def accuracy_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def stated_errors(attributes: Mapping[str, Any]) -> StatedErrors | None:
-    """None for a file that is not one of this program's outputs."""
+    """The errors that a run inherits from a file; None if it is not one of our outputs."""
     if "error_estimate" not in attributes:
         return None
     known = accuracy_in(attributes)
@@ -67,6 +71,6 @@ def _by_field(attributes: Mapping[str, Any], prefix: str) -> dict[str, float]:
     return {x.removeprefix(prefix): float(k) for x, k in attributes.items() if x.startswith(prefix)}
 
 
-def _as_text(text: str) -> str:
-    """A path that is not UTF-8 can stand in it."""
+def as_text(text: str) -> str:
+    """Text that HDF5 can store. A path that is not UTF-8 may stand in it, and is escaped."""
     return text.encode(errors="backslashreplace").decode()

@@ -139,7 +139,7 @@ def test_missing_and_foreign_files(world, shared_path):
     world.on_root(lambda: (shared_path / "text.h5").write_text("0.1 0.2\n"))
     world.on_root((shared_path / "empty.npy").touch)
     messages = {
-        "absent": "not exist",
+        "absent": "No such file",
         "text.h5": "neither",
         "empty.npy": "neither",
         ".": "directory",

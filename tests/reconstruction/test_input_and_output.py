@@ -62,7 +62,7 @@ def test_bad_options(tmp_path, options, words):
         (DELTA, {"a": None, "omega_m": None}, "no attribute 'a' or 'omega_m'"),
         (DELTA, {"box_size": -1}, "positive number"),
         (DELTA, {"omega_m": 31}, "omega_m must be"),
-        (DELTA, {"w0": "phantom"}, "w0 must be a number"),
+        (DELTA, {"w0": "phantom"}, "w0 must be a finite number"),
         (DELTA[:7, :7, :7], {}, "even"),
         (DELTA[0], {}, "shape"),
         (DELTA + 1, {}, "has a mean of 1"),

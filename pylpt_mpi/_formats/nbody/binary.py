@@ -9,9 +9,9 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import accumulate, dropwhile
+from itertools import accumulate, dropwhile, islice
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -32,19 +32,13 @@ _OTHER_FILES = {
 }
 
 
-class _Beginning(NamedTuple):
-    marker: str
-    is_labelled: bool
-    header: Record
-
-
 def is_binary(path: Path) -> bool:
     """Whether it has a whole header."""
     with path.open("rb") as file:
         return _beginning(file, path) is not None
 
 
-def binary_part(path: Path) -> Subfile:
+def binary_part(path: Path, only_positions: bool = False) -> Subfile:
     """Check the length of every record, and leave the particles unread."""
     with path.open("rb") as file:
         if (beginning := _beginning(file, path)) is None:
@@ -55,6 +49,8 @@ def binary_part(path: Path) -> Subfile:
         options = possible_counts(stated)
         likely = [axes * x * sum(each) for each in options for axes in (3, 1) for x in _WIDTHS]
         found = records(file, path, marker, likely=likely)
+        if only_positions and not is_labelled:
+            found = islice(found, 2)
         named = [*_labelled(file, found)] if is_labelled else [("", block) for block in found]
     blocks = dict(named)
     if "HEAD" not in blocks:
@@ -72,10 +68,11 @@ def binary_part(path: Path) -> Subfile:
         _columns(path, "MASS", blocks.get("MASS"), order, listed),
     )
     types = {n: Stored(x, *(each.get(n) for each in columns)) for n, x in enumerate(counts) if x}
-    return Subfile(path, stated, types)
+    return Subfile(path, stated, types, is_format_1=not is_labelled)
 
 
-def _beginning(file: BinaryIO, path: Path) -> _Beginning | None:
+def _beginning(file: BinaryIO, path: Path) -> tuple[str, bool, Record] | None:
+    """The kind of the records' markers, whether the blocks have names, and the header."""
     for marker in MARKERS:
         with suppress(InputError, StopIteration):
             header = next(records(file, path, marker))
@@ -83,7 +80,7 @@ def _beginning(file: BinaryIO, path: Path) -> _Beginning | None:
                 blocks = _labelled(file, records(file, path, marker))
                 header = next(block for name, block in blocks if name in ("HEAD", ""))
             if header.size in HEADER_SIZES:
-                return _Beginning(marker, is_labelled, header)
+                return marker, is_labelled, header
     return None
 
 

@@ -22,15 +22,19 @@ def is_nbody_file(path: Path) -> bool:
     return False
 
 
-def read_part(path: Path) -> Subfile:
+def read_part(path: Path, *, only_positions: bool = False) -> Subfile:
+    """One file's header, and where its particles are. For one rank.
+
+    With `only_positions`, a file in format 1 may hold anything after those.
+    """
     try:
-        return hdf5_part(path) if h5py.is_hdf5(path) else binary_part(path)
+        return hdf5_part(path) if h5py.is_hdf5(path) else binary_part(path, only_positions)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
 def read_parts(path: Path, world: World) -> list[Subfile]:
-    """From any one of them, or from their name without a number. Collective."""
+    """All the files of a snapshot, from any one or from their name without a number. Collective."""
     given = world.on_root(lambda: read_part(_first_file(path)))
     parts = [given]
     match = NUMBERED.fullmatch(given.path.name)

@@ -1,7 +1,12 @@
-"""The parameter file of a Gadget run, for what its snapshots and initial conditions leave out."""
+"""The parameter file of a Gadget run, for what its snapshots and initial conditions leave out.
+
+A binary header has no units, and initial conditions may lack their box and background. The file is
+sought by names made from the snapshot's, and then among those nearby whose InitCondFile it is.
+"""
 
 import math
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +21,17 @@ _PATTERNS = ("*.param", "*param*.txt", "*-usedvalues")
 _MAX_BYTES = 2**20
 _BACKGROUND = ("Omega0", "OmegaLambda", "HubbleParam")
 _UNITS = ("UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s")
+
+
+def parse_settings(text: str) -> Iterator[tuple[str, str]]:
+    """Each key and value of a parameter file of Gadget's kind. A missing value is "".
+
+    The codes read a line's first two words. An = or a : between them is a slip that loses no key.
+    """
+    for line in text.splitlines():
+        setting = re.split(r"[%;]|(?<!\S)#", line)[0]
+        if words := re.sub(r"^(\s*[\w-]+)\s*[=:]", r"\1 ", setting).split():
+            yield words[0], "".join(words[1:2])
 
 
 def with_parameter_file(part: Subfile) -> Subfile:
@@ -99,6 +115,7 @@ def _has_same_box(run: Subfile, part: Subfile) -> bool:
 
 
 def _read(path: Path) -> Subfile:
-    lines = read_text(path, "parameter file", _MAX_BYTES).splitlines()
-    words = (re.split("[%#;]", line)[0].replace("=", " ").split() for line in lines)
-    return Subfile(path, with_usual_names({x[0]: x[1] for x in words if len(x) > 1}), {})
+    settings = parse_settings(read_text(path, "parameter file", _MAX_BYTES))
+    return Subfile(
+        path, with_usual_names({key: x.partition("#")[0] for key, x in settings if x}), {}
+    )

@@ -39,11 +39,16 @@ class Stored:
 
 @dataclass(frozen=True)
 class Subfile:
-    """`stated` has the header's and the other groups' attributes, under their names in HDF5."""
+    """One file of a snapshot.
+
+    `stated` has the header's and the other groups' attributes, under their names in Gadget's HDF5.
+    `types` has the particles by their type, and leaves out a type that has none.
+    """
 
     path: Path
     stated: Mapping[str, Any]
     types: Mapping[int, Stored]
+    is_format_1: bool = False
 
     @property
     def is_hdf5(self) -> bool:
@@ -60,7 +65,7 @@ class Subfile:
         return 1 if is_whole else max(int(self.number("NumFilesPerSnapshot", 1)), 1)
 
     def number(self, name: str, default: float | None = None) -> float:
-        """The first, if there are several. Without a default it must be there."""
+        """A stated number, or the first of several. Without a default it must be there."""
         values = self.numbers(name)
         if values.size:
             return float(values[0])

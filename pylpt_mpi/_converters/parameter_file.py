@@ -1,16 +1,25 @@
 """Another code's settings, with a record of what became of each, so that none is lost unnamed."""
 
 import math
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from pylpt_mpi._errors import InputError
 
+#: Unlike Path's, it is False in a folder that may not be read, as a colleague's often is.
+is_file = os.path.isfile
+
 _YES, _NO = ("yes", "true", "on", "1", "yay"), ("no", "false", "off", "0", "nay")
 
 
 class ParameterFile:
-    """To read a setting counts as carrying it over. One without a default is required."""
+    """The settings of a file for `code`, and the warnings and remarks about them.
+
+    Each setting ends in one of four ways. It is read, and so carried over; or lost, with the
+    consequence; or ignored, as it changes nothing; or else reported as not known. To read one that
+    is missing, without a default, is an error.
+    """
 
     def __init__(self, path: Path, code: str, settings: Iterable[tuple[str, str]]) -> None:
         self.path, self.code = path, code
@@ -19,7 +28,8 @@ class ParameterFile:
         self._inert: set[str] = set()
         self._warnings: list[str] = []
         self._remarks: list[str] = []
-        for key, value in settings:
+        for key, written in settings:
+            value = written or "(no value)"
             if self._values.get(key, value) != value:
                 self.warn(f"{_name(key)} is set more than once: {self._values[key]} is dropped.")
             self._values[key] = value
@@ -100,6 +110,7 @@ class ParameterFile:
         self._inert.update(keys)
 
     def quote(self, *keys: str) -> str:
+        """Those of the settings that the file has, as "key = value, ..."."""
         return ", ".join(f"{_name(key)} = {self._values[key]}" for key in keys if key in self)
 
     def all_warnings(self) -> list[str]:
@@ -116,14 +127,6 @@ class ParameterFile:
 
     def _wrong(self, key: str, wanted: str) -> InputError:
         return InputError(f"{self.path}: {_place(key)} must be {wanted}, not {self._values[key]}.")
-
-
-def is_file(path: Path) -> bool:
-    """False too in a folder that may not be read, as a colleague's often is."""
-    try:
-        return path.is_file()
-    except OSError:
-        return False
 
 
 def rounded(value: float) -> float:
