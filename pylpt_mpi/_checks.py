@@ -13,6 +13,7 @@ Value = TypeVar("Value")
 
 
 def is_number(value: object) -> bool:
+    """Whether it is real and finite. True and False do not count, though Python adds them."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -48,7 +49,7 @@ def as_spelt_in(hint: Any, value: Value) -> Value:
 
 
 def respell_words(options: Any) -> None:
-    """The same for each field of a frozen dataclass, from its `__post_init__`."""
+    """Apply `as_spelt_in` to each field of a frozen dataclass, from its `__post_init__`."""
     for field in fields(options):
         object.__setattr__(
             options, field.name, as_spelt_in(field.type, getattr(options, field.name))

@@ -9,8 +9,6 @@ from pylpt_mpi._analysis.statistics import measure
 from pylpt_mpi._formats.native.snapshot import read_snapshot
 from support.fields import band_limited
 
-pytestmark = pytest.mark.any_ranks
-
 
 def evolved_statistics(linear, omega_m, a, world, folder):
     box = pylpt_mpi.Box(size=200.0, grid=len(linear))
@@ -29,6 +27,7 @@ def growth_rate(omega_m, a):
     return 1 / (a**2 * expansion(a) ** 3 * integral) - 1.5 * omega_m / a**3 / expansion(a) ** 2
 
 
+@pytest.mark.any_ranks
 @pytest.mark.parametrize(("omega_m", "a"), [(0.3, 0.7), (1.0, 1.0)])
 def test_a_weak_field_has_linear_theta_and_kaisers_multipoles(world, shared_path, omega_m, a):
     linear = band_limited(16, 7, seed=1, rms=1e-5)

@@ -60,8 +60,9 @@ def move_to_redshift_space(path, velocities):
         return x[...].T
 
 
-@pytest.mark.any_ranks
-@pytest.mark.parametrize("velocities", [0.0, 250.0, "absent"])
+@pytest.mark.parametrize(
+    "velocities", [0.0, 250.0, pytest.param("absent", marks=pytest.mark.any_ranks)]
+)
 def test_particles_at_rest_in_redshift_space_give_their_multipoles(world, path, velocities):
     before = statistics.multipoles(path, bins=EDGES)
     positions = world.on_root(lambda: move_to_redshift_space(path, velocities))

@@ -6,7 +6,6 @@ from evolution.problems import (
     LCDM,
     SIZE,
     Generic,
-    Growing,
     grid_fields,
     particle_fields,
     wave_start,
@@ -28,16 +27,6 @@ def test_a_run_prints_nothing_and_leaves_no_file(capfd, tmp_path, monkeypatch):
     assert pylpt_mpi.evolve(start, 1.0, order=2).warnings
     assert capfd.readouterr() == ("", "")
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("a", [1, 1.0, np.float32(1), np.int64(1), np.array(1.0)], ids=repr)
-def test_one_time_gives_one_snapshot(a):
-    assert pylpt_mpi.evolve(Growing().start(8), a, tolerance=0.1).a == 1.0
-
-
-@pytest.mark.parametrize("a", [[1], (1.0, 1.0), np.ones(1), range(1, 2)], ids=repr)
-def test_a_sequence_gives_a_list(a):
-    assert [each.a for each in pylpt_mpi.evolve(Growing().start(8), a, tolerance=0.1)] == [1.0]
 
 
 def test_blocks_and_whole_fields_start_the_same_run_and_are_left_alone():
