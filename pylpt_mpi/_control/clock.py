@@ -1,4 +1,4 @@
-"""Progress from a start, whichever way time runs."""
+"""Compare and divide times, in a run that may go forward or backward."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,17 @@ SHORTEST_TIMELINE = 1.001
 
 
 def start_time(start: InitialFields) -> float:
-    """The growing mode starts at a = 0."""
+    """The scale factor of a start. The growing mode starts at a = 0."""
     return start.a if isinstance(start, Fluid) else 0.0
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Measures time in ln a, or in a itself from the growing mode."""
+    """Measures the time since `a_start` as |ln(a / a_start)|, or as a itself if `a_start` is 0.
+
+    In a backward run a later time has a smaller a. So compare times with these methods, not with
+    `<`.
+    """
 
     a_start: float
 
@@ -28,7 +32,7 @@ class Clock:
         return np.asarray(np.abs(np.log(a / self.a_start))) if self.a_start else a
 
     def between(self, a_end: float, fraction: float) -> float:
-        """That fraction of the way to `a_end`."""
+        """The scale factor at this fraction of the time from the start to `a_end`."""
         if fraction == 1 or not self.a_start:
             return a_end * fraction
         return float(self.a_start * (a_end / self.a_start) ** fraction)
@@ -42,7 +46,7 @@ class Clock:
         return self.earliest(self.between(a, factor), by_gravity)
 
     def fraction(self, a: float, a_end: float) -> float:
-        """The inverse of `between`."""
+        """The time to `a` over the time to `a_end`: the inverse of `between`."""
         return 1.0 if a_end in (a, self.a_start) else float(self.elapsed(a) / self.elapsed(a_end))
 
     def earliest(self, *times: float) -> float:

@@ -68,7 +68,7 @@ class Multistream:
 
 @dataclass(frozen=True)
 class MeshChoices:
-    """The particle mesh of a run: the values that the keys of `Multistream` came to."""
+    """The keys of `Multistream` as a run uses them, with a number for each "auto"."""
 
     k_max: float
     particles: int

@@ -1,4 +1,4 @@
-"""What the user asks of an evolution."""
+"""The options of an evolution, their checks, and the outputs that it is to deliver."""
 
 import math
 from collections.abc import Callable
@@ -12,15 +12,16 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._particles.load import PreparedLoad
 
-# The highest order that a user may name, and the range of an output's scale factor.
+# The highest order that a user may name.
 _HIGHEST_NAMED_ORDER = 40
+# The least and the greatest scale factor of an output.
 _SCALE_FACTORS = (1e-5, 1e3)
 
 AtCaustic = Literal["stop", "extrapolate", "continue"]
 
 
 class _Default(float):
-    """A number that the user did not name."""
+    """Marks the default tolerance, which initial conditions are not held to."""
 
 
 _TOLERANCE = _Default(1e-6)
@@ -74,16 +75,19 @@ class Options:
 
 @dataclass(frozen=True)
 class Settings(Options):
-    """The options, and what a run is to deliver with them.
+    """The user's `Options`, and what a run is to deliver with them.
 
-    `outputs` are scale factors, in the order that they are reached. Each has the Eulerian fields if
-    the run `wants_grid`, and the Lagrangian ones if it `wants_particles`. Redshift space
-    comes from the former. `single_outputs` says
-    that all will be rounded to single precision. `memory` is the bytes that each rank may use.
-    `mixed_precision` lets a small grid hold small terms in single precision, as a large one does.
-    `drawn_from` is the linear P(k) at a = 1 of a random start, smoothing included. A series that
-    only `feeds_mesh` is rounded to single precision, and need not find a caustic's exact time.
-    Without a `load`, the particles begin at the grid points.
+    - `outputs`: the scale factors, in the order that they are reached.
+    - `wants_grid`, `wants_particles`: whether an output has the Eulerian fields, and the Lagrangian
+      ones. `wants_redshift_space` adds a field that is made from the former.
+    - `single_outputs`: all outputs will be rounded to single precision.
+    - `memory`: the bytes that each rank may use, or None for its share of the node.
+    - `mixed_precision`: a small grid may hold small terms in single precision, as a large one does.
+      A dry run needs that to imitate a large run.
+    - `drawn_from`: the linear P(k) at a = 1 of a random start, smoothing included.
+    - `feeds_mesh`: the series only places the mesh's particles. It is then in single precision, and
+      need not find a caustic's exact time.
+    - `load`: where the particles begin, if not at the grid points.
     """
 
     outputs: tuple[float, ...]
@@ -100,15 +104,16 @@ class Settings(Options):
 
     @property
     def is_held_to_tolerance(self) -> bool:
-        """Particles of a named order are initial conditions: their error is a figure, not a fault.
+        """Whether an error above the tolerance draws a warning.
 
-        That is unless the user names a tolerance too.
+        Particles of a named order are initial conditions, and are meant to lack the higher orders.
+        They warn only if the user names a tolerance too.
         """
         return self.wants_grid or not (self.fixed_order and isinstance(self.tolerance, _Default))
 
     @property
     def follows_particles(self) -> bool:
-        """A particle mesh is handed the elements that began the run."""
+        """Whether each step must track the elements that began the run, as a mesh needs."""
         return self.wants_particles or self.continues
 
     def __post_init__(self) -> None:
@@ -133,7 +138,7 @@ class Settings(Options):
 
 
 def in_order_reached(outputs: list[float], a_start: float) -> tuple[float, ...]:
-    """The distinct outputs of a run from `a_start`, which is 0 for the growing mode."""
+    """Check and sort the output times of a run from `a_start`, and drop repeated ones."""
     if not outputs:
         raise InputError("There is no output time: give output.a or output.z.")
     low, high = _SCALE_FACTORS

@@ -1,4 +1,8 @@
-"""How much a linear displacement must grow before some element's volume falls to a given J."""
+"""How much a linear displacement must grow before some element's volume falls to a given J.
+
+With μᵢ the invariants of ∇Ψ, J(ε) = 1 + μ₁ε + μ₂ε² + μ₃ε³ at each grid point. `Foresight` predicts
+the first caustic from the least ε at which that reaches the given J.
+"""
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
@@ -7,6 +11,7 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.matrices import invariants
 from pylpt_mpi._lpt.gradients import entries, gradient_components
 
+# The gradients are in single precision, whose 24 bits a bisection cannot improve on.
 _BISECTIONS = 24
 
 

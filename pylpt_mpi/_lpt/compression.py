@@ -1,4 +1,10 @@
-"""Compress an order's longitudinal and transverse parts together, into the fewest terms."""
+"""Compress an order into the fewest terms that its accuracy needs.
+
+An order arrives as a sum of parts, each a field times a function of time. Those functions are
+nearly dependent. So a singular value decomposition of the order, as a matrix of space by time, has
+few large singular values, and the rest are dropped. It needs only the parts' mean products (their
+Gram matrix), and merges the longitudinal and the transverse ones.
+"""
 
 import math
 
@@ -31,10 +37,11 @@ def compress(
     accuracy: float,
     rounding: float,
 ) -> Order:
-    """The order that is the sum of these parts times their histories. Collective.
+    """The `Order` that is the sum of these `parts` times their `histories`. Collective.
 
-    It leaves out no more than `accuracy` of the envelope, at any time. A term is held in single
-    precision if that errs by less than `rounding`.
+    `parts` has so many `divergences` and then curls, as in `helmholtz`, and `grams` has their
+    `mean_products`. No more than `accuracy` of the `envelope` is left out, at any time. A term is
+    held in single precision if that errs by less than `rounding`.
     """
     # A mean product is only so exact: never take two fields to cancel better than that.
     grams = grams * (1 + 10 * _ROUND_OFF * np.eye(len(histories)))

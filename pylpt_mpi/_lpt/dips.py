@@ -1,4 +1,9 @@
-"""The elements that are nearest to collapse, which may lie between the grid points."""
+"""Find the local minima of J, the dips, which may lie between the grid points.
+
+The first caustic forms at one of them, and the grid points can miss its depth by far. Around each
+of the lowest points, a Chebyshev polynomial is fitted to the exact Fourier sum of Ψ. Its minimum is
+then found on ever smaller patches, with no further pass over the modes.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,15 +19,18 @@ from pylpt_mpi._lpt.jacobian import Jacobian
 #: At its true collapse an element has less J than this at any order: a sphere has 0.084 at first.
 NEAR_COLLAPSE = 0.1
 
-_MOST_CANDIDATES = 16
-_MOST_PATCHES = 3
+# Each patch costs a pass over the modes. So at most so many grid points are tried, and the search
+# from each moves through at most so many patches.
+_MOST_CANDIDATES, _MOST_PATCHES = 16, 3
+# Two values of J that differ by less than this count as equal.
 _FLAT = 1e-6
-_PATCH = np.linspace(-1, 1, 7)
-_ZOOMS = 8
-_DEGREE = 11  # follows the Nyquist frequency across two cells to a part in a million
+# A patch is sampled at these points a side, and shrinks so many times: to a thousandth of a cell.
+_PATCH, _ZOOMS = np.linspace(-1, 1, 7), 8
+# This degree follows the Nyquist frequency across two cells to a part in a million.
+_DEGREE = 11
 _DERIVATIVE = chebyshev.chebder(np.eye(_DEGREE + 1))
 
-#: From matrices F = 1 + ∇Ψ [..., i, j] to what is least at a dip.
+#: From matrices F = 1 + ∇Ψ [..., i, j] to what is least at a dip: det F, or `least_stretch`.
 Depth = Callable[[Array], Array]
 
 
@@ -68,7 +76,10 @@ def lowest_dips(box: PeriodicBox, displacement: Array, grid: Jacobian) -> list[D
 
 
 def descend(box: PeriodicBox, displacement: Array, centre: Array, depth: Depth) -> Dip:
-    """Follow a valley from patch to patch, until its floor is inside one. Collective."""
+    """The local minimum of `depth` that lies downhill from the label `centre`. Collective.
+
+    If the lowest point of a patch is on its edge, the next patch is centred there.
+    """
     dip = _lowest_on_patch(box, displacement, centre, depth)
     for _ in range(_MOST_PATCHES - 1):
         if np.abs(dip.label - centre).max() < 0.999 * box.spacing:

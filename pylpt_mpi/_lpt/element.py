@@ -1,4 +1,8 @@
-"""The series of one element, which may lie between the grid points."""
+"""The series of one fluid element, which may lie between the grid points.
+
+Each term is evaluated by its exact Fourier sum, Σ Fₖ exp(ik·X), in one pass over its modes. That
+suits the few elements whose collapse is timed. For many points, use `_interpolation`.
+"""
 
 from dataclasses import dataclass
 
@@ -36,7 +40,7 @@ class Element:
 
 
 def element(series: Series, label: Array, band: float = 1.0) -> Element:
-    """From exact Fourier sums. Collective.
+    """The series of the element with this `label`. Collective.
 
     Past the first, the orders keep only their modes within this `band` of the Nyquist frequency.
     """

@@ -1,4 +1,17 @@
-"""Build a series order by order (Nadkarni-Ghosh & Chernoff 2013, section 2.6)."""
+"""Build a series order by order (the paper's section 2.6).
+
+With 𝒯 = d²/ds² + γ d/ds in s = ln a, and β = (3/2) Ω(a), the first order obeys
+
+    (𝒯 - β) div Ψ₁ = -β δ0,    𝒯 curl Ψ₁ = 0,    from Ψ₁ = 0 and Ψ₁' = u0 - ⟨u0⟩.
+
+For the growing mode it is Ψ₁ = -D ∇∇⁻² δ_lin, with D the linear growth factor. Higher orders obey
+the same equations, with the sources of `source_kernel` on the right. Each takes three steps:
+
+1. `next_basis` picks the few times at which the sources are needed, and solves the equations in
+   time.
+2. `evaluate_sources` forms the sources at those times, in one pass over the grid.
+3. `compress` merges the result into the fewest terms.
+"""
 
 import math
 from dataclasses import replace
@@ -29,7 +42,10 @@ _FIRST_CORRELATION = 10.0
 def first_order(
     start: InitialFields, a_end: float, accuracy: float, dealias: bool, rounding: float = 0.0
 ) -> Series:
-    """The linear displacement, for times up to `a_end`. Collective."""
+    """A series with only the linear displacement, for times up to `a_end`. Collective.
+
+    Compression may leave out `accuracy` of it. `dealias` and `rounding` are as in `Series`.
+    """
     if isinstance(start, GrowingMode):
         timeline = early_timeline(start.cosmology, a_end)
         parts, divergences, histories = start.delta[None], 1, -growth_history(timeline)[None]

@@ -1,7 +1,9 @@
-"""The uniform motion Δx(a) that takes the expansion's frame to the observer's.
+"""The frame shift: the uniform motion Δx(a) that takes the expansion's frame to the observer's.
 
-The expansion fixes only derivatives of the displacement (Nadkarni-Ghosh & Chernoff 2013, section
-2.7). Either the geodesic equation or conservation of momentum fixes its mean.
+An element is at x = X + Ψ + Δx, with ⟨Ψ⟩ = 0. The expansion fixes only the derivatives of the
+displacement (the paper's sections 2.7 and 2.8), so Δx needs an equation of its own. The paper's is
+`geodesic_shift`. `momentum_shift` agrees with it to the order of the series, needs no Fourier
+transform, and is the default.
 """
 
 from collections.abc import Callable
@@ -35,7 +37,10 @@ def frame_shift(series: Series, modes: Modes, kind: FrameShiftKind, a_end: float
 
 
 def momentum_shift(start: Fluid, modes: Modes, timeline: Timeline) -> FrameShift:
-    """The shift that keeps the box's momentum decaying as 1/a, to round-off at any order."""
+    """The shift that keeps the box's momentum decaying as 1/a, to round-off at any order.
+
+    Δx = P ∫ d ds - ⟨δ0 Ψ⟩,    P = ⟨(1 + δ0) u0⟩,    d = a0² H0 / (a² H)
+    """
     box = start.box
     flow = mean_value(box, start.velocity) + mean_product(box, start.delta, start.velocity)
     momentum = flow / velocity_unit(start.cosmology, start.a)

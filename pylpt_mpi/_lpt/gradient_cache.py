@@ -1,7 +1,8 @@
-"""The terms' gradients at the grid points, which every later order reads again.
+"""Keep the terms' gradients at the grid points, since every later order reads them again.
 
 They are most of a series' memory, and reading them is most of an order's time. High orders are
-small, so for those the gradients are packed: in 16 bits, with one scale for each row along z.
+small, so for those the gradients are packed: in 16 bits, with one scale for each row along z. A
+dealiased series has no such cache, because its finer grid would not fit.
 """
 
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ _MOST_PACKED = np.iinfo(np.int16).max
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
-    """That of a `field`, as `values` [x, y, component, z], times any `scales` [x, y]."""
+    """The gradient of a `field`: `values` [x, y, component, z], times any `scales` [x, y]."""
 
     field: Array
     values: Array
@@ -32,13 +33,19 @@ class Gradient:
 
 
 class GradientCache:
+    """The gradients of one series. Pass the same cache to each `next_order`."""
+
     def __init__(self) -> None:
         self._known: dict[int, Gradient] = {}
 
     def of(
         self, box: PeriodicBox, fields: list[Array], dtype: DTypeLike, packed: bool
     ) -> list[Gradient]:
-        """For sources of this complex type. Those of other fields are let go. Collective."""
+        """The gradients of these `fields`, for sources of the complex type `dtype`. Collective.
+
+        One that is kept in a wider type is narrowed, with no new transform. Those of other fields
+        are let go.
+        """
         known, stored = self._known, np.dtype(np.int16) if packed else real_like(dtype)
         for key in known.keys() - map(id, fields):
             del known[key]

@@ -1,4 +1,7 @@
-"""The gradient ∂F_i/∂X_j of a term's field, on its way to real space."""
+"""The gradient ∂Fᵢ/∂Xⱼ of a term's field, as the components that a transform takes to real space.
+
+A vector's gradient has nine components. For a potential, F = ∇φ, it is symmetric and has six.
+"""
 
 import numpy as np
 from numpy.typing import DTypeLike

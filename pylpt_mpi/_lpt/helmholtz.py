@@ -1,6 +1,10 @@
-"""Vector fields from their divergences and curls, in Fourier space.
+"""Vector fields from their divergences and curls: the Helmholtz decomposition, in Fourier space.
 
-`parts` [channel, kx, ky, kz] holds some divergences, and then three channels for each curl.
+    F = (-ik div + ik × curl) / k²
+
+The equations of each order give div Ψ and curl Ψ, and this turns them into Ψ. `parts` [channel, kx,
+ky, kz] holds some divergences, and then three channels for each curl. Each stands for one field,
+which is purely longitudinal or purely transverse.
 """
 
 import numpy as np
@@ -15,7 +19,7 @@ _WAVENUMBERS = "UniTuple(f8[::1], 3)"
 
 
 def mean_products(box: PeriodicBox, parts: Array, divergences: int) -> Array:
-    """[norm, field, field] for the fields that have these parts, one each. Collective."""
+    """The fields' Gram matrices [norm, field, field]: ⟨∇F : ∇G⟩ and ⟨F · G⟩. Collective."""
     compiled = _add_products.compiled(box.world)
     count = divergences + (len(parts) - divergences) // 3
 
@@ -31,7 +35,7 @@ def mean_products(box: PeriodicBox, parts: Array, divergences: int) -> Array:
 def assemble(
     box: PeriodicBox, parts: Array, divergences: int, weights: Array, dtype: DTypeLike
 ) -> Array:
-    """The weighted sum of those fields: a potential if no curl has weight. Collective."""
+    """The modes of the fields' weighted sum, as a potential if no curl has weight. Collective."""
     compiled = _assemble.compiled(box.world)
     field = np.empty((3 if weights[divergences:].any() else 1, *box.modes_shape), dtype)
     real_parts, real_field = (x.view(x.real.dtype) for x in (parts, field))

@@ -1,4 +1,8 @@
-"""J = det(1 + ∇Ψ), the volume of each element, at the grid points."""
+"""The Jacobian J = det(1 + ∇Ψ) at the grid points: each element's volume over its first.
+
+Conservation of mass gives the density from it, 1 + δ = (1 + δ0) / J (the paper's section 2.5). J -
+1 is summed from the invariants of ∇Ψ, so a faint δ keeps all its digits.
+"""
 
 from dataclasses import dataclass
 
@@ -15,10 +19,10 @@ from pylpt_mpi._lpt.gradients import entries, gradient_components
 
 @dataclass(frozen=True, eq=False)
 class Jacobian:
-    """J at the grid points.
+    """J at the grid points: its `least` value, and the fraction of elements that have crossed.
 
-    `excess` holds the modes of J - 1, if they were asked for. `row_least` is the least J of each
-    of this rank's rows [x, y], and `row_place` its index in z.
+    `excess` holds the modes of J - 1, if they were asked for. `row_least` is the least J of each of
+    this rank's rows [x, y], and `row_place` its index in z.
     """
 
     least: float
@@ -29,7 +33,7 @@ class Jacobian:
 
 
 def jacobian(box: PeriodicBox, displacement: Array, *, with_modes: bool = False) -> Jacobian:
-    """From the modes of Ψ or of its potential, in their precision. Collective."""
+    """Measure J from the modes of Ψ or of its potential, in their precision. Collective."""
     dtype, at = displacement.dtype, entries(displacement)
     compiled = _volume_change.compiled(box.world)
     row_least, row_place = np.empty(box.shape[:2]), np.empty(box.shape[:2], int)

@@ -3,6 +3,9 @@
 A source is a sum of products of lower terms, so its functions of time are known before any of its
 fields. They are nearly dependent: a few nodes determine the source at all others. The choice looks
 at no grid point, and so cannot depend on the rank count or miss a localised feature.
+
+This is an interpolative decomposition, found by Gram-Schmidt with pivoting. It is why an order has
+a few terms, where the paper's general start has 3, 9 and 64 at orders 1 to 3.
 """
 
 import math
@@ -19,7 +22,9 @@ from pylpt_mpi._lpt.compression import worst_so_far
 from pylpt_mpi._lpt.series import Series
 from pylpt_mpi._state.start import GrowingMode
 
+# A node may be chosen only if its column is this much of the largest, for stability.
 _PIVOT_THRESHOLD = 0.03
+# A product this far below its factors is their rounding.
 _ROUND_OFF = 1e-14
 
 
@@ -41,12 +46,15 @@ class Part:
 
 @dataclass(frozen=True)
 class TimeBasis:
+    """The `nodes` of the timeline at which an order's sources are needed, and how they combine."""
+
     nodes: list[int]
     div: Part
     curl: Part
 
     @property
     def channels(self) -> int:
+        """The scalar fields that the pass over the grid must make."""
         return len(self.div.mix) + 3 * len(self.curl.mix)
 
     @property
@@ -57,7 +65,7 @@ class TimeBasis:
 
 
 def time_basis(series: Series, accuracy: float) -> TimeBasis:
-    """For the next order, to leave out no more than `accuracy` of the series' envelope."""
+    """The next order's basis, which leaves out no more than `accuracy` of the series' envelope."""
     nodes: list[int] = []
     div, curl = _products(series)
     spans = _span(series, div, True, accuracy, nodes), _span(series, curl, False, accuracy, nodes)

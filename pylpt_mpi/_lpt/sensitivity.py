@@ -4,6 +4,9 @@ With F = 1 + ∇Ψ, J = det F and ρ = 1 + δ = (1 + δ0) / J, a small change D 
 by -ρ tr(F⁻¹ ∇D). Means over the Eulerian volume are those over the elements, weighted by J.
 
 The change also moves the density's peaks. At a peak that opposes the term above, and is smaller.
+
+The error model multiplies each error in Ψ by these factors to get that in δ. They are near 1 in a
+weak flow, and grow without bound towards a caustic.
 """
 
 import math
@@ -26,15 +29,17 @@ _LEAST_JACOBIAN = 1e-6
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Of a flow whose δ has the rms `contrast`.
+    """The factors by which a flow magnifies errors. The defaults magnify nothing.
 
-    Each `to_` is the rms error in δ for a unit rms error: in ∇Ψ, shaped like the change that was
-    tried; in ∇Ψ, spread evenly; and in J, spread evenly. `to_peak` is that for a unit relative
-    error in the greatest ρ, if it falls as ρ around there. `of_velocity` is the factor by which
-    voids add to the velocity's error, since their elements fill more of the volume.
+    `contrast` is the rms of δ. Each `to_` is the rms error in δ that a unit error causes:
 
-    `fourth` is the mean of ρ⁴ over the volume, and `fourth_at_most` the most that it could be at
-    the points of a grid.
+    - `to_change`: an rms error in ∇Ψ, shaped like the change D that was tried.
+    - `to_strain`, `to_volume`: an rms error in ∇Ψ, and in J, spread evenly.
+    - `to_peak`: a relative error in the greatest ρ, if it falls as ρ around there.
+
+    `of_velocity` is the factor by which voids add to the velocity's error, since their elements
+    fill more of the volume. `fourth` is the mean of ρ⁴ over the volume, and `fourth_at_most` the
+    most that it could be at the points of a grid.
     """
 
     contrast: float = 1.0

@@ -4,6 +4,10 @@
 
 This is the paper's expansion (section 2.6), with each order's terms compressed to those that the
 tolerance needs. A series is plain data: `expansion` adds orders to it.
+
+A term's function of time T is its history. It is held at the nodes of a `Timeline`, in three rows:
+T, T' and 𝒯T. Accuracies are relative to the series' envelope, which is about the size of the first
+order at each time.
 """
 
 from collections.abc import Iterator
@@ -84,9 +88,11 @@ class Order:
 class Series:
     """An expansion about `start`, for the times of `timeline`.
 
-    `moments` holds the mean products of δ and div u at the start. A series may be on a coarser grid
-    than its step. Then so is `start`, and `dropped` is the rms of the δ and ∇u that it has lost.
-    `rounding` is the most of the envelope that holding a term in single precision may cost.
+    - `dealias`: whether products are formed on a finer grid.
+    - `moments`: the mean products of δ and div u at the start.
+    - `dropped`: the rms of the δ and ∇u that a coarser working grid has lost. `start` is then on
+      that grid too.
+    - `rounding`: the most of the envelope that holding a term in single precision may cost.
     """
 
     start: InitialFields
@@ -103,7 +109,7 @@ class Series:
 
     @property
     def is_single(self) -> bool:
-        """A fluid's δ may be far fainter than its strain, so it never is."""
+        """Whether all is in single precision. A fluid never is, since its δ may be faint."""
         return self.rounding >= ALL_SINGLE and isinstance(self.start, GrowingMode)
 
     def rounding_limit(self, accuracy: float, gain: float = 1.0) -> float:
@@ -146,7 +152,7 @@ class Series:
 
     @cached_property
     def time_bases(self) -> dict[float, object]:
-        """Those found for the next order, by accuracy: it is sized by one before it is built."""
+        """A cache of the next order's `TimeBasis` by accuracy, for sizing it and building it."""
         return {}
 
     def by_order(self, of_terms: Array) -> Iterator[tuple[Order, Array]]:
@@ -213,5 +219,6 @@ def density_scale(timeline: Timeline, moments: Array, strain: Array) -> Array:
 
 
 def envelope(strain: Array, strain_rate: Array, density: Array) -> Array:
+    """The `Series.envelope`, from the rms of ∇Ψ₁, of its rate and of the linear δ at each node."""
     sizes = np.stack([np.minimum(strain, density), np.maximum(strain_rate, _LEAST_RATE * strain)])
     return np.asarray(np.maximum(sizes, _LEAST_SIZE * sizes.max(axis=1, keepdims=True) + 1e-100))

@@ -3,6 +3,8 @@
 This is a CountSketch (Charikar, Chen & Farach-Colton 2002): each mode is added to one of a few
 buckets, with a random sign. It is linear, so it keeps its accuracy where large orders cancel to a
 part in 1e15. A matrix of mean products would keep half of those digits, at a greater cost.
+
+The error model tries a thousand sums of a series on the sketches, with no pass over its fields.
 """
 
 import math
@@ -16,10 +18,12 @@ from pylpt_mpi._compiled.kernel import kernel
 from pylpt_mpi._compiled.lanes import stack
 from pylpt_mpi._fields.box import PeriodicBox
 
-_BUCKETS = 521  # complex ones
+# The complex buckets. The rms errs by about one over the root of their real numbers.
+_BUCKETS = 521
 # A step in kx, in ky and in the component moves so many buckets, and one in kz moves one. These
 # are far from any simple ratio, so that the few modes of a symmetric flow do not meet.
 _STRIDES = (393, 297, 173)
+# The signs repeat with this prime period.
 _SIGNS = 4093
 
 

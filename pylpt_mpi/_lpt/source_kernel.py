@@ -4,6 +4,10 @@ With A = ∇Ψ, H = 𝒯A - βA/2 and [.]_n the part of order n (the paper's sec
 
     (𝒯 - β) div Ψ_n = [(Aᵀ - tr A) : H - cof A : H - (β/2) det A]_n
     𝒯 (curl Ψ_n)_i  = [ε_ijk A_lj H_lk]_n
+
+Here A : B = Σ A_ij B_ij, and cof A is the matrix of cofactors. The kernel first sums each lower
+order's terms into its A and H at one time, and only then multiplies. So the number of products
+depends on the order, and not on the terms.
 """
 
 import numpy as np
@@ -30,6 +34,7 @@ from pylpt_mpi._fields.matrices import Matrix, add_cofactors, contract, uniform
 
 # Below this J, the density's response to an error is taken to grow no further.
 _LEAST_SURVEYED_JACOBIAN = 0.02
+# In a term's addresses, that of its scales follows its nine entries.
 _SCALES = 9
 
 _Row = tuple[Lanes, Lanes, Lanes]

@@ -31,7 +31,8 @@ def evaluate_sources(
     """The modes of the next order's sources, in the precision of `dtype`. Collective.
 
     They are dealiased, unless the lower orders' gradients are `kept` at the grid points. The same
-    pass sees how much δ amplifies an error in the flow of `probe`, and its least J. Those follow.
+    pass measures the flow whose terms have the factors `probe`. So after the modes it returns how
+    much δ amplifies an error in that flow, and its least J.
     """
     world = series.box.world
     kernel = _bind_kernel(series, basis, probe, dtype)

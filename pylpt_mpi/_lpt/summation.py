@@ -7,6 +7,9 @@ The series Σ εⁿ Ψₙ is wanted at ε = 1. Its nearest singularities mostly 
 
 takes the unit disc to the plane that is cut beyond both. The series in w converges at the w₁ where
 ε = 1, however deep the void, and its terms fall as w₁ᵐ. With p = q = 0 it is the plain sum.
+
+The plain sum diverges for a void deeper than δ_lin = -1.686, where the paper re-expands. A run
+with `order = "auto"` takes a map instead, and `_control.series.sums` chooses its p and q.
 """
 
 import numpy as np
@@ -16,7 +19,7 @@ from pylpt_mpi._arrays import Array
 
 
 def convergence_rate(p: ArrayLike, q: ArrayLike) -> Array:
-    """w₁, for 0 ≤ p < 1 and q ≥ 0."""
+    """The ratio w₁ = (1 - t) / (1 + t), with t² = (1 - p) / (1 + q), for 0 ≤ p < 1 and q ≥ 0."""
     root = np.sqrt((1 - np.asarray(p)) / (1 + np.asarray(q)))
     return np.asarray((1 - root) / (1 + root))
 

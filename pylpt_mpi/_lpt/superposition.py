@@ -12,7 +12,10 @@ from pylpt_mpi._fields.box import PeriodicBox
 def superpose(
     box: PeriodicBox, fields: list[Array], weights: Array, dtype: DTypeLike = "D"
 ) -> Array:
-    """From vectors and potentials in any precision: a potential if all are. Collective."""
+    """The modes of Σ weights[i] fields[i], in the complex type `dtype`. Collective.
+
+    The fields may be vectors or potentials, in either precision. The sum is a potential if all are.
+    """
     compiled = _superpose.compiled(box.world)
     fields = [np.ascontiguousarray(field) for field in fields]
     places = np.array([(x.ctypes.data, len(x), x.real.itemsize) for x in fields], np.int64)

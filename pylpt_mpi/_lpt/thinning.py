@@ -14,7 +14,7 @@ from pylpt_mpi._lpt.series import Series
 
 # The next order may fall this much more slowly than the last did, and grow by at most so much.
 _SLOWER, _MOST_GROWTH = 1.3, 2.0
-# Of the next order's accuracy. It is added to what compression leaves out, in quadrature.
+# Thinning's share of the next order's accuracy. It adds in quadrature to compression's.
 _SHARE = 0.5
 #: Fewer orders than this do not yet show how fast the orders fall.
 ORDERS_THAT_SHOW_A_TREND = 4
@@ -30,13 +30,13 @@ class Thinned:
 
 
 def coming_size(series: Series) -> float:
-    """That of the next order over the envelope, from the last two."""
+    """The next order's likely size over the envelope, from the sizes of the last two."""
     before, last = map(series.share_of_envelope, series.orders[-2:])
     return last * min(_SLOWER * last / before, _MOST_GROWTH) if last > 0 < before else 1.0
 
 
 def thinned(series: Series, accuracy: float) -> Thinned:
-    """For a next order that is complete to `accuracy` of the envelope."""
+    """The terms that a next order needs, if it is to be complete to `accuracy` of the envelope."""
     parts = np.concatenate([_parts(series, order.histories) for order in series.orders])
     # The first order is a factor of more products than any other, so it stays whole.
     parts[: len(series.orders[0].fields)] = 1

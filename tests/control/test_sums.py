@@ -6,7 +6,7 @@ from scipy.special import binom
 
 from pylpt_mpi._control.caustic.extrapolation import limit
 from pylpt_mpi._control.caustic.peak import errors_at_peak, singularity
-from pylpt_mpi._control.series.tail import TERMS, coming_ratio, tail
+from pylpt_mpi._control.series.tail import LAST_TERMS, coming_ratio, tail
 from pylpt_mpi._lpt.summation import convergence_rate, sum_weights, term_weights
 
 N = np.arange(1, 33)
@@ -18,7 +18,7 @@ def branch(p, power=2 / 3):
 
 
 def estimated_tail(orders):
-    sizes = np.abs(orders[-TERMS:])
+    sizes = np.abs(orders[-LAST_TERMS:])
     return tail(sizes, len(orders), coming_ratio(sizes, len(orders), abs(orders[0])))
 
 

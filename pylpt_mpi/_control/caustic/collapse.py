@@ -1,7 +1,11 @@
-"""When one element collapses, from its own series. This is small arithmetic, for one rank.
+"""When one fluid element collapses, from its own series.
 
-At a given time, order n has an amplitude εₙ at which the least eigenvalue of 1 + Σ εᵐ ∇Ψₘ is zero.
-These tend to a limit, and the element collapses at the time when that limit is 1.
+At a given time, scale the flow by an amplitude ε. The sum to order n collapses at the εₙ where
+
+    the least eigenvalue of 1 + Σ εᵐ ∇Ψₘ is zero,    m = 1 … n.
+
+The εₙ converge slowly, as 1/n for a sphere, so their limit is extrapolated. The element collapses
+at the time when that limit is 1. Nothing here communicates: `crossing` calls it on one rank.
 """
 
 import math
@@ -19,19 +23,20 @@ from pylpt_mpi._lpt.dips import NEAR_COLLAPSE, Depth, least_stretch
 from pylpt_mpi._lpt.element import OUTER_BAND, Element
 from pylpt_mpi._lpt.summation import sum_weights
 
-#: An element is summed over the modes within each of these parts of the Nyquist frequency.
+#: An element is summed three times: over the modes within each of these parts of the Nyquist
+#: frequency. The differences show what the modes beyond the grid would add.
 BANDS = (1.0, OUTER_BAND, 2 * OUTER_BAND - 1)
 
 # For an unsmoothed field the bands hardly fall. Its true caustic, found on four times the grid, is
-# then sooner by about three times what the last band gives.
-_SLOWEST_DECAY = 0.75
+# then sooner by about three times what the last band gives, as this ratio makes it.
+_SLOWEST_BAND_DECAY = 0.75
 # A top-hat is expanded to so many orders, which give its collapse to 6e-4 on any timeline.
 _TOP_HAT_ORDERS = 12
 # An element is taken to spin if it seems to outlast its top-hat by more error bars than this.
-_MOST_BARS = 3
-# A collapse is sought at these amplitudes. Linear theory alone has a sphere's at 1.8.
+_ERROR_BARS_THAT_SHOW_SPIN = 3
+# A collapse is bracketed between two of these amplitudes. Linear theory has a sphere's at 1.8.
 _AMPLITUDES = np.r_[0, np.geomspace(0.5, 2.5, 9)]
-# From between two of those, the secant method reaches rounding in so many steps.
+# From such a bracket, the secant method reaches rounding in so many steps.
 _SECANT_STEPS = 8
 # If it leaves a greater eigenvalue than this, it has failed. The sum then diverges wildly.
 _MOST_RESIDUAL = 1e-3
@@ -39,10 +44,10 @@ _MOST_RESIDUAL = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Collapse:
-    """The `element`, summed with these `weights`, is on its way to J = 0.
+    """An `element` on its way to J = 0, with the `weights` by which its orders are summed.
 
-    The sum's own zero is at `overshoot` times the true amplitude, which has relative errors
-    `of_orders` and `of_grid`.
+    That finite sum collapses at `overshoot` times the extrapolated amplitude. The latter has the
+    relative errors `of_orders`, from the extrapolation, and `of_grid`, from the missing modes.
     """
 
     element: Element
@@ -53,15 +58,18 @@ class Collapse:
     of_grid: float
 
     def time(self, amplitude: float = 1.0) -> float | None:
-        """If the flow were so many times as strong. It may be a little past the series' end."""
+        """The scale factor of the collapse, if the flow were `amplitude` times as strong.
+
+        It may lie a little past the end of the series' timeline. It is None if it lies far past it.
+        """
         return self._first_time(self.overshoot * amplitude, least_stretch, 0.0)
 
     def time_of_volume(self, volume: float) -> float | None:
-        """When its J falls to this."""
+        """The scale factor at which the element's J falls to `volume`."""
         return self._first_time(1.0, np.linalg.det, volume)
 
     def matrices(self, a: float | Array, amplitude: float = 1.0) -> Array:
-        """F = 1 + ∇Ψ."""
+        """The deformation F = 1 + ∇Ψ at these times."""
         return _deformation(self.element.strains(a), self.weights, amplitude)
 
     def _first_time(self, amplitude: float, depth: Depth, level: float) -> float | None:
@@ -82,11 +90,13 @@ class Collapse:
 def collapse_of(
     bands: list[Element], delta: float, clock: Clock, a: float, q: float
 ) -> Collapse | None:
-    """Of an element in each of the `BANDS`, seen at `a`. None if it is not about to collapse.
+    """Extrapolate an element's collapse from its series at time `a`. None if none is near.
 
-    `delta` is its density contrast at the start. A void anywhere can make the plain sum diverge
-    here too, so the map that tames a void of this `q` is tried as well. A map for the peak itself
-    would spoil the law by which εₙ converges.
+    `bands` is the element in each of the `BANDS`, and `delta` its density contrast at the start.
+
+    A void anywhere can make the plain sum diverge here too. So the conformal map (0, `q`) of
+    `_lpt.summation` is tried as well, and the smaller error wins. A map for the peak itself would
+    spoil the law by which εₙ converges.
     """
     whole, *blurred = (each.strains(a) for each in bands)
     found, sphere = [], _top_hat_amplitude(bands[0], delta, clock, a)
@@ -103,7 +113,8 @@ def collapse_of(
         if true > 0:
             error, true = error / true, true / math.exp(sooner)
             # No element without spin outlasts its top-hat. One that expands has only false roots.
-            if 0 < sphere < true and 1 - sphere / true < _MOST_BARS * (error + of_grid):
+            doubt = _ERROR_BARS_THAT_SHOW_SPIN * (error + of_grid)
+            if 0 < sphere < true and 1 - sphere / true < doubt:
                 true = sphere
             found.append(Collapse(bands[0], clock, last, own / true, error, of_grid))
     return min(found, key=lambda collapse: collapse.of_orders, default=None)
@@ -124,7 +135,7 @@ def _beyond_grid(whole: float, blurred: float, more_blurred: float) -> tuple[flo
     They are summed as the geometric series that the two outer bands begin.
     """
     last, before = math.log(blurred / whole), math.log(more_blurred / blurred)
-    decay = min(max(last / before, 0.0), _SLOWEST_DECAY) if before else 0.0
+    decay = min(max(last / before, 0.0), _SLOWEST_BAND_DECAY) if before else 0.0
     sooner = last * decay / (1 - decay)
     return sooner, max(abs(sooner), abs(last))
 

@@ -1,4 +1,9 @@
-"""The first caustic: the earliest collapse of any element, with its error. All is collective."""
+"""The first caustic of a series: the earliest collapse of any element, with its error.
+
+The search takes the few lowest minima of J at a trial time, and extrapolates each one's collapse
+with `collapse_of`. The minima move as the flow evolves, so it searches again at the earliest of
+those times, until that settles. Every function here is collective.
+"""
 
 import numpy as np
 
@@ -12,24 +17,25 @@ from pylpt_mpi._lpt.element import element, value_at
 from pylpt_mpi._lpt.sensitivity import Sensitivity
 from pylpt_mpi._state.start import Fluid
 
-#: The least J of the last state before a caustic that counts as valid.
+#: The state that is written before a caustic is the one whose least J is this.
 LAST_VALID_JACOBIAN = 0.05
-#: A caustic's time that is less sure than this draws a warning.
-DOUBTFUL = 0.02
+#: A caustic's time with a greater relative error than this draws a warning.
+DOUBTFUL_ERROR = 0.02
 
-# The dips of J that are followed. By the first caustic, its element is among the lowest.
-_ELEMENTS = 3
+# So many minima of J are followed. By the first caustic, its element is among the lowest.
+_ELEMENTS_FOLLOWED = 3
+# The search is repeated at most so often. If it has not settled, that counts in the error.
 _MOST_SEARCHES = 4
-# What the search for the lowest element, to a thousandth of a cell, leaves in its time.
+# An element is located to a thousandth of a cell, which leaves this relative error in its time.
 _LABEL_ERROR = 1e-6
 # A time within so many error bars of a caustic counts as past it.
-_BARS = 2
-# An error at a collapsing peak, over its rms.
-_AT_A_PEAK = 3.0
+_ERROR_BARS = 2
+# An error in the strain at a collapsing peak is taken to be so many times its rms.
+_PEAK_ERROR_OVER_RMS = 3.0
 
 
 def first_crossing(found: Assessment, a_end: float) -> Crossing | None:
-    """The first caustic, if it may have formed by `a_end`."""
+    """The first caustic, or None if by `a_end` it is still more than its error away."""
     clock, earlier = found.schedule.clock, found.partial.crossing
     a = clock.earliest(earlier.a, a_end) if earlier else None
     a = a or found.min_jacobian.crossing(a_end) or a_end
@@ -42,13 +48,13 @@ def first_crossing(found: Assessment, a_end: float) -> Crossing | None:
         if _misplaced(clock, a, a_seen) <= max([_LABEL_ERROR, *errors]) / 2:
             break
     if not collapses:
-        return _unexplained(found, a_end)
+        return _of_diverged_sum(found, a_end)
     crossing = _crossing(found, collapses, a_seen)
     return None if clock.is_before(a_end, crossing.a_sure) else crossing
 
 
-def _unexplained(found: Assessment, a_end: float) -> Crossing | None:
-    """A sum that crosses though no element's series does has diverged. It is no less an end."""
+def _of_diverged_sum(found: Assessment, a_end: float) -> Crossing | None:
+    """Where the sum's J reaches 0 though no element collapses. Its time has an error of 100%."""
     if (a := found.min_jacobian.crossing(a_end)) is None:
         return None
     x, y, z = found.at(a).dips[0].label.tolist()
@@ -65,11 +71,11 @@ def _misplaced(clock: Clock, a: float, a_seen: float) -> float:
 
 
 def _collapses(found: Assessment, a: float) -> list[tuple[float, Collapse]]:
-    """Those of the elements that are nearest to one at `a`, each with its time, in order."""
+    """The collapses of the elements with the least J at `a`, with their times, earliest first."""
     series, then, clock = found.series, found.at(a), found.schedule.clock
     box, q = series.box, found.errors.sums.at(a).q
     # Dips of one depth are a symmetry, and collapse together.
-    distinct = {dip.value // _LABEL_ERROR: dip.label for dip in then.dips[:_ELEMENTS][::-1]}
+    distinct = {x.value // _LABEL_ERROR: x.label for x in then.dips[:_ELEMENTS_FOLLOWED][::-1]}
     dips = [descend(box, then.displacement, x, least_stretch) for x in distinct.values()]
     elements = [[element(series, dip.label, band) for band in BANDS] for dip in dips]
     is_fluid = isinstance(series.start, Fluid)
@@ -86,6 +92,7 @@ def _collapses(found: Assessment, a: float) -> list[tuple[float, Collapse]]:
 def _crossing(
     found: Assessment, collapses: list[tuple[float, Collapse]], a_seen: float
 ) -> Crossing:
+    """The record of the first of these collapses, whose elements were sought at `a_seen`."""
     (a, first), clock, a_horizon = collapses[0], found.schedule.clock, found.series.timeline.a_end
     inherited = _inherited_error(found, a_seen) + _misplaced(clock, a, a_seen) + _LABEL_ERROR
     a_within = clock.earliest(a, a_horizon)
@@ -94,9 +101,9 @@ def _crossing(
         # Another element, whose time is less sure, may come first after all.
         times = (x.time(1 + x.of_orders + x.of_grid + inherited) or a for _, x in collapses)
         doubt = min(1 - clock.fraction(clock.earliest(a, *times), a), 1 / 2)
-        a_soonest, a_sure = (clock.between(a, 1 - min(n * doubt, 1 / 2)) for n in (1, _BARS))
+        a_soonest, a_sure = (clock.between(a, 1 - min(n * doubt, 1 / 2)) for n in (1, _ERROR_BARS))
         # A named order is taken at its word.
-        most = 0.0 if found.schedule.settings.fixed_order else DOUBTFUL * a
+        most = 0.0 if found.schedule.settings.fixed_order else DOUBTFUL_ERROR * a
         a_sure = min(max(a_sure, a - most), a + most)
         volume = LAST_VALID_JACOBIAN + max(float(np.linalg.det(first.matrices(a_within))), 0)
         valid = clock.earliest(a_within, *(x.time_of_volume(volume) or a for _, x in collapses))
@@ -121,4 +128,5 @@ def _inherited_error(found: Assessment, a: float) -> float:
     inherited = start.errors.sum(axis=0) + found.brought(density=False).sum(axis=0)
     own = errors.sums.at(a)
     total = errors.carried(inherited, a, Sensitivity()) + own.compression + own.rounding
-    return _AT_A_PEAK * (float(total[STRAIN] / (own.size[STRAIN] + TINY)) + start.fields.lost)
+    rms = float(total[STRAIN] / (own.size[STRAIN] + TINY)) + start.fields.lost
+    return _PEAK_ERROR_OVER_RMS * rms

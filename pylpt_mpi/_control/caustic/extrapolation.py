@@ -12,22 +12,27 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 
-# Linear theory takes a sphere to collapse at δ = 3, where it does at 1.686.
+# The error of first order alone: it takes a sphere to collapse at δ = 3, where it does at 1.686.
 _FIRST_ORDER_ERROR = 1 - 1.686 / 3
 # Levin's values approach the limit as 1/n², so over the last third of the orders they move by 1.25
 # times the distance that remains. Twice that allows for a slower law.
-_SPREADS = 2.5
+_ERROR_OVER_DRIFT = 2.5
 # They can also pause on the way. For a cylinder and a sphere they stay within the bounds' width
-# over this many times the order.
-_GAIN = 3
-_LEVIN_VALUES = 4  # that each transform takes
-_LEAST_TRANSFORMS = 3  # that show a spread
-#: With fewer values, the error bar is no narrower than the bounds.
+# over this many times the order, so the error bar is never narrower than that.
+_MOST_GAIN_AN_ORDER = 3
+# Each transform takes the last three differences, and so four values.
+_LEVIN_VALUES = 4
+# The fewest transforms that show a drift.
+_LEAST_TRANSFORMS = 3
+#: With fewer values than this, the error bar is no narrower than the bounds.
 LEAST_VALUES = _LEVIN_VALUES + _LEAST_TRANSFORMS - 1
 
 
 def limit(values: Array) -> tuple[float, float]:
-    """From the values of orders 1, 2, and so on. Early ones may be NaN, but not the last."""
+    """The limit and its error, from the values of orders 1, 2, and so on.
+
+    The last value must be a number. Those up to the last NaN are left out.
+    """
     first = int(np.flatnonzero(np.isnan(np.r_[np.nan, values]))[-1])
     orders, values = np.arange(first + 1, len(values) + 1), values[first:]
     if len(values) == 1:
@@ -40,8 +45,8 @@ def limit(values: Array) -> tuple[float, float]:
     if not (len(levin) and np.isfinite(levin).all()):
         return float(richardson[-1]), high - low
     best = float(np.clip(levin[-1], low, high))
-    spread = _SPREADS * np.abs(levin - best).max() if len(levin) >= _LEAST_TRANSFORMS else math.inf
-    error = max(float(spread), (high - low) / (_GAIN * int(orders[-1])))
+    drift = float(np.abs(levin - best).max()) if len(levin) >= _LEAST_TRANSFORMS else math.inf
+    error = max(_ERROR_OVER_DRIFT * drift, (high - low) / (_MOST_GAIN_AN_ORDER * int(orders[-1])))
     return best, min(max(high - best, best - low), error)
 
 

@@ -1,4 +1,7 @@
-"""When the first caustic will form, as the linear field shows it. All here is collective.
+"""Predict the first caustic from the linear field, before any higher order is built.
+
+A run that stops at a caustic uses this to warn early, and one that goes on uses it to plan its
+hand-over. Every function here is collective.
 
 At their true collapse, linear theory leaves a sphere with J = (1 - 1.686/3)³ = 0.084, a cylinder
 with (1 - 1.466/2)² = 0.071, and a plane with 0. So the time at which the first order's least J
@@ -26,25 +29,32 @@ from pylpt_mpi._state.start import Fluid, GrowingMode, InitialFields
 
 #: A resolved flow's caustic comes within this factor in growth of the foreseen one, on either side.
 UNCERTAINTY = 1.15
+#: The accuracy of a first order that is built only for a forecast.
+LINEAR_ACCURACY = 1e-3
+#: A search for a grid or a smoothing length to advise raises it by at least this factor a try.
+LEAST_INCREASE = 1.1
 
-_LINEAR_VOLUME_AT_COLLAPSE, _UNSMOOTHED = 0.071, 0.8
+# The linear J of a cylinder at its true collapse.
+_LINEAR_VOLUME_AT_COLLAPSE = 0.071
+# An unsmoothed field meets its caustic at this part of the foreseen strain.
+_SOONER_IF_UNSMOOTHED = 0.8
 # With a smaller rms strain, a collapse needs a peak of 20 σ. That is left for the series to find.
 _LEAST_STRAIN = 0.05
-# A plane wave collapses at an rms of 0.7, and the highest peak of a random field at δ ≈ 1.4.
-_CALM_STRAIN, _CALM_PEAK = 0.5, 1.3
+# A flow with a lower rms strain and a lower peak than these is far from collapse. A plane wave
+# collapses at an rms of 0.7, and the highest peak of a random field at δ ≈ 1.4.
+_SAFE_STRAIN, _SAFE_PEAK = 0.5, 1.3
 # Linear theory has a void with this -δ expand a fifth too far, and so crush its walls too soon.
 _DEEP_VOID = 3.0
-#: Of a first order that only foresees.
-LINEAR_ACCURACY = 1e-3
+# Each try at a smoothing length costs a forecast, so the search gives up after so many.
 _MOST_SMOOTHING_TRIES = 12
-LEAST_INCREASE = 1.1
 
 
 class Foresight:
-    """For a run from `start` to `a_last`.
+    """What linear theory predicts of the first caustic, for a run from `start` to `a_last`.
 
-    `growth` is the factor by which the linear flow at `a_last` could grow before it collapses:
-    below 1, the caustic comes first. It `is_sure` unless a deep void drives it.
+    `growth` is the factor by which the linear flow at `a_last` could still grow before it
+    collapses. Below 1, the caustic comes first. The prediction `is_sure` if it is of a caustic
+    before `a_last`, and no deep void drives that.
     """
 
     def __init__(self, start: InitialFields, a_last: float) -> None:
@@ -119,9 +129,9 @@ def smoothing_needed(start: InitialFields, a_last: float, growth: float) -> floa
 def _is_far_from_collapse(start: GrowingMode, a: float) -> bool:
     """One transform tells this of most runs, where the whole strain takes six."""
     box, growth = start.box, linear_growth(start.cosmology, a)[0]
-    if growth * math.sqrt(mean_product(box, start.delta, start.delta)) > _CALM_STRAIN:
+    if growth * math.sqrt(mean_product(box, start.delta, start.delta)) > _SAFE_STRAIN:
         return False
-    return growth * float(box.world.max(box.inverse(start.delta).max())) < _CALM_PEAK
+    return growth * float(box.world.max(box.inverse(start.delta).max())) < _SAFE_PEAK
 
 
 def about_coming_caustic(starts: Sequence[InitialFields], a_last: float) -> list[str]:
@@ -134,7 +144,8 @@ def about_coming_caustic(starts: Sequence[InitialFields], a_last: float) -> list
     if not (sure := [x for x in foreseen if x.is_sure and x.growth * UNCERTAINTY < 1]):
         return []
     first, ways = starts[0], []
-    sooner = _UNSMOOTHED if first_step_start(first, particles=False).reaches_nyquist else 1.0
+    is_unsmoothed = first_step_start(first, particles=False).reaches_nyquist
+    sooner = _SOONER_IF_UNSMOOTHED if is_unsmoothed else 1.0
     a = Clock(start_time(first)).earliest(*(x.time(sooner) for x in sure))
     if a_last > start_time(first):
         ways.append('set evolution.at_caustic = "continue", for a particle mesh')

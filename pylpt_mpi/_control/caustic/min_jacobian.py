@@ -1,4 +1,7 @@
-"""The least Jacobian J = det(1 + ∇Ψ) of a series, as a function of time."""
+"""The least Jacobian J = det(1 + ∇Ψ) of a series over the box, as a function of time.
+
+J is an element's volume over its first, so the flow has a single stream while the least J > 0.
+"""
 
 from pylpt_mpi._control.roots import root
 from pylpt_mpi._control.series.at_time import SeriesAtTime
@@ -8,18 +11,20 @@ from pylpt_mpi._control.series.sums import Sums
 from pylpt_mpi._lpt.dips import NEAR_COLLAPSE
 from pylpt_mpi._state.start import Fluid
 
-# A general flow can cross and come apart again, so it is looked at so many times.
-_PROBES = 4
+# A general flow can cross and come apart again, so it is looked at so many times on the way.
+_TIMES_PROBED = 4
+# A rough time of crossing is enough here, since `first_crossing` refines it.
 _CROSSING_PRECISION = 0.02
 # How far J can dip between the points of an unsmoothed field.
 _DEEPEST_DIP = 0.6
 
 
 class MinJacobian:
-    """It remembers, since each time costs transforms. Its methods are collective.
+    """Call it with a scale factor for the least J then. Its methods are collective.
 
-    A series that `is_coarse` lacks the user's points, so its least J is sought between its own.
-    One that is looked at `points_only` may have crossed between them.
+    Each new time costs Fourier transforms, so it keeps every answer. It also searches between the
+    grid points: near a caustic, and always on a coarser working grid, which lacks the user's
+    points. A series that only feeds the particle mesh is spared that search.
     """
 
     def __init__(self, schedule: Schedule, sums: Sums) -> None:
@@ -38,7 +43,7 @@ class MinJacobian:
         return self.latest
 
     def __call__(self, a: float) -> float:
-        """Looks between the grid points whenever a dip there could come near zero."""
+        """The least J anywhere, or at the grid points if none between them could be near zero."""
         if a not in self._anywhere:
             least = self.at_points(a)
             could_cross = least < NEAR_COLLAPSE + self._deepest_dip(a)
@@ -47,6 +52,7 @@ class MinJacobian:
         return self._anywhere[a]
 
     def at_points(self, a: float) -> float:
+        """The least J at the points of the series' own grid."""
         if a not in self._at_points:
             self._at_points[a] = self.at(a).jacobian.least
         return self._at_points[a]
@@ -57,7 +63,8 @@ class MinJacobian:
         def above(fraction: float) -> float:
             return self.at_points(self._clock.between(a_end, fraction))
 
-        probes = _PROBES if isinstance(self._series.start, Fluid) and self._could_cross() else 1
+        is_general = isinstance(self._series.start, Fluid)
+        probes = _TIMES_PROBED if is_general and self._could_cross() else 1
         for probe in range(1, probes + 1):
             if above(probe / probes) <= 0:
                 span = (probe - 1) / probes, probe / probes

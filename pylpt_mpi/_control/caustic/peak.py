@@ -1,14 +1,16 @@
-"""The error of a sum at the element that is nearest to collapse, where the density's error is.
+"""The error of a sum at the element that is nearest to collapse.
 
-The map that is best in the rms stops short of the peak's singularity, so at the peak it converges
-more slowly than its last terms show. There it is compared with a map made for the peak alone.
+Near a caustic, most of the density's error is at that one peak. The conformal map that is best in
+the rms stops short of the peak's singularity, so there it converges more slowly than its last terms
+show. Each sum is therefore compared with one through a map made for the peak alone. `Sums` does so
+once the least J is below `NEAR_COLLAPSE`.
 """
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.caustic.extrapolation import limit
-from pylpt_mpi._control.series.tail import TERMS, coming_ratio, tail
+from pylpt_mpi._control.series.tail import LAST_TERMS, coming_ratio, tail
 from pylpt_mpi._lpt.summation import convergence_rate, term_weights
 
 # A ratio of the peak's terms that is less sure than this shows no singularity.
@@ -31,7 +33,7 @@ def errors_at_peak(strains: Array, weights: Array, best: int, p: float, q: float
         return np.zeros(len(weights))
     doubt, value = min(
         _sum_with_doubt(changes[:count], max(own * (1 - short / count), p), q)
-        for count in (order, max(order - order // 4, TERMS))
+        for count in (order, max(order - order // 4, LAST_TERMS))
         for short in _SHORT_OF_THE_SINGULARITY
     )
     return np.asarray(np.hypot(weights @ changes - value, doubt))
@@ -40,7 +42,7 @@ def errors_at_peak(strains: Array, weights: Array, best: int, p: float, q: float
 def _sum_with_doubt(orders: Array, p: float, q: float) -> tuple[float, float]:
     """The tail of a series of numbers through this map, and its sum."""
     terms = term_weights(p, q, len(orders)) @ orders
-    sizes = np.abs(terms[-TERMS:])
+    sizes = np.abs(terms[-LAST_TERMS:])
     ratio = max(coming_ratio(sizes, len(orders), 1.0), convergence_rate(p, q))
     return float(tail(sizes, len(orders), ratio)), float(terms.sum())
 
@@ -54,7 +56,7 @@ def singularity(orders: Array, q: float) -> float:
     for q_of_map in {0.0, q}:
         terms = term_weights(0.0, q_of_map, len(orders)) @ orders
         same_sign = terms[1:] * terms[:-1] > 0
-        if same_sign[-TERMS:].all():
+        if same_sign[-LAST_TERMS:].all():
             ratio, error = limit(np.r_[np.nan, terms[1:] / np.where(same_sign, terms[:-1], np.nan)])
             w = float(convergence_rate(0.0, q_of_map))
             found.append((error, (ratio - w) ** 2 / ((1 - w) ** 2 * ratio) if ratio > w else 0.0))

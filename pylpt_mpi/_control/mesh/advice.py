@@ -12,13 +12,17 @@ from pylpt_mpi._cosmology.background import Cosmology
 
 # Advice aims at this share of the tolerance, so that it works when it is followed.
 _AIM = 0.6
+# The search for a grid to advise ends at so many times the user's.
 _MOST_REFINEMENT = 64
 
 
 def about_trust(
     a: float, trusted: float, choices: MeshChoices, tolerance: float, errors: dict[str, float]
 ) -> str:
-    """For a `trusted` k below k_max. The `errors` are those of `PowerErrors.worst`."""
+    """The warning for a `trusted` k below k_max, with the settings that would reach it.
+
+    The `errors` are those of `PowerErrors.worst`.
+    """
     changes = []
     # The slowest part of the error falls as the spacing, and steps must shrink with that too.
     finer = min(max(errors["resolution"] / (_AIM * tolerance), 1.0), 2.0)
@@ -44,6 +48,8 @@ def about_trust(
 def about_missing_power(
     settings: Settings, cosmology: Cosmology, size: float, grid: int, a: float, k_max: float
 ) -> list[str]:
+    """A warning if the modes beyond the grid cost more than the tolerance at `k_max`."""
+
     def cost_on(grid: int) -> float:
         return float(missing_power(settings.drawn_from, cosmology, size, grid, a, k_max)[0])
 

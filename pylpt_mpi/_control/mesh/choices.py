@@ -1,4 +1,10 @@
-"""The particles, the mesh and the steps that give the power to a tolerance, up to a wavenumber."""
+"""Choose the particles, the mesh and the steps that give the power to a tolerance, up to k_max.
+
+- The particles are the fewest, from one for each cell, whose `foreseen_error` fits the tolerance.
+- The mesh has twice their number a side.
+- The steps grow with the number of particle spacings across a halo.
+- An automatic k_max is the highest that fits the memory and a modest number of particles.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,16 +29,17 @@ MESH_OVER_CUT = 2
 
 # The share of the tolerance that the mesh may have. In quadrature, it leaves the series 0.44.
 _MESH_SHARE = 0.9
-# By default, k_max is at most this, and at most what so many particles for each cell give.
+# An automatic k_max is at most this, in h/Mpc, and at most what so many particles along each side
+# of a cell give. The cost rises steeply beyond.
 _USUAL_K_MAX, _USUAL_PARTICLES_A_SIDE = 0.3, 2
 # The steps for each spacing in the collapsed length. With fewer, the steps' error leads.
 _STEPS_TO_CROSS = 6.0
 # The fewest steps at the default tolerance: in all, or for each e-fold of a general flow.
 _LEAST_STEPS = 8
 # Each k_max that is tried is at most this much of the last.
-_NEXT_K = 0.97
+_NEXT_K_RATIO = 0.97
+# Keeps a number that is round but for rounding from going to the next round one.
 _ROUNDING = 1e-9
-
 
 #: The size, the grid and the ranks in x and y, of a box that a start is a small sample of.
 Sampled = tuple[float, int, tuple[int, int]]
@@ -40,7 +47,11 @@ Sampled = tuple[float, int, tuple[int, int]]
 
 @dataclass(frozen=True)
 class MeshSizing:
-    """A run in a box of this `size` and `grid`, whose mesh takes over at `a_start`."""
+    """Sizes the particle mesh for a run in a box of this `size` and `grid`.
+
+    The mesh takes over at `a_start`, and `bands` is the linear field at the last output. `load` is
+    the particles of the fullest rank over the mean.
+    """
 
     settings: Settings
     cosmology: Cosmology
@@ -69,7 +80,7 @@ class MeshSizing:
         )
 
     def choose(self, room: float) -> MeshChoices:
-        """For `room` bytes on all ranks together."""
+        """The choices that fit in `room` bytes on all ranks together, or else an `InputError`."""
         asked = self.settings.multistream.k_max
         if asked == "auto":
             most = _even(_USUAL_PARTICLES_A_SIDE * self.grid)
@@ -86,6 +97,7 @@ class MeshSizing:
         return chosen
 
     def _for(self, k_max: float, most: float = math.inf) -> MeshChoices:
+        """The choices for this `k_max`, with the search for particles ending at `most` a side."""
         options = self.settings.multistream
         particles = options.particles
         if particles == "auto":
@@ -105,6 +117,7 @@ class MeshSizing:
         return error <= _MESH_SHARE * self.settings.multistream.tolerance
 
     def _is_modest(self, choices: MeshChoices, most_particles: int) -> bool:
+        """Whether these may be the default: few particles, and both errors within the tolerance."""
         options, a = self.settings.multistream, self.settings.outputs[-1]
         spectrum, k_max = self.settings.drawn_from, choices.k_max
         lacking = missing_power(spectrum, self.cosmology, self.size, self.grid, a, k_max)
@@ -130,7 +143,7 @@ class MeshSizing:
         k = min(highest, math.pi * self.grid / self.size)
         while (k := _two_digits(k)) >= 2 * math.pi / self.size:
             yield k
-            k *= _NEXT_K
+            k *= _NEXT_K_RATIO
 
     def _bytes(self, choices: MeshChoices) -> float:
         return peak_bytes(choices, self.settings, self.grid, self.load)
@@ -159,7 +172,7 @@ class MeshSizing:
 
 
 def require_attainable(settings: Settings, size: float, grid: int, a_start: float) -> None:
-    """Refuse what no particle mesh can give."""
+    """Refuse what no particle mesh can give: a backward run, or a k_max beyond the grid's."""
     if not settings.continues:
         return
     if settings.outputs[-1] < a_start:

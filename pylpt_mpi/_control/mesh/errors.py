@@ -1,10 +1,14 @@
-"""The error in a particle mesh's power, as the run measures it.
+"""Estimate the error in a particle mesh's power spectrum, shell by shell. It gives `trusted_k`.
 
-Two coarse runs go beside a run. Richardson's extrapolation from them is not enough, for two
-reasons. The errors fall at different rates with the spacing h, from h⁴ to h. And they have
-opposite signs, so the runs can agree by chance. Each cause of error is therefore measured by a
-symptom of its own, which cannot cancel against another. The estimate is the sum of the symptoms in
-quadrature, each times its margin.
+Two runs of half the resolution go beside the run, the second with half of the steps. Richardson's
+extrapolation from them is not enough, for two reasons. The errors fall at different rates with the
+particles' spacing h, from h⁴ to h. And they have opposite signs, so the runs can agree by chance.
+Each cause of error is therefore measured by a symptom of its own, which cannot cancel against
+another:
+
+    error² = Σ (margin × symptom)²
+
+docs/how-it-works/multistream.md has a table of the symptoms, and the test of the margins.
 """
 
 import math
@@ -44,10 +48,10 @@ _CUT_OF_COARSE = 12
 _MOST_RESPONSE = 2
 # Even a short run has the lattice's aliases in its fields, as if from so many e-folds of growth.
 _LEAST_E_FOLDS = 0.5
-# A halo shows in redshift space in proportion to β, but a trace of it always does.
-_FROZEN = 0.05
+# A halo shows in redshift space in proportion to β, but never less than at this β.
+_LEAST_GRAVITY = 0.05
 # The power that a hand-over at unit rms strain lacks at the Nyquist frequency, before its margin.
-_BAND_ERROR = 0.04
+_BAND_ERROR_AT_UNIT_STRAIN = 0.04
 # A shell with less than this share of the strongest one's power holds only rounding.
 _EMPTY_SHELL = 1e-8
 
@@ -116,7 +120,7 @@ class PowerErrors:
 
 
 def symptoms(runs: Comparison) -> dict[str, Array]:
-    """Each as a relative change of the power, by shell. The manual has their formulas."""
+    """The measure of each cause of error, as a relative change of the power in each shell."""
     k, h = runs.k, runs.spacing
     floor = _EMPTY_SHELL * runs.own.max(axis=1, keepdims=True) + np.finfo(np.float32).tiny
     own, coarse = runs.own + floor, runs.coarse + floor
@@ -148,7 +152,7 @@ def symptoms(runs: Comparison) -> dict[str, Array]:
         "unexplained gain": if_sheets * richardson * _steadied(gain.clip(0), k),
         "scatter": richardson * np.sqrt((1 - correlation**2).clip(0) / runs.count),
         "wide haloes": if_sheets * k**2 * h * reach * np.sqrt(in_haloes),
-        "few haloes": if_sheets * excess / max(runs.gravity, _FROZEN) / np.sqrt(runs.count),
+        "few haloes": if_sheets * excess / max(runs.gravity, _LEAST_GRAVITY) / np.sqrt(runs.count),
         "forming haloes": blur / (1 + reach / h),
         "cold haloes": blur * 2 * typical_k * h / math.pi,
         "excess": excess,
@@ -161,7 +165,7 @@ def symptoms(runs: Comparison) -> dict[str, Array]:
 
 
 def measured_errors(runs: Comparison) -> PowerErrors:
-    """Without a coarser run nothing is known, and the error is put at 1."""
+    """The errors of a run by source. Without a coarser run nothing is known, and they are 1."""
     fundamental = 2 * math.pi / runs.size
     if runs.ratio <= 1:
         return PowerErrors(np.ones_like(runs.own), 0 * runs.own, 0 * runs.own, fundamental)
@@ -178,7 +182,7 @@ def band_error(strain: float, *, dealias: bool) -> float:
 
     The series lacks its higher orders' modes beyond the grid, or has them as aliases.
     """
-    return _BAND_ERROR * strain * (1 if dealias else 2)
+    return _BAND_ERROR_AT_UNIT_STRAIN * strain * (1 if dealias else 2)
 
 
 def _steadied(difference: Array, k: Array) -> Array:
@@ -189,7 +193,10 @@ def _steadied(difference: Array, k: Array) -> Array:
 
 
 def slowed_growth(k: Array | float, spacing: float, e_folds: float) -> Array:
-    """The force is short by ε = (k h / π)⁴, so each e-fold of growth costs the power 6ε/5."""
+    """The relative loss of power at k, because the force's cut slows each mode's growth.
+
+    The force is short by ε = (k h / π)⁴, so each e-fold of growth costs the power 6ε/5.
+    """
     return np.asarray((k * spacing / math.pi) ** 4 * max(e_folds, _LEAST_E_FOLDS))
 
 

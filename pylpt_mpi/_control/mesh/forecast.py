@@ -11,12 +11,12 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh.errors import response_to_cut, slowed_growth
 from pylpt_mpi._control.mesh.linear_bands import LinearBands
 
-#: Those of the `forecasts`, which make them the upper quartile of what is then measured. Fitted by
-#: `python -m benchmarks.mesh_study --fit`.
+#: A factor for each of the `forecasts`, so that their sum is the upper quartile of what is then
+#: measured. Fitted by `python -m benchmarks.mesh_study --fit`.
 MARGINS = (1.47, 2.08, 0.039, 43.2, 0.37)
 
 # Below this β, dark energy has frozen the flow, but the haloes' error stays.
-_LEAST_GRAVITY = 0.2
+_FROZEN_GRAVITY = 0.2
 
 
 def forecasts(
@@ -28,7 +28,7 @@ def forecasts(
     """
     reach, chance = bands.collapsed_length, math.sqrt(math.pi) / (k * size)
     cut_modes = k**2 * response_to_cut(bands, spacing)
-    haloes = k**2 * spacing * reach * math.sqrt(max(gravity, _LEAST_GRAVITY))
+    haloes = k**2 * spacing * reach * math.sqrt(max(gravity, _FROZEN_GRAVITY))
     scatter = chance * cut_modes, chance * k**2 * spacing * min(reach, spacing)
     return np.array([slowed_growth(k, spacing, e_folds), cut_modes, haloes, *scatter])
 

@@ -1,4 +1,7 @@
-"""How far the linear field will have collapsed: what a particle mesh is sized by."""
+"""The linear field's variance in bands of k, from which a particle mesh is sized and judged.
+
+It tells how large the haloes will be before any has formed.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,8 +23,8 @@ Power = Callable[[Array], Array]
 
 # Sheets and filaments make no haloes. A plane wave needs about half the spacings that one would.
 _LEAST_ROUNDNESS = 0.5
-# Σλ² / (Σλ)², for the eigenvalues of ⟨kᵢ kⱼ⟩, is 1 for a plane flow, but for rounding.
-_PLANE = 0.99
+# A flow is plane if Σλ² / (Σλ)², for the eigenvalues of ⟨kᵢ kⱼ⟩, is above this. Exactly, it is 1.
+_LEAST_FLATNESS = 0.99
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class LinearBands:
 
 
 def linear_bands(start: InitialFields, a: float) -> LinearBands:
-    """Those of a start, at scale factor `a`. Collective."""
+    """The bands of a start's own modes, grown by linear theory to `a`. Collective."""
     shells = Shells.of(start.box)
     if isinstance(start, GrowingMode):
         parts, weight = start.delta[None], np.square(linear_growth(start.cosmology, a)[0])
@@ -60,7 +63,7 @@ def linear_bands(start: InitialFields, a: float) -> LinearBands:
 
 
 def average_bands(power: Power, size: float, grid: int) -> LinearBands:
-    """Those of an average field in a box, with this linear P(k)."""
+    """The bands of an average field with this linear P(k), for a box that is too large to draw."""
     waves = np.arange(1, grid // 2)
     k = 2 * math.pi / size * waves
     return LinearBands(k, power(k) * 4 * math.pi * waves**2 / size**3)
@@ -74,7 +77,7 @@ def _roundness_of(box: PeriodicBox, parts: Array) -> float:
 def is_plane(box: PeriodicBox, modes: Array) -> bool:
     """Whether a field varies along one direction alone. Collective."""
     tensor = _directions(box, modes[None])
-    return bool(np.sum(tensor**2) > _PLANE * np.trace(tensor) ** 2)
+    return bool(np.sum(tensor**2) > _LEAST_FLATNESS * np.trace(tensor) ** 2)
 
 
 def _directions(box: PeriodicBox, parts: Array) -> Array:

@@ -1,4 +1,8 @@
-"""What a random start loses because its grid holds only a part of its spectrum."""
+"""The error in a random start's power because its grid holds only a part of the spectrum.
+
+The modes beyond the grid would have acted on the longer ones. One-loop perturbation theory gives
+the size of that, and a fitted margin makes it a multi-stream output's `grid_error`.
+"""
 
 import math
 
@@ -18,7 +22,7 @@ MARGINS = (1.65, 4.86)
 # grids show little such damping below σ² = 10.
 _COLLAPSE_DAMPING = 0.01
 # The integral runs to so many times the grid's edge, on so many points.
-_REACH, _NODES = 100.0, 400
+_INTEGRAL_REACH, _INTEGRAL_NODES = 100.0, 400
 
 
 def response_to(bands: LinearBands, missing: Array) -> float:
@@ -38,7 +42,7 @@ def one_loop_response(power: Power, size: float, grid: int) -> float:
     """The `response_to` the modes of this P(q) beyond a grid, taken as a sphere of its volume."""
     fundamental = 2 * math.pi / size
     edge = fundamental * (grid - 1) * (3 / (4 * math.pi)) ** (1 / 3)
-    q = np.geomspace(fundamental, _REACH * edge, _NODES)
+    q = np.geomspace(fundamental, _INTEGRAL_REACH * edge, _INTEGRAL_NODES)
     q = np.sort(np.r_[q, edge])
     middle = np.sqrt(q[1:] * q[:-1])
     variance = power(middle) * middle**2 * np.diff(q) / (2 * math.pi**2)
@@ -48,7 +52,11 @@ def one_loop_response(power: Power, size: float, grid: int) -> float:
 def missing_power(
     spectrum: Power | None, cosmology: Cosmology, size: float, grid: int, a: float, k: ArrayLike
 ) -> Array:
-    """The relative error in P(k) at `a`, from the modes that a grid lacks."""
+    """The relative error [real or redshift space, ...] in P(k) at `a`, from the missing modes.
+
+    `spectrum` is the linear P(k) at a = 1 that the start was drawn from. A start with none is whole
+    as it is, and its error is 0.
+    """
     if spectrum is None:
         return np.zeros((2, *np.shape(k)))
     growth = linear_growth(cosmology, a)[0]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pylpt_mpi._control.caustic.crossing import DOUBTFUL
+from pylpt_mpi._control.caustic.crossing import DOUBTFUL_ERROR
 from pylpt_mpi._control.series.assessment import Assessment
 from pylpt_mpi._control.series.choices import StepChoices
 from pylpt_mpi._control.series.sums import HIGHEST_AUTOMATIC_ORDER
@@ -14,19 +14,20 @@ from pylpt_mpi._state.state import State
 
 # Rounding is noise at every wavenumber. The grid's estimate, which sums a spectrum on past the
 # Nyquist frequency, and the interpolation's can take it for up to this many times as much.
-_NOISE = 30.0
+_ROUNDING_EXCESS = 30.0
 # Advice aims this far inside the tolerance, since the next run's error is only foreseen.
-_MARGIN = 3.0
+_ADVICE_MARGIN = 3.0
 # With a greater error, the field's spectrum has not begun its exponential fall.
-_UNRESOLVED = 0.03
+_UNRESOLVED_ERROR = 0.03
 # The smoothing length, in cells, that gives an error ε is about this times ln(1/ε) to this power.
 # They fit the table of benchmarks/resolution.py.
-_CELLS, _CELLS_POWER = 0.45, 0.75
+_SMOOTHING_CELLS, _SMOOTHING_POWER = 0.45, 0.75
 # The error falls a little more slowly than exponentially with the grid.
-_SLOWER = 1.05
+_GRID_MARGIN = 1.05
 
 
 def about_step(found: Assessment, step: StepChoices) -> list[str]:
+    """Warnings about a whole step: no frame shift, a diverging fixed order, an unsure caustic."""
     start, settings = found.schedule.start, found.schedule.settings
     a_valid, crossing = found.partial.validity.a_valid, step.crossing
     warnings = []
@@ -41,7 +42,7 @@ def about_step(found: Assessment, step: StepChoices) -> list[str]:
             f"The step to a = {step.a_end:.5g} runs past the time of validity of a fixed order, "
             f'a = {a_valid:.5g}. Set evolution.order and evolution.steps to "auto", or smooth more.'
         )
-    if crossing and crossing.a_error > DOUBTFUL * crossing.a and not settings.extrapolates:
+    if crossing and crossing.a_error > DOUBTFUL_ERROR * crossing.a and not settings.extrapolates:
         remedy = "A finer grid, with the same field on it, would sharpen it."
         if crossing.of_orders > crossing.of_others:
             remedy = "The series has not converged there, and may show one that is not there. "
@@ -54,7 +55,10 @@ def about_step(found: Assessment, step: StepChoices) -> list[str]:
 
 
 def about_state(found: Assessment, step: StepChoices, state: State) -> list[str]:
-    """Collective."""
+    """Warnings about one output. Collective.
+
+    For an error above the tolerance, the remedy is chosen by the largest of the `ErrorSources`.
+    """
     settings, warnings = found.schedule.settings, []
     if state.crossed_fraction:
         warnings.append(
@@ -71,7 +75,7 @@ def about_state(found: Assessment, step: StepChoices, state: State) -> list[str]
     for name, error in failing.items():
         if not math.isfinite(error):
             remedy = "The series diverges: ask for an earlier time, or more smoothing."
-        elif error <= _NOISE * blame["rounding"]:
+        elif error <= _ROUNDING_EXCESS * blame["rounding"]:
             remedy = f"Rounding is the limit, and no grid or order will lower it. {_settle(error)}"
         elif name == "grid":
             remedy = _grid_remedy(state, settings.tolerance, blame)
@@ -110,7 +114,7 @@ def _series_remedy(
             f'That is the rounding of the files: set output.precision = "double". {_settle(error)}'
         )
     if blame["start"] > max(blame["orders"], blame["shortcuts"]):
-        factor = _rounded_up(_MARGIN * error / settings.tolerance)
+        factor = _rounded_up(_ADVICE_MARGIN * error / settings.tolerance)
         return (
             "It comes from the snapshot that this run starts from, whose own error grows on the "
             f"way. Make that again, in double precision, with a tolerance {factor:g} times below "
@@ -129,7 +133,7 @@ def _series_remedy(
 
 
 def _more_orders(settings: Options) -> str | None:
-    """If it is the user who holds them back."""
+    """The remedy if the options hold the order back, or else None."""
     if settings.fixed_order and settings.extrapolates:
         return f"Raise evolution.order from {settings.order}, or ask for an earlier time."
     if settings.fixed_order:
@@ -142,28 +146,29 @@ def _more_orders(settings: Options) -> str | None:
 def _grid_remedy(state: State, tolerance: float, blame: dict[str, float]) -> str:
     """The error falls exponentially with the number of cells across the smallest feature."""
     box, error = state.box, state.grid_error
-    if blame["start_grid"] > max(tolerance, error / _MARGIN**2):
+    if blame["start_grid"] > max(tolerance, error / _ADVICE_MARGIN**2):
         return (
             "The fields that this run starts from were sampled too coarsely, and a finer box.grid "
             "alone cannot mend that. Make them again on a finer grid."
         )
-    if error > _UNRESOLVED:
-        cells = _CELLS * math.log(1 / tolerance) ** _CELLS_POWER
+    if error > _UNRESOLVED_ERROR:
+        cells = _SMOOTHING_CELLS * math.log(1 / tolerance) ** _SMOOTHING_POWER
         return (
             "The field has structure down to the grid's spacing: smooth it on "
             f"{cells * box.spacing:.2g} Mpc/h or more (initial.smoothing), or refine the grid."
         )
-    factor = _SLOWER * math.log(tolerance) / math.log(error)
+    factor = _GRID_MARGIN * math.log(tolerance) / math.log(error)
     finer = advised_grid(factor * box.grid)
     return f"A grid of about {finer} would do, or a smoothing length {factor:.2g} times as large."
 
 
 def _settle(error: float) -> str:
-    looser = _rounded_up(_MARGIN * error)
+    """A sentence that offers a tolerance which this error meets."""
+    looser = _rounded_up(_ADVICE_MARGIN * error)
     return f"A tolerance of {looser:g} can be met as it is." if looser < 1 else ""
 
 
 def _rounded_up(number: float) -> float:
-    """To one digit."""
+    """Up to one significant digit."""
     unit = 10.0 ** math.floor(math.log10(number))
     return float(f"{math.ceil(number / unit) * unit:.1g}")

@@ -1,4 +1,9 @@
-"""The errors of the fields that a series gives, from all sources and all steps so far."""
+"""The whole error of a series' fields: from every source, and from all steps so far.
+
+`SeriesErrors` gives what follows from the terms' sizes alone. This adds what takes a pass over the
+grid: how much δ magnifies an error, and how much power lies beyond the Nyquist frequency. The
+result is an output's `error_estimate` and `grid_error`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -48,7 +53,7 @@ class ErrorSources:
 
     @property
     def by_kind(self) -> Array:
-        """[series or grid, measure]."""
+        """The totals [series or grid, measure], each added in quadrature."""
         series = [self.orders, self.shortcuts, self.rounding, self.start]
         return np.array(
             [np.linalg.norm(series, axis=0), np.hypot(self.beyond_grid, self.start_grid)]
@@ -56,7 +61,12 @@ class ErrorSources:
 
 
 class Assessment:
-    """Its methods are collective. They look at the grid, and remember what they saw."""
+    """All that is known of the errors of one series. Every choice about a step is made from it.
+
+    `errors` are the cheap estimates, `min_jacobian(a)` is the least J, and `at(a)` has the fields
+    at one time. What takes a pass over the grid is measured when first asked for, and kept. So each
+    new order needs a new assessment. Its methods are collective.
+    """
 
     def __init__(self, schedule: Schedule, partial: PartialSeries) -> None:
         self.schedule, self.partial, self.series = schedule, partial, partial.series
@@ -66,7 +76,11 @@ class Assessment:
         self._seen: dict[float, Sensitivity] = {}
 
     def seen(self, a: float, *, density: bool | None = None) -> Sensitivity:
-        """Measured if the `density` is wanted, as it is by default for outputs on the grid."""
+        """How much the density at `a` magnifies an error.
+
+        It is measured on the grid if the `density` is wanted, as it is by default for outputs on
+        the grid. Otherwise it is only what `SeriesErrors.expected` predicts.
+        """
         if not (self.schedule.settings.wants_grid if density is None else density):
             return self.errors.expected(a)
         if a not in self._seen:
@@ -75,7 +89,11 @@ class Assessment:
         return self._seen[a]
 
     def interpolation(self, a: float, *, density: bool, restart: bool) -> InterpolationErrors:
-        """Accurate enough for an output, with or without the density, or to `restart` from."""
+        """The error budget for interpolating the series at `a`.
+
+        That is for an output, with or without the `density`, or for the regrid that a next step
+        will `restart` from.
+        """
         schedule, grid, seen = self.schedule, self.schedule.grid, self.seen(a, density=density)
         allowed = self.errors.scales(a, seen)
         if density:
@@ -108,7 +126,7 @@ class Assessment:
     def sources(
         self, a: float, seen: Sensitivity, *, density: bool, interpolation: Array | None = None
     ) -> ErrorSources:
-        """Of fields with or without the `density`, and with these errors of `interpolation`."""
+        """The errors at `a`, with or without the `density`, given those of the `interpolation`."""
         errors, start = self.errors, self.schedule.start
         missed = self._missed(a, seen, density, self.schedule.grid)
         # A tighter tolerance would have won back what a coarser working grid has lost.
@@ -142,9 +160,10 @@ class Assessment:
         return self.schedule.start.fields.lost if density or not self._is_band_limited else 0.0
 
     def of_hand_over(self, a: float) -> tuple[float, float]:
-        """The relative error in the displacement or the velocity, earlier steps' included.
+        """The two errors that a particle mesh inherits, if it takes over at `a`.
 
-        Then the error that the series' grid leaves in the power at the Nyquist frequency.
+        The first is the relative error in the displacement or the velocity, earlier steps'
+        included. The second is the `band_error` that the series' grid leaves in the power.
         """
         errors, start, seen = self.errors, self.schedule.start, self.errors.expected(a)
         brought = start.brought[SERIES] + start.brought[GRID] * (not start.reaches_nyquist)

@@ -22,9 +22,10 @@ WORST_ERROR = 10.0
 
 
 class SeriesAtTime:
-    """Each part is made when it is first used, which is collective, and then kept.
+    """The fields of the best sum at scale factor `a`.
 
-    `with_density` says that the modes of J will probably be wanted.
+    Each is made when it is first used, which is collective, and is then kept. `with_density` says
+    that the modes of J will probably be wanted, so that one pass can give them with the least J.
     """
 
     def __init__(self, sums: Sums, a: float, with_density: bool) -> None:
@@ -52,10 +53,11 @@ class SeriesAtTime:
 
     @cached_property
     def dips(self) -> list[Dip]:
+        """The lowest few local minima of J, from the least up."""
         return lowest_dips(self.series.box, self.displacement, self.jacobian)
 
     def sensitivity(self, grid: int) -> Sensitivity:
-        """For an output of so many points a side."""
+        """How much δ magnifies an error in Ψ, for an output of `grid` points a side."""
         excess, *delta = self.density_modes
         change = self.series.compact(self.a, VALUE, self._sums.at(self.a).change, "F")
         return sensitivity(self.series.box, self.displacement, change, sum(delta) - excess, grid)
@@ -66,7 +68,7 @@ class SeriesAtTime:
         return motion | ({STRAIN: self._density_power} if density else {})
 
     def give_up(self, measure: int) -> Array:
-        """The modes of Ψ or u, for a last use: only their power is kept."""
+        """Hand out the modes of Ψ or u, and forget them to free memory. Their power is kept."""
         self._motion_power(measure)
         modes = self._motion(measure)
         del self._motions[measure]

@@ -1,23 +1,28 @@
-"""The error budget: how the tolerance is shared among a run's steps, and within each."""
+"""The error budget: how the tolerance is shared among a run's steps, and within each.
+
+At an output the series may have 0.7 of the tolerance. The steps that end in a re-expansion share
+0.1 of it, in proportion to their lengths, since what they hand on keeps growing. Compression, the
+working grid and the interpolation each get a share of whichever of the two applies.
+"""
 
 from pylpt_mpi._control.clock import Clock
 from pylpt_mpi._control.series.schedule import Schedule
 
-# Shares of the tolerance. Errors that are handed to a later step go on growing there.
+# The series' share of the tolerance at an output. The rest is for earlier steps and the start.
 _OUTPUT_SHARE = 0.7
+# The share of all re-expansions together. It is small, since their errors grow in later steps.
 _HANDED_ON_SHARE = 0.1
-# Shares of the series' own allowance, for errors that add to it in quadrature.
+# However short a step, and however late in the run, it has these parts of that share.
+_LEAST_PART, _LEAST_LATE_PART = 0.1, 0.3
+#: Shares of the series' own allowance, for errors that add to it in quadrature.
 INTERPOLATION_SHARE = 0.3
 WORKING_GRID_SHARE = 0.8
-# Every order leaves something out in compression, so each may leave out only a little.
+#: Every order leaves something out in compression, so each may leave out only a little.
 COMPRESSION_SHARE = 0.12
-# However short a step, and however late in the run, it has these parts of the handed-on share.
-_LEAST_PART, _LEAST_LATE_PART = 0.1, 0.3
 
 #: Neither a low order nor a lack of memory is made up for with more steps than this.
 MOST_STEPS = 32
-
-# Rounding leaves no less than this, so less is not worth an order, and not worth a step.
+# Rounding leaves no less than these, so less is not worth an order, and not worth a step.
 _LEAST_ERROR, _LEAST_ERROR_FOR_A_STEP = 1e-14, 1e-12
 
 

@@ -1,4 +1,4 @@
-"""The controller's record: all that it chose for a step, as plain numbers.
+"""The record of all that was chosen for a step, as plain numbers.
 
 `_evolution.series_stepper` carries each choice out, as it is made or later from the record.
 """
@@ -57,11 +57,14 @@ Choice = FirstOrder | WorkingGrid | NextOrder | Shorten
 
 
 class Crossing(Struct, frozen=True):
-    """The first caustic as a series of some `order` shows it: at `a`, give or take `a_error`.
+    """The first caustic, as a series of this `order` shows it.
 
-    No output is given from `a_sure` on, and the fields are worth writing up to `a_last_valid`. Its
-    `position` is in the step's own frame. The relative error of its time is partly `of_orders`, and
-    partly `of_others` that more orders would not lower.
+    - `a`, `a_error`: its scale factor, and the error of that.
+    - `a_sure`: an output from this time on counts as past the caustic.
+    - `a_last_valid`: the last time whose fields are worth writing.
+    - `position`: where it forms, before the step's frame shift.
+    - `of_orders`, `of_others`: the parts of the time's relative error that more orders would lower,
+      and would not.
     """
 
     a: float

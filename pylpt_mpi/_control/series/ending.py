@@ -1,7 +1,9 @@
-"""Where a step ends: at the last output, just before the first caustic, or at a re-expansion.
+"""Choose where a step ends: at the last output, just before the first caustic, or at a regrid.
 
-Few long steps beat many short ones, since every regrid loses what the grid cannot hold of the
-Eulerian fields. So a series that falls short is given up only for something better.
+The paper (section 2.9) re-expands before each time of validity. Here few long steps are preferred
+to many short ones, since every regrid loses what the grid cannot hold of the Eulerian fields. So a
+series that misses the tolerance is cut short only if the regrid would lose less than the series
+does.
 """
 
 import math
@@ -27,7 +29,11 @@ _SAFE_FRACTION_TO_A_CAUSTIC = 0.7
 
 
 def choose_end(found: Assessment, try_regrid: Callable[[StepChoices], StepStart]) -> StepChoices:
-    """A regrid is tried only where its loss decides. Collective."""
+    """The end of a step whose series is finished. Collective.
+
+    `try_regrid` gives the next start for a candidate end. That is costly, so it is called only when
+    the regrid's measured loss must decide.
+    """
     schedule, settings, errors = found.schedule, found.schedule.settings, found.errors
     farthest = _as_far_as_it_goes(found)
     if settings.fixed_steps or settings.extrapolates:
@@ -42,7 +48,7 @@ def choose_end(found: Assessment, try_regrid: Callable[[StepChoices], StepStart]
     if schedule.ends_with(shorter):
         return farthest
     a = shorter.a_end
-    magnified, later_loss = _later(found, a, a_failing) if a_failing else (1.0, 0.0)
+    magnified, later_loss = _cost_of_regrid(found, a, a_failing) if a_failing else (1.0, 0.0)
     scales = errors.scales(a, errors.expected(a))[[STRAIN, STRAIN_RATE]]
     # What the Lagrangian grid misses is a floor under the loss, and is known without a regrid.
     if shortfall < 1:
@@ -80,9 +86,9 @@ def _crossing_by(found: Assessment, a_end: float) -> Crossing | None:
 
 
 def _shortfall(found: Assessment, step: StepChoices) -> tuple[float, float | None]:
-    """The worst of the series' errors that are more than was asked; 0 if there is none.
+    """The series' worst relative error that is more than was asked for, or 0 if none is.
 
-    Then its time, if it is that of the last density in the step.
+    With it comes its time if it is the error of the step's last density, and otherwise None.
     """
     schedule, errors, crossing = found.schedule, found.errors, step.crossing
     outputs, allowed = schedule.outputs_until(step.a_end), budget.most_at_output(schedule)
@@ -96,7 +102,7 @@ def _shortfall(found: Assessment, step: StepChoices) -> tuple[float, float | Non
     return max(failing, default=(0.0, None), key=lambda pair: pair[0])
 
 
-def _later(found: Assessment, a_regrid: float, a: float) -> tuple[float, float]:
+def _cost_of_regrid(found: Assessment, a_regrid: float, a: float) -> tuple[float, float]:
     """How much δ at `a` would magnify a regrid's loss, and what the next step's grid would miss.
 
     That step's labels are the positions at the regrid, where a peak has already shrunk. So it sees

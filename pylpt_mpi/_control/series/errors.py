@@ -1,4 +1,8 @@
-"""The errors of a series' fields at any time, as far as they are known without the grid."""
+"""The errors of a series' fields at any time, from the sizes of its terms alone.
+
+These estimates take no pass over the grid, so they can be asked for at many times and after every
+order. Each is an error in Ψ from `Sums`, times the factor by which δ magnifies it.
+"""
 
 import math
 from functools import cached_property
@@ -29,9 +33,10 @@ _LEAST_SPEED = 0.1
 
 
 class SeriesErrors:
-    """Its methods are collective, and give arrays [measure] of δ, ∇u, u and Ψ.
+    """Absolute rms errors as arrays [measure], of δ, ∇u, u and Ψ. Its methods are collective.
 
-    Each takes what has been `seen` of the flow, which may be only what is `expected`.
+    Most take `seen`, the density's `Sensitivity` at that time. Pass `expected(a)` for a cheap
+    estimate, or `Assessment.seen(a)` for a measured one. Divide by `scales` for a relative error.
     """
 
     def __init__(self, schedule: Schedule, partial: PartialSeries) -> None:
@@ -45,7 +50,7 @@ class SeriesErrors:
         self.written += [VELOCITY, DISPLACEMENT] * settings.wants_particles
 
     def expected(self, a: float) -> Sensitivity:
-        """From linear theory, and from what the last order's pass saw at the probe time."""
+        """The sensitivity at `a`, scaled by linear theory from that at the probe time."""
         series, timeline = self._series, self._series.timeline
         strain = np.maximum.accumulate(series.linear_strain) + TINY
         progress = timeline.roughly_at(strain, a) / timeline.roughly_at(strain, self._a_probe)
@@ -78,7 +83,7 @@ class SeriesErrors:
         return self.sums.at(a).rounding * _to_noise(seen)
 
     def own(self, a: float, seen: Sensitivity) -> Array:
-        """Those three together."""
+        """The series' own error: `missing`, `compressed` and `rounded` in quadrature."""
         parts = [source(a, seen) for source in (self.missing, self.compressed, self.rounded)]
         return np.asarray(np.linalg.norm(parts, axis=0))
 
@@ -99,7 +104,7 @@ class SeriesErrors:
         return self.worst(self.missing(a, seen), a, seen, [STRAIN, STRAIN_RATE])
 
     def carried(self, inherited: Array, a: float, seen: Sensitivity) -> Array:
-        """What rms errors in δ and ∇u at the start become.
+        """What the `inherited` rms errors in δ and ∇u at the step's start have become by `a`.
 
         Linear theory gives the growth of both its modes, of which the decaying one grows backward
         in time. What the errors add to the strain is then magnified like any other error in it.

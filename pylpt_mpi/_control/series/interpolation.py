@@ -1,4 +1,8 @@
-"""How accurately a series is interpolated at one time, and the error that this makes."""
+"""Choose how accurately a series is interpolated, and count the error that this makes.
+
+The regrid and the particles need the fields between the grid points. The cost of that rises with
+the accuracy, so the stencil is the cheapest that the fields' own spectra allow.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,21 +16,22 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.resolution import curvature, unresolved
 from pylpt_mpi._interpolation.stencil import OVERSAMPLINGS, Stencil, choose_stencil
 
-# Interpolating far better than the grid resolves gains nothing; too badly, and Newton may fail.
+# Interpolating far better than the grid resolves gains nothing: this share of its error will do.
 _SHARE_OF_THE_GRIDS_ERROR = 0.2
-_COARSEST_ACCURACY = 1e-4
-_FINEST_ACCURACY = 1e-15
-_LONGEST_LAST_STEP, _SHORTEST_LAST_STEP = 0.03, 1e-9  # in cells
+# With a coarser relative accuracy Newton's method may fail, and a finer one is below rounding.
+_COARSEST_ACCURACY, _FINEST_ACCURACY = 1e-4, 1e-15
+# Newton's method may stop after a step of this many cells at most, and never needs a shorter one.
+_LONGEST_LAST_STEP, _SHORTEST_LAST_STEP = 0.03, 1e-9
 # The error of J at its worst point, over the rms.
-_WORST_POINT = 300
+_WORST_ERROR_OVER_RMS = 300
 
 
 class InterpolationErrors:
-    """For a `grid` of points, at most at this `oversampling`. Its methods are collective.
+    """The error budget for interpolating a `series` to a `grid`. Its methods are collective.
 
     `allowed` [measure] is the rms error that interpolation may make in J, ∇u, u and Ψ, and `made`
     is what it has made so far. Where the grid's own error is greater, so is the allowance, in
-    proportion to `share`.
+    proportion to `share`. Memory allows a finer grid of at most this `oversampling`.
     """
 
     def __init__(
@@ -53,7 +58,10 @@ class InterpolationErrors:
         return found
 
     def close_enough(self) -> float:
-        """A last Newton step dX is not checked: it leaves an error of half the curvature × dX²."""
+        """The length of a Newton step after which the regrid may stop, in Mpc/h.
+
+        A last step dX is not checked, and leaves an error of half the field's curvature × dX².
+        """
         limits = [
             math.sqrt(2 * self._aim(measure, power) / (curvature(self._box, power) + TINY))
             for measure, power in self.series.powers(density=True).items()
@@ -62,10 +70,14 @@ class InterpolationErrors:
         return max(min(*limits, _LONGEST_LAST_STEP * cell), _SHORTEST_LAST_STEP * cell)
 
     def least_trusted_jacobian(self) -> float:
-        """J is a triple product, so in an unsmoothed field its error could exceed J itself."""
-        return _WORST_POINT * unresolved(self.series.powers(density=True)[STRAIN])
+        """The least interpolated J that stands clear of its own error.
+
+        J is a triple product, so in an unsmoothed field its error could exceed J itself.
+        """
+        return _WORST_ERROR_OVER_RMS * unresolved(self.series.powers(density=True)[STRAIN])
 
     def add_newton_error(self, last_step: float) -> None:
+        """Count the error that an unchecked last Newton step of this length leaves."""
         powers = self.series.powers(density=True)
         self._add({m: curvature(self._box, p) * last_step**2 / 2 for m, p in powers.items()})
 
@@ -86,9 +98,10 @@ class InterpolationErrors:
 def stencil_for(
     box: PeriodicBox, powers: Sequence[Array], accuracy: float, points: int
 ) -> tuple[Stencil, float]:
-    """For fields of these powers at so many points, and its worst relative error. Collective.
+    """A stencil that interpolates fields with these `powers` to so many `points`. Collective.
 
     It is on the coarsest grid that reaches the `accuracy`, since that grid is most of the memory.
+    Its worst relative error comes with it.
     """
     relative = np.max([power / (power.sum() + TINY) for power in powers], axis=0)
 

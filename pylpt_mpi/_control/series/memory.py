@@ -1,4 +1,9 @@
-"""The memory that each stage of a step needs, in bytes for each cell of the grid."""
+"""The memory that each stage of a step needs, in bytes for each cell of the grid.
+
+A run asks before each order whether it will fit, and `pylpt plan` prices a whole run with the same
+functions. Throughout, `share` is the cells of the working grid over those of the user's, and
+`width` the bytes of a real number.
+"""
 
 import math
 from collections.abc import Iterable
@@ -22,14 +27,15 @@ from pylpt_mpi._state.start import Fluid
 RANK_BYTES = 140 << 20
 #: The share of a node's memory that a run allows itself.
 USABLE = 0.9
-# What the ghosts add to the samples of a regrid, on many ranks.
-_USUAL_GHOSTS = 1.3
+# Ghost cells multiply the samples of a regrid by about this, on many ranks.
+_USUAL_GHOST_FACTOR = 1.3
 # What an unsmoothed field needs to be interpolated to the default tolerance.
 _GLASS_OVERSAMPLING = 1.25
-# In fields, to transform one term's gradient.
-_LEAST_WORK_SPACE = 8
-# The modes of Ψ, J and Jδ; and in single precision those of Ψ's last change, and 13 sets of planes.
-_LOOKING_BYTES = 5 * 8 + 16 * 4
+# The fields of work space that it takes to transform one term's gradient.
+_LEAST_WORK_FIELDS = 8
+# To measure the density's sensitivity: the modes of Ψ, J and Jδ; and in single precision those of
+# Ψ's last change, and 13 sets of planes.
+_SENSITIVITY_BYTES = 5 * 8 + 16 * 4
 
 
 @dataclass(frozen=True)
@@ -47,13 +53,14 @@ def series_bytes(terms: Iterable[Term]) -> float:
 def order_bytes(terms: list[Term], channels: int, width: int, *, dealias: bool) -> float:
     """Beside the series, to make so many channels of sources from these terms, in this width."""
     if not dealias:
-        return gradient_bytes(terms, width) + width * max(2 * channels + 1, _LEAST_WORK_SPACE)
+        return gradient_bytes(terms, width) + width * max(2 * channels + 1, _LEAST_WORK_FIELDS)
     # A term has 3 or 6 sets of planes, which the sources write over. Pairs take 3/2 of the planes.
     planes = max(sum(3 if term.components == 1 else 6 for term in terms), channels) + 1
     return width * (planes * (3 / 2 if len(terms) == 1 else 1) + channels)
 
 
 def gradient_bytes(terms: list[Term], width: int) -> float:
+    """The terms' gradients at the grid points. A potential's is symmetric, with 6 entries."""
     return width * sum(6 if term.components == 1 else 9 for term in terms)
 
 
@@ -78,7 +85,7 @@ def output_bytes(share: float, motion: Term, *, on_grid: bool) -> float:
 def load_bytes(
     load: PreparedLoad | None, grid: int, share: float, motion: Term, ranks: int
 ) -> float:
-    """The same for the particles of a load, on so many `ranks`."""
+    """What sampling the particles of a load needs beside the series, on so many `ranks`."""
     if load is None:
         return 0.0
     width = motion.width
@@ -100,6 +107,7 @@ def particle_bytes(load: PreparedLoad | None, grid: int, width: int, ranks: int)
 
 
 def motion_of(series: Series) -> Term:
+    """The form that the series' sum takes: a potential only if every term is one."""
     return Term(max(map(len, series.fields), default=1), 4 if series.is_single else 8)
 
 
@@ -116,8 +124,8 @@ def building_bytes(series: Series, choice: NextOrder, *, density: bool) -> float
         return stored + adding
     # The gradients are kept meanwhile, in case another order is needed.
     kept = gradient_bytes(terms, 2 if choice.packed else width)
-    looking = (width * choice.channels + _LOOKING_BYTES) * density
-    return stored + kept + max(adding - gradient_bytes(terms, width), looking)
+    measuring = (width * choice.channels + _SENSITIVITY_BYTES) * density
+    return stored + kept + max(adding - gradient_bytes(terms, width), measuring)
 
 
 def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> float:
@@ -145,7 +153,7 @@ def free_bytes(allowed: int | None, world: World) -> float:
 
 
 def start_bytes(start: StepStart) -> float:
-    """A re-expansion holds its own start, and the caller that of the run."""
+    """The start of a step. A re-expansion holds its own, and the caller still holds the run's."""
     fields = 4 if isinstance(start.fields, Fluid) else 1
     starts = fields * start.fields.delta.itemsize // 2 + 32 * (start.index > 0)
     particles = start.particles or Particles()
@@ -157,7 +165,8 @@ def most_oversampling(schedule: Schedule, series: Series) -> float:
     """The finest grid for the regrid that fits. Collective."""
     share = (series.box.grid / schedule.grid) ** 3
     room = spare_bytes(schedule) - share * series_bytes(terms_of(series))
-    return max([1.0, *(x for x in OVERSAMPLINGS if regrid_bytes(x, _USUAL_GHOSTS, share) < room)])
+    fitting = (x for x in OVERSAMPLINGS if regrid_bytes(x, _USUAL_GHOST_FACTOR, share) < room)
+    return max(fitting, default=1.0)
 
 
 def _width(choice: NextOrder) -> int:

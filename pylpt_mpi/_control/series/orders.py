@@ -1,6 +1,9 @@
-"""Raise a series' order until it is as accurate as its step needs, or can gain no more.
+"""Choose a series' order: raise it until the series is accurate enough, or can gain no more.
 
-All here is collective. It looks at a series and chooses; it builds none.
+`SeriesStepper` builds what `first_choice` returns. It then alternates `review` and `next_choice`
+until the latter returns None. Instead of a next order, that may ask for a fresh start: on a finer
+grid, with less compression, or over a shorter time. Nothing here builds a series, and every
+function is collective.
 """
 
 import math
@@ -14,7 +17,7 @@ from pylpt_mpi._control.series.assessment import Assessment
 from pylpt_mpi._control.series.choices import FirstOrder, NextOrder, PartialSeries
 from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.series.sums import DOUBLE_PRECISION_ERROR, HIGHEST_AUTOMATIC_ORDER
-from pylpt_mpi._control.series.tail import TERMS
+from pylpt_mpi._control.series.tail import LAST_TERMS
 from pylpt_mpi._control.series.validity import Validity
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._lpt.dips import NEAR_COLLAPSE
@@ -23,22 +26,26 @@ from pylpt_mpi._lpt.sensitivity import Sensitivity
 
 #: The relative error to which a caustic's time is sought.
 CAUSTIC_ACCURACY = 2e-3
-#: A series is not used where its terms fall more slowly than this.
+#: A series is not used where each term is more than this much of the one before.
 SAFE_RATIO = 0.85
 
 # A mapped sum is tried on a void this many times deeper than the plain sum can take. Its terms then
 # still fall by half.
 _MAPPED_REACH = 8.0
-# No grid can regrid an unsmoothed field, so its plain sum is tried this far past T.
+# No grid can regrid an unsmoothed field, so its plain sum is tried this far past the time of
+# validity.
 _UNSMOOTHED_OVERRUN = 1.6
 # A timeline is cut back to this multiple of the time to a caustic, if that saves as much again.
 _PAST_A_CAUSTIC = 1.25
 # Extrapolation in the order magnifies what compression leaves out. For a caustic's time it may
 # leave out this much of the first order, and for the density of a peak this much of the last.
 _COMPRESSION_FOR_A_CAUSTIC = 1e-6
-# Low orders can exaggerate the density's sensitivity. A series that needed more is made again.
+# Low orders can exaggerate the density's sensitivity, so compression allows for no more than this.
+# A series that needed more is made again.
 _MOST_FORESEEN_MAGNIFICATION = 30.0
+# It is then compressed less by at least this factor, so that fresh starts are few.
 _LEAST_TIGHTENING = 30.0
+# The working grid is first checked at this order, before the costly ones are spent on it.
 _ORDER_THAT_CHECKS_THE_GRID = 3
 # A search for a caustic costs about as much as an order, and its error falls ever more slowly.
 _ORDERS_THAT_SEARCH = (2, 4, 6, 8, 10, 12, 16, 20, 24)
@@ -47,7 +54,11 @@ _ORDERS_THAT_SEARCH = (2, 4, 6, 8, 10, 12, 16, 20, 24)
 def first_choice(
     schedule: Schedule, validity: Validity, least_grid: float = 0, tightening: float = 1
 ) -> FirstOrder:
-    """A series for all the times that the step might reach."""
+    """Begin a series, on a timeline that covers all the times that the step might reach.
+
+    A fresh start passes the `least_grid` and the `tightening` that the last try showed to be
+    needed.
+    """
     settings, clock, horizon = schedule.settings, schedule.clock, schedule.a_planned
     if not settings.fixed_steps and not settings.extrapolates:
         overrun = _UNSMOOTHED_OVERRUN if schedule.start.reaches_nyquist else 1
@@ -59,7 +70,11 @@ def first_choice(
 
 
 def next_choice(found: Assessment, spare: float) -> NextOrder | FirstOrder | None:
-    """One more order in `spare` bytes a cell, a fresh start, or None if the series is finished."""
+    """What to do next with a series, with `spare` bytes of memory a cell.
+
+    That is one more order, a fresh start, or None if the series is finished. An order that the user
+    named and that does not fit raises `InputError`.
+    """
     schedule, partial, series = found.schedule, found.partial, found.series
     if _has_enough_orders(found):
         return _less_compressed(found)
@@ -104,7 +119,7 @@ def review(found: Assessment) -> PartialSeries:
         partial.crossing or series.orders[-1].min_jacobian < NEAR_COLLAPSE
     ):
         partial = replace(partial, crossing=first_crossing(found, horizon))
-        if schedule.settings.wants_grid and order >= TERMS:
+        if schedule.settings.wants_grid and order >= LAST_TERMS:
             x, y, z = found.min_jacobian.latest.dips[0].label.tolist()
             partial = replace(partial, peak=(x, y, z))
         a_cross = partial.a_cross
@@ -147,6 +162,7 @@ def _finer_grid(found: Assessment) -> float | None:
 
 
 def _has_enough_orders(found: Assessment) -> bool:
+    """Whether the outputs, a caustic's time and a next step have all that more orders can give."""
     schedule, errors, crossing = found.schedule, found.errors, found.partial.crossing
     order, a = len(found.series.orders), schedule.probe_time(found.partial)
     if schedule.settings.fixed_order:
@@ -158,7 +174,7 @@ def _has_enough_orders(found: Assessment) -> bool:
         if crossing.of_orders > floor:
             return False
     total = errors.sums.at(a)
-    if (order >= 2 * TERMS and _diverges(found, a)) or all(total.tail <= total.rounding):
+    if (order >= 2 * LAST_TERMS and _diverges(found, a)) or all(total.tail <= total.rounding):
         return True
     outputs = schedule.outputs_until(a)[::-1]
     if any(_lacks_orders(found, x, errors.expected(x)) for x in outputs):
@@ -196,7 +212,7 @@ def _less_compressed(found: Assessment) -> FirstOrder | None:
 
 def _diverges(found: Assessment, a: float) -> bool:
     total = found.errors.sums.at(a)
-    return len(found.series.orders) >= TERMS and total.ratio > 1 / SAFE_RATIO
+    return len(found.series.orders) >= LAST_TERMS and total.ratio > 1 / SAFE_RATIO
 
 
 def _can_restart(found: Assessment, a: float) -> bool:

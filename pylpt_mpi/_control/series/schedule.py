@@ -1,4 +1,4 @@
-"""The times that one step has before it."""
+"""The times that matter to one step: its start, the outputs to come, and its planned end."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,7 +27,7 @@ class Schedule:
 
     @cached_property
     def outputs(self) -> list[float]:
-        """Those that are still to come."""
+        """The output times that earlier steps have not reached."""
         run, is_first = Clock(self.start.a_first), self.start.index == 0
         return [
             a for a in self.settings.outputs if is_first or run.is_before(self.clock.a_start, a)
@@ -52,6 +52,7 @@ class Schedule:
         return [a for a in self.outputs if not self.clock.is_before(a_end, a)]
 
     def ends_with(self, step: StepChoices) -> bool:
+        """Whether this is the last step: it reaches the last output, or meets a caustic."""
         return step.a_end == self.a_last or step.crossing is not None
 
     def probe_time(self, partial: PartialSeries) -> float:

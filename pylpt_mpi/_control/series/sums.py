@@ -1,7 +1,11 @@
-"""The best sum of a series at each time, and what it lacks.
+"""Choose the best sum of a series at each time, and estimate what it lacks.
 
-Each map of `_lpt.summation` gives a sum, and each sum is judged by its own last terms. So nothing
-is assumed of where the singularities are, and the plain sum wins where they leave the real axis.
+Each conformal map (p, q) of `_lpt.summation` sums the same orders with other weights. About a
+thousand maps are tried, and each sum is judged by its own last terms (`tail`) and by the noise that
+its weights magnify. So nothing is assumed of where the singularities are, and the plain sum wins
+where they leave the real axis. A fixed order always takes the plain sum.
+
+The trial touches no field. It works on the terms' sketches (`_lpt.sketch`).
 """
 
 import math
@@ -14,7 +18,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.caustic.peak import errors_at_peak
 from pylpt_mpi._control.series.choices import Point
 from pylpt_mpi._control.series.measures import MEASURES, STRAIN, STRAIN_RATE, TINY
-from pylpt_mpi._control.series.tail import TERMS, coming_ratio, geometric_sum, tail
+from pylpt_mpi._control.series.tail import LAST_TERMS, coming_ratio, geometric_sum, tail
 from pylpt_mpi._cosmology.timeline import FORCE, VALUE
 from pylpt_mpi._lpt.compression import SINGLE_PRECISION_ERROR
 from pylpt_mpi._lpt.element import element
@@ -29,24 +33,24 @@ DOUBLE_PRECISION_ERROR = 3e-15
 
 # The best of many sums has last terms that are small partly by chance. With this factor, no run
 # of benchmarks/error_study misses its tolerance in silence.
-_SAFETY = 2.0
+_TAIL_MARGIN = 2.0
 # The values of q and of p / (1 - p) that are tried. Twice as many gain under half an order.
-_LADDER = np.r_[0, np.geomspace(0.03, 24, 31)]
+_Q_TRIED = np.r_[0, np.geomspace(0.03, 24, 31)]
 # The relative error of δ over the grid, for a unit one at the peak. It is 0.1 to 0.9, by where the
 # points fall, and only steers the choice of map.
 _PEAK_SHARE = 0.5
-# A top-hat has Ψ2 / Ψ1 = δ / 7.
-_TOP_HAT_RATIO = 1 / 7
 
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """Σ weights[n] Ψₙ₊₁, through the map (p, q). Its coming terms fall by `ratio`.
+    """The sum Σ weights[n] Ψₙ₊₁ at one time, through the map (`p`, `q`).
 
-    `at_peak` is the relative error in the density of an element that is about to collapse, or 0.
-    The arrays [measure] are rms values: its `size`, what is `nonlinear` in it, the `tail` that it
-    lacks, and the errors of `compression` and `rounding` that its weights magnify.
-    `change` has the weights of what its last two orders changed, scaled to a unit rms of ∇Ψ.
+    - `ratio`: each coming term over the one before it.
+    - `at_peak`: the relative error in the density of an element that is about to collapse, or 0.
+    - `size`, `nonlinear`: the rms [measure] of the sum, and of its part beyond first order.
+    - `tail`, `compression`, `rounding`: the rms errors [measure] from the missing orders, from
+      dropped terms, and from rounding.
+    - `change`: the weights of what the last two orders changed, scaled to a unit rms of ∇Ψ.
     """
 
     weights: Array
@@ -63,10 +67,11 @@ class Sum:
 
 
 class Sums:
-    """Of a series that may be `mapped`, and whose start has peaks of `crest` times its rms.
+    """The best `Sum` of a series at any time. Making one is collective, and so are its methods.
 
+    Unless it may be `mapped`, that is the plain sum. The start has peaks of `crest` times its rms.
     Near a caustic the density's error is at the element with the label `peak`, which the rms hardly
-    notices. A sum is then judged there too. Making one is collective, and so are its methods.
+    notices. A sum is then judged there too.
     """
 
     def __init__(
@@ -82,7 +87,7 @@ class Sums:
         return self._found[a]
 
     def modes(self, a: float, row: int = VALUE) -> Array:
-        """Those of Ψ, Ψ' or 𝒯Ψ. All three take the same weights."""
+        """The modes of Ψ, Ψ' or 𝒯Ψ, by `row`. All three take the same weights."""
         return self.series.modes(a, row, self.at(a).weights)
 
     def gain(self, a: float, error: float) -> float:
@@ -108,22 +113,26 @@ class Sums:
             change[:fewer] -= self._best(a, orders[:, :fewer, :fewer]).weights
         sizes = np.linalg.norm(change @ orders, axis=-1)
         lacking = best.tail
-        if self._mapped and len(change) >= TERMS:
-            lacking = np.maximum(lacking, _SAFETY * geometric_sum(sizes, best.ratio**2))
+        if self._mapped and len(change) >= LAST_TERMS:
+            lacking = np.maximum(lacking, _TAIL_MARGIN * geometric_sum(sizes, best.ratio**2))
         change = change / sizes[STRAIN] if sizes[STRAIN] > TINY else 0 * change
         return replace(best, tail=lacking, change=change)
 
     def _best(self, a: float, orders: Array) -> Sum:
+        """The sum whose ∇Ψ and ∇u have the least error, of `orders` [measure, order, number]."""
         order = orders.shape[1]
         sizes = np.linalg.norm(orders, axis=-1)
         tabulated = 2 ** math.ceil(math.log2(order))
         # Two orders show no convergence by which to judge a map.
         p, q, terms, sums = _maps(tabulated) if self._mapped and order > 2 else _plain(order)
-        terms, weights = terms[:, max(order - TERMS, 0) : order, :order], sums[:, order - 1, :order]
+        terms, weights = (
+            terms[:, max(order - LAST_TERMS, 0) : order, :order],
+            sums[:, order - 1, :order],
+        )
         changes = np.linalg.norm(terms.reshape(-1, order) @ orders, axis=-1)
         changes = changes.reshape(len(MEASURES), *terms.shape[:2])
         ratios = np.maximum(self._ratios(a, changes, sizes), convergence_rate(p, q))
-        tails = _SAFETY * tail(changes, order, ratios)
+        tails = _TAIL_MARGIN * tail(changes, order, ratios)
         compression, rounding = (
             np.sqrt(each**2 @ weights.T**2) for each in self._errors_by_order(a, sizes)
         )
@@ -131,9 +140,9 @@ class Sums:
         cost = np.nan_to_num(relative[STRAIN] + relative[STRAIN_RATE], nan=np.inf)
         best = int(np.argmin(cost))
         at_peak = np.zeros(len(p))
-        if self._peak is not None and order >= TERMS:
+        if self._peak is not None and order >= LAST_TERMS:
             strains = self._peak.strains(a)[:order]
-            at_peak = _SAFETY * errors_at_peak(strains, weights, best, p[best], q[best])
+            at_peak = _TAIL_MARGIN * errors_at_peak(strains, weights, best, p[best], q[best])
             best = int(np.argmin(cost + (_PEAK_SHARE * at_peak) ** 2))
         summed = weights[best] @ orders
         return Sum(
@@ -151,7 +160,7 @@ class Sums:
         )
 
     def _sketched(self, a: float) -> Array:
-        """[measure, order, number]."""
+        """Each order's sketch at `a`, as [measure, order, number]."""
         series = self.series
         by_order = list(series.by_order(series.timeline.at(series.histories, a)))
         return np.array([
@@ -160,7 +169,7 @@ class Sums:
         ])  # fmt: skip
 
     def _ratios(self, a: float, changes: Array, sizes: Array) -> Array:
-        """[measure, map]."""
+        """Each coming term over the one before it, as [measure, map]."""
         order = sizes.shape[1]
         if order > 2:
             return coming_ratio(changes, order, sizes[:, :1])
@@ -180,7 +189,8 @@ class Sums:
             elapsed = math.log(a / series.timeline.a_start)
             force = series.timeline.roughly_at(series.orders[0].size(FORCE, GRADIENT), a)
             strain = min(strain, elapsed**2 / 2 * (strain + float(force)))
-        return strain * max(1 / _SAFETY, _TOP_HAT_RATIO * self._crest)
+        # A top-hat has Ψ2 / Ψ1 = δ / 7.
+        return strain * max(1 / _TAIL_MARGIN, 1 / 7 * self._crest)
 
     def _errors_by_order(self, a: float, sizes: Array) -> tuple[Array, Array]:
         """[measure, order]: from compression, single precision included, and from rounding."""
@@ -196,7 +206,7 @@ class Sums:
 @cache
 def _maps(orders: int) -> tuple[Array, Array, Array, Array]:
     """The p and q of each map, and the weights of its terms and of its sums. The first is plain."""
-    p, q = (x.ravel() for x in np.meshgrid(_LADDER / (1 + _LADDER), _LADDER))
+    p, q = (x.ravel() for x in np.meshgrid(_Q_TRIED / (1 + _Q_TRIED), _Q_TRIED))
     terms = term_weights(p, q, orders)
     return p, q, terms, np.cumsum(terms, axis=1)
 

@@ -1,4 +1,13 @@
-"""The sum of the terms that a series lacks, from the sizes of those that it has."""
+"""Estimate the terms that a series lacks, from the sizes of the last few that it has.
+
+With dₘ the size of term m, and N the order, the coming terms are taken to fall by
+
+    r = (1 + 6/N²) √max(d_N / d_N₋₂, d_N₋₁ / d_N₋₃)
+
+and they add up to
+
+    tail = max(d_N, r d_N₋₁) r / (1 - r).
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,13 +15,13 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.series.measures import ROUNDING_LEVEL, TINY
 
-#: How many of the last terms are looked at.
-TERMS = 4
+#: How many of the last terms are looked at: two ratios, each of terms that are two apart.
+LAST_TERMS = 4
 
 # Near a singularity at ε = R the terms go as n^-p / Rⁿ (Darboux), with p = 2 for the rms of a
 # collapse. The ratio that the last terms show is that of three orders before the coming one, and
 # over those it rises by 3p / n².
-_RISE = 6
+_RISE_OF_RATIO = 6
 # Where the terms fall more slowly or not at all, the tail is of the order of n last terms.
 _SLOWEST_RATIO = 0.95
 
@@ -25,10 +34,10 @@ def coming_ratio(sizes: Array, order: int, first: ArrayLike) -> Array:
     """
     floored = sizes + ROUNDING_LEVEL * np.asarray(first)[..., None] + TINY
     ratio = np.sqrt(sizes[..., 2:] / floored[..., :-2]).max(axis=-1, initial=0)
-    if order < TERMS:
+    if order < LAST_TERMS:
         # The first term is larger than the others' law would have it.
         ratio = np.maximum(ratio, sizes[..., -1] / floored[..., -2])
-    return np.asarray(ratio * (1 + _RISE / order**2))
+    return np.asarray(ratio * (1 + _RISE_OF_RATIO / order**2))
 
 
 def tail(sizes: Array, order: int, ratio: ArrayLike) -> Array:

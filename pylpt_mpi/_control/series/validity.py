@@ -2,7 +2,9 @@
 
 Nadkarni-Ghosh & Chernoff (2013, section 2.9) treat each point as a top-hat, and take the least T.
 A top-hat's radius obeys 𝒯y = -β ((1 + εδ) / y² - y) / 3, from y = 1 and y' = ε δ_v. T is when the
-radius of convergence of y's series in ε falls to 1.
+radius of convergence of y's series in ε falls to 1. Here δ_v = div u / 3.
+
+A step of fixed order ends before T. With an automatic order, T only bounds the series' timeline.
 """
 
 import math
@@ -19,16 +21,23 @@ from pylpt_mpi._fields.calculus import divergence
 from pylpt_mpi._state.start import Fluid, InitialFields
 
 # T is sought up to this factor in a beyond the last output; often there is none.
-SEARCH_FACTOR = 10.0
-
-_SAFE_RATIO = 0.8
-# A top-hat is expanded to so many orders. The largest of a few of the last are compared with those
-# of some orders before.
-_ORDERS, _FEW, _BEFORE = 24, 6, 10
-_DIRECTIONS = 32  # in the plane of δ and δ_v
-_PANEL_WIDTH, _LEAST_PANELS = 0.25, 16  # of a timeline that can follow the highest order
-_VAST, _INSTANT = 1e250, 1e-9
-_TRUSTED_NODE = 4 * PANEL_NODES  # before this, a polynomial cannot follow the 24th power of time
+_SEARCH_FACTOR = 10.0
+# A step of fixed order ends when each order of a top-hat is this much of the one before.
+_SAFE_TOP_HAT_RATIO = 0.8
+# A top-hat is expanded to so many orders.
+_ORDERS = 24
+# Its ratio is that of the largest of the last few orders to the largest of as few, some way back.
+_ORDERS_COMPARED, _ORDERS_BACK = 6, 10
+# Only the strongest top-hat in each of so many directions of the (δ, δ_v) plane is expanded.
+_DIRECTIONS = 32
+# A timeline that can follow the highest order has panels this wide in ln a, and so many at least.
+_PANEL_WIDTH, _LEAST_PANELS = 0.25, 16
+# Before this node, a polynomial cannot follow the 24th power of time.
+_FIRST_TRUSTED_NODE = 4 * PANEL_NODES
+# A source is capped here, short of overflow.
+_LARGEST_SOURCE = 1e250
+# A timeline this short in ln a is not halved again.
+_SHORTEST_SEARCH = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,7 @@ class Validity:
 
 
 def time_of_validity(start: InitialFields, a_last: float) -> Validity:
-    """The least over the grid, on the way to `a_last`. Collective."""
+    """The least T of any grid point, for a run that heads for `a_last`. Collective."""
     box, world = start.box, start.box.world
     delta = box.inverse(start.delta, dtype=start.delta.real.dtype)
     lowest, highest = float(world.min(delta.min())), float(world.max(delta.max()))
@@ -66,14 +75,15 @@ def time_of_validity(start: InitialFields, a_last: float) -> Validity:
 def top_hat_limits(
     cosmology: Cosmology, a_start: float, a_last: float, delta: Array, delta_v: Array
 ) -> tuple[float, float]:
-    """`a_valid` and `a_safe`, the least of these top-hats'."""
-    a_far = _search_end(cosmology, a_last) if a_last >= a_start else a_last / SEARCH_FACTOR
+    """The earliest `a_valid` and `a_safe` of top-hats that have these δ and δ_v at `a_start`."""
+    a_far = _search_end(cosmology, a_last) if a_last >= a_start else a_last / _SEARCH_FACTOR
     while True:
         timeline = _fine_timeline(cosmology, a_start, a_far)
         source = -np.outer(delta, timeline.gravity) / 3
         linear = timeline.solve(source, longitudinal=True, rate=delta_v)[:, VALUE]
         ratios = _ratios(top_hat_series(timeline, linear, delta, growing=False))
-        if ratios[_TRUSTED_NODE] < _SAFE_RATIO or abs(math.log(a_far / a_start)) < _INSTANT:
+        is_resolved = ratios[_FIRST_TRUSTED_NODE] < _SAFE_TOP_HAT_RATIO
+        if is_resolved or abs(math.log(a_far / a_start)) < _SHORTEST_SEARCH:
             return _limits(timeline, ratios)
         a_far = a_start * (a_far / a_start) ** (1 / 2)
         # Look again on a shorter timeline, but never end it before T.
@@ -82,7 +92,11 @@ def top_hat_limits(
 
 
 def top_hat_series(timeline: Timeline, linear: Array, delta: Array, *, growing: bool) -> Array:
-    """The orders [order, top-hat, node] of the radius y, from 0."""
+    """The series of a top-hat's radius y, as [order, top-hat, node], from order 0.
+
+    `linear` is its first order, and `delta` its δ at the start. In the `growing` mode no order has
+    a decaying part.
+    """
     y = np.zeros((_ORDERS + 1, *linear.shape))
     inverse_square = np.zeros_like(y)
     y[0], y[1], inverse_square[0], inverse_square[1] = 1, linear, 1, -2 * linear
@@ -92,7 +106,7 @@ def top_hat_series(timeline: Timeline, linear: Array, delta: Array, *, growing: 
             known = np.einsum("k,kij,kij->ij", weights, y[1:n], inverse_square[n - 1 : 0 : -1])
             source = -timeline.gravity / 3 * (known + delta[:, None] * inverse_square[n - 1])
             # An overflow at a late time must not reach the early ones.
-            source = np.fmin(np.fmax(source, -_VAST), _VAST)
+            source = np.fmin(np.fmax(source, -_LARGEST_SOURCE), _LARGEST_SOURCE)
             if growing:
                 y[n] = solve_growing(timeline, source, n, longitudinal=True)[:, VALUE]
             else:
@@ -111,7 +125,7 @@ def _growing_limits(cosmology: Cosmology, amplitude: float, a_last: float) -> tu
 
 
 def _search_end(cosmology: Cosmology, a_last: float) -> float:
-    return max(while_expanding(cosmology, a_last * SEARCH_FACTOR), a_last)
+    return max(while_expanding(cosmology, a_last * _SEARCH_FACTOR), a_last)
 
 
 def _fine_timeline(cosmology: Cosmology, a_start: float, a_end: float) -> Timeline:
@@ -126,11 +140,11 @@ def _ratios(y: Array) -> Array:
     makes the orders oscillate, so the largest of a few are compared.
     """
     sizes = np.abs(y) * np.arange(_ORDERS + 1)[:, None, None] ** (5 / 3)
-    early, late = sizes[-_FEW - _BEFORE : -_BEFORE].max(axis=0), sizes[-_FEW:].max(axis=0)
+    early, late = (x[-_ORDERS_COMPARED:].max(axis=0) for x in (sizes[:-_ORDERS_BACK], sizes))
     with np.errstate(invalid="ignore"):
-        ratios = np.nan_to_num(late / (early + TINY**2), nan=np.inf).max(axis=0) ** (1 / _BEFORE)
-    ratios[:_TRUSTED_NODE] = 0
-    return np.asarray(np.maximum.accumulate(ratios))
+        ratios = np.nan_to_num(late / (early + TINY**2), nan=np.inf).max(axis=0)
+    ratios[:_FIRST_TRUSTED_NODE] = 0
+    return np.asarray(np.maximum.accumulate(ratios ** (1 / _ORDERS_BACK)))
 
 
 def _limits(timeline: Timeline, ratios: Array) -> tuple[float, float]:
@@ -140,7 +154,7 @@ def _limits(timeline: Timeline, ratios: Array) -> tuple[float, float]:
             return timeline.a_end
         return float(np.interp(level, ratios[node - 1 : node + 1], timeline.a[node - 1 : node + 1]))
 
-    return reaches(1.0), reaches(_SAFE_RATIO)
+    return reaches(1.0), reaches(_SAFE_TOP_HAT_RATIO)
 
 
 def _extremes(delta: Array, delta_v: Array) -> Array:

@@ -19,32 +19,38 @@ from pylpt_mpi._fft.lengths import MORE_PRIMES, fast_length
 from pylpt_mpi._fields.resolution import unresolved
 from pylpt_mpi._lpt.sensitivity import Sensitivity
 
-#: A smaller grid costs little but the fixed work of each order.
+#: The coarsest working grid. A smaller one costs little but the fixed work of each order.
 LEAST_GRID = 32
 # Nearer than this to the user's grid, the gain is not worth the risk of a second try.
 _MOST_OF_THE_USERS = 0.95
 # A second try is at least this much finer, so that it is never the same grid.
-_LEAST_GROWTH = 1.02
+_LEAST_REFINEMENT = 1.02
 
-# The guess: order n has the first one's spectrum convolved n times, and a size that falls by these
-# ratios times the strain. They were fitted to varied problems, and a poor fit costs only time.
-_SECOND_ORDER_RATIO = 0.4
-_RATIO = 0.1  # times n - 1
-_SLOWEST_RATIO = 0.6
-_ORDERS = 12
-_MAGNIFICATION = 10.0  # of an error in δ at the peaks, for each unit of strain
+# The guess: order n has the first one's spectrum convolved n times. The numbers below were fitted
+# to varied problems, and a poor fit costs only time.
+_ORDERS_FORESEEN = 12
+# Order 2 over order 1, and order n over order n - 1 and over n - 1, for each unit of strain.
+_SECOND_ORDER_RATIO, _HIGHER_ORDER_RATIO = 0.4, 0.1
+# No order is taken to be more than this much of the one before.
+_MOST_ORDER_RATIO = 0.6
+# How much the peaks magnify an error in δ, for each unit of strain.
+_MAGNIFICATION = 10.0
+# A loss below this share of what is allowed need not be seen by the later check.
 _NEGLIGIBLE = 1e-3
 
 
 def choose_grid(schedule: Schedule, first: PartialSeries, least: float) -> WorkingGrid:
-    """The coarsest from `least` that seems enough, for a series of first order. Collective."""
+    """The coarsest grid of at least `least` that seems enough, from the first order. Collective."""
     users = first.series.box.grid
     needed = users if usable_grid(least, users) == users else needed_grid(schedule, first)
     return WorkingGrid(usable_grid(max(needed, least), users))
 
 
 def needed_grid(schedule: Schedule, first: PartialSeries) -> float:
-    """A guess from the first order. It need not be whole, and may be infinite. Collective."""
+    """The points a side beyond which the foreseen spectrum has less than is allowed. Collective.
+
+    It need not be whole, and is infinite if only the user's grid will do.
+    """
     # A named order is meant to be that order on the user's grid.
     if schedule.settings.fixed_order or first.series.dealias:
         return math.inf
@@ -69,7 +75,7 @@ def needed_grid(schedule: Schedule, first: PartialSeries) -> float:
 
 
 def usable_grid(needed: float, users: int) -> int:
-    """The next that is even and quick to transform, or else the user's own."""
+    """The next even size from `needed` that is quick to transform, or else the `users` grid."""
     grid = fast_length(min(max(needed, LEAST_GRID), users), MORE_PRIMES)
     return grid if grid <= _MOST_OF_THE_USERS * users else users
 
@@ -95,7 +101,7 @@ def finer_grid(
     # The error falls about exponentially with the grid, from 1 on no grid at all.
     e_folds = max(-math.log(worst * budget.allowed(schedule, a)), 1)
     more = math.log(worst / budget.WORKING_GRID_SHARE) / e_folds
-    return series.box.grid * (_LEAST_GROWTH + more)
+    return series.box.grid * (_LEAST_REFINEMENT + more)
 
 
 def _foreseen_power(linear: Array, strain: float, scale: float) -> Array:
@@ -104,9 +110,9 @@ def _foreseen_power(linear: Array, strain: float, scale: float) -> Array:
     order, size = both_signs, 1.0
     total = np.zeros(2 * len(linear))
     total[: len(linear)] = linear / linear.sum()
-    for n in range(2, _ORDERS + 1):
-        ratio = _SECOND_ORDER_RATIO * strain if n == 2 else _RATIO * (n - 1) * max(strain, scale)
-        size *= min(ratio, _SLOWEST_RATIO)
+    for n in range(2, _ORDERS_FORESEEN + 1):
+        higher = _HIGHER_ORDER_RATIO * (n - 1) * max(strain, scale)
+        size *= min(_SECOND_ORDER_RATIO * strain if n == 2 else higher, _MOST_ORDER_RATIO)
         order = np.convolve(order, both_signs)
         positive = order[len(order) // 2 :][: len(total)]
         total[: len(positive)] += 2 * size**2 * positive
