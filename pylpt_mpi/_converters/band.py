@@ -20,7 +20,10 @@ def band(
     shape: str,
     keeps: Callable[[Mode], bool],
 ) -> dict[str, float | str]:
-    """The keys of [initial]. `keeps` is the code's test of a mode, and `key` its setting."""
+    """The keys of [initial] for a "cube" or a "sphere" of `limit` fundamental modes.
+
+    `keeps` is the code's own test of a mode, and `key` is its setting.
+    """
     half = grid // 2  # the Nyquist planes are empty in any case
     if shape == "cube":
         if limit >= half:
@@ -39,7 +42,7 @@ def band(
 
 
 def ngenic_band(source: ParameterFile, sample: int, grid: int) -> dict[str, float | str]:
-    """That of N-GenIC, 2LPTic or Gadget-4, whose Nsample is `sample`."""
+    """The band of N-GenIC, 2LPTic or Gadget-4, whose Nsample is `sample`."""
     is_gadget4 = source.code == "Gadget-4"
     box = source.number("BoxSize" if is_gadget4 else "Box")
 

@@ -1,4 +1,10 @@
-"""A universe of matter, radiation, curvature, and smooth neutrinos and dark energy."""
+"""A universe of matter, radiation, curvature, and smooth neutrinos and dark energy.
+
+Only baryons and dark matter, "cb", cluster. The rest of the package sees the background through two
+functions of time, `drag` and `gravity`. With s = ln a, a linear perturbation obeys
+
+    d²δ/ds² + γ dδ/ds = β δ,    γ = 2 + d ln H / d ln a,    β = (3/2) Ωcb(a).
+"""
 
 import math
 from dataclasses import dataclass, fields
@@ -11,8 +17,6 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_number
 from pylpt_mpi._cosmology import neutrinos
 from pylpt_mpi._cosmology.growth_equation import scale_factors, solve_growth
-from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE as NEUTRINO_TEMPERATURE
-from pylpt_mpi._cosmology.neutrinos import T_CMB as T_CMB
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._magnitudes import require_in_range, require_scale
 
@@ -29,13 +33,46 @@ _EARLY, _EARLIEST_START = 1e-6, 1e-14
 
 @dataclass(frozen=True)
 class Cosmology:
-    """A background whose dark energy has w = w0 + wa (1 - a), and Ω = 1 - Ωm - Ωr - Ωk today.
+    """The background universe: its expansion, and the linear growth in it.
 
-    `m_nu` has the neutrinos' masses in eV, and needs `h`. They are part of `omega_m`, and do not
-    cluster. `omega_r` is for photons and massless species alone.
+    Make one first. Every start takes it, and every snapshot carries it. It cannot be changed:
+    use `dataclasses.replace` to get another. The expansion rate is
 
-    `h`, `omega_b` and `n_s` are needed only by the spectra and file formats that use them.
-    `sigma8` rescales a linear spectrum. `A_s` is the primordial amplitude, for CAMB built in.
+        (H / H0)² = Ωcb / a³ + Ωr / a⁴ + Ωk / a² + Ων(a)
+                    + Ωde a^(-3 (1 + w0 + wa)) exp(3 wa (a - 1))
+
+    Dark energy has w = w0 + wa (1 - a) (Chevallier & Polarski 2001; Linder 2003). It takes what
+    is left today, Ωde = 1 - Ωm - Ωr - Ωk, which may not be negative. Only baryons and dark
+    matter, Ωcb = Ωm - Ων, cluster.
+
+    The arguments that default to None are needed only by the spectra and files that use them.
+    An error names any that is missing.
+
+    Args:
+        omega_m: Ωm today, of baryons, dark matter and massive neutrinos. Above 0, and at most 1.
+        w0: Dark energy's w today. The default, -1, is a cosmological constant.
+        wa: Its slope, -dw/da. A growing mode needs w0 + wa < 0.
+        omega_r: Ωr today, of photons and massless neutrinos. The default is no radiation.
+        h: H0 / (100 km/s/Mpc), such as 0.68.
+        omega_b: Ωb, the part of `omega_m` that is in baryons. It is not Ωb h².
+        n_s: The slope of the primordial spectrum.
+        sigma8: The linear rms density contrast at a = 1, in spheres of radius 8 Mpc/h. If it
+            is given, any spectrum is scaled to it.
+        omega_k: Ωk today, which is positive for an open universe. It changes only the
+            expansion: the box stays flat.
+        m_nu: The neutrinos' masses in eV, such as `[0.06]`. They need `h`, and give
+            Ων h² = Σm / 93.14 eV. Masses of 0 are dropped.
+        A_s: The primordial amplitude at k = 0.05/Mpc, for `boltzmann="camb"`. With your own
+            results of CAMB or CLASS it is only checked. With any other spectrum it is refused.
+
+    Raises:
+        InputError: If a value is not a finite number, or is outside its range.
+
+    Example:
+        ```python
+        cosmology = pylpt_mpi.Cosmology(omega_m=0.31, h=0.68)
+        growth = cosmology.growth_factor([0.02, 0.5, 1.0])
+        ```
     """
 
     omega_m: float
@@ -87,7 +124,17 @@ class Cosmology:
             )
 
     def hubble(self, a: ArrayLike) -> Array:
-        """H(a) in km/s per Mpc/h."""
+        """The expansion rate H(a), in km/s per Mpc/h. It is 100 at a = 1.
+
+        Args:
+            a: The scale factor 1 / (1 + z), or an array of them.
+
+        Returns:
+            An array of the shape of `a`.
+
+        Raises:
+            InputError: If H is not finite, as at a time that a closed universe never reaches.
+        """
         with np.errstate(all="ignore"):
             rate = np.asarray(HUBBLE * np.sqrt(sum(_densities(self, a))))
         if (bad := np.asarray(a, float)[~np.isfinite(rate)]).size:
@@ -102,7 +149,23 @@ class Cosmology:
     @overload
     def growth_factor(self, a: ArrayLike) -> Array: ...
     def growth_factor(self, a: ArrayLike) -> float | Array:
-        """D(a) of the linear growing mode, with D(1) = 1: a float for a number, or an array."""
+        """The linear growth factor D(a) of the growing mode, with D(1) = 1.
+
+        A linear density grows as D, and its power as D². With s = ln a, D solves
+
+            d²D/ds² + (2 + d ln H / ds) dD/ds = (3/2) Ωcb(a) D
+
+        It does not depend on scale. Each call solves the equation, so pass many times at once.
+
+        Args:
+            a: The scale factor, or an array of them, from 1e-9 to 1e6.
+
+        Returns:
+            A float for a number, and an array for an array.
+
+        Raises:
+            InputError: If `a` is out of range or is never reached, or there is no growing mode.
+        """
         return _growth(self, a)[0]
 
     @overload
@@ -110,7 +173,20 @@ class Cosmology:
     @overload
     def growth_rate(self, a: ArrayLike) -> Array: ...
     def growth_rate(self, a: ArrayLike) -> float | Array:
-        """f = d ln D / d ln a: a float for a number, or an array."""
+        """The linear growth rate f = d ln D / d ln a, with D from `growth_factor`.
+
+        It links the linear velocity to the density: div v = -a H f δ. Each call solves for the
+        growth, so pass many times at once.
+
+        Args:
+            a: The scale factor, or an array of them, from 1e-9 to 1e6.
+
+        Returns:
+            A float for a number, and an array for an array.
+
+        Raises:
+            InputError: If `a` is out of range or is never reached, or there is no growing mode.
+        """
         return _growth(self, a)[1]
 
 
@@ -138,6 +214,7 @@ def early_radiation(cosmology: Cosmology) -> float:
 
 
 def require_matter_era(cosmology: Cosmology) -> None:
+    """Refuse dark energy that dominates as a → 0, where the growing mode must start."""
     if dark_energy_today(cosmology) > 0 and cosmology.w0 + cosmology.wa >= 0:
         raise InputError(
             f"cosmology.w0 + cosmology.wa is {cosmology.w0 + cosmology.wa:g}, so dark energy "
@@ -257,7 +334,7 @@ def _h_squared(cosmology: Cosmology) -> float:
 
 
 def _masses(given: object) -> tuple[float, ...]:
-    """From one number or several. A massless species is part of `omega_r`, and is dropped."""
+    """The masses, from one number or several. A massless species is part of `omega_r`."""
     values = given.tolist() if isinstance(given, np.ndarray) else given
     masses: list[Any] = list(values) if isinstance(values, list | tuple) else [values]
     if not all(is_number(mass) and mass >= 0 for mass in masses):

@@ -19,9 +19,9 @@ _K, _CDM, _BARYON, _TOTAL, _NO_NU = 0, 1, 2, 6, 7
 def boltzmann_spectrum(
     source: Any, cosmology: Cosmology, redshift: float | None
 ) -> Spectrum | None:
-    """That of CAMB's results or interpolator, or of a classy.Class; None for anything else.
+    """The spectrum in CAMB's results or interpolator, or in a classy.Class; else None.
 
-    Without `redshift`, it is taken at the lowest that was computed.
+    Without `redshift`, CAMB's is taken at the lowest that was computed, and CLASS's at z = 0.
     """
     if hasattr(source, "get_matter_power_interpolator"):
         return _of_camb_results(source, cosmology, redshift)
@@ -83,7 +83,7 @@ def _of_camb_interpolator(source: Any, cosmology: Cosmology, redshift: float | N
 
 
 def _of_class(solver: Any, cosmology: Cosmology, z: float) -> Spectrum:
-    """Its k are in 1/Mpc and its P in Mpc³, one at a time."""
+    """CLASS takes one k at a time, in 1/Mpc, and gives P in Mpc³."""
 
     def power(k: Array, method: str = "pk_lin") -> list[float]:
         h = solver.h()
@@ -111,7 +111,7 @@ def _of_class(solver: Any, cosmology: Cosmology, z: float) -> Spectrum:
 
 
 def _with_class_baryons(spectrum: Spectrum, solver: Any, z: float) -> Spectrum:
-    """It has their transfer functions only if its output includes "mTk"."""
+    """CLASS has the species' transfer functions only if its output includes "mTk"."""
     try:
         columns = solver.get_transfer(z)
         k, baryon, cdm = (np.asarray(columns[name]) for name in ("k (h/Mpc)", "d_b", "d_cdm"))

@@ -26,7 +26,7 @@ class BoltzmannParameters:
 
 
 def parameters_of(source: Any) -> BoltzmannParameters | None:
-    """Those of CAMB's results or of a classy.Class; None for anything else."""
+    """The parameters in CAMB's results or in a classy.Class; None for anything else."""
     if hasattr(source, "get_matter_power_interpolator"):
         code, readers = "CAMB", _camb_readers(source)
     elif hasattr(source, "pk_lin"):

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from pylpt_mpi._cosmology.background import (
-    NEUTRINO_TEMPERATURE,
-    T_CMB,
     Cosmology,
     clustering_matter,
     neutrinos_today,
     require_expansion,
+    require_matter_era,
 )
-from pylpt_mpi._cosmology.growth import require_matter_era
+from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE, T_CMB
 from pylpt_mpi._cosmology.spectrum import require_parameters
 from pylpt_mpi._errors import InputError
 
@@ -82,7 +81,7 @@ def camb_table(cosmology: Cosmology, k_max: float) -> str:
 
 
 def camb_parameters(camb: Any, cosmology: Cosmology, k_max: float) -> Any:
-    """With the same densities today as the run has, but for radiation."""
+    """CAMB's parameters, with the same densities today as the run has, but for radiation."""
     h, omega_b, n_s = require_parameters(cosmology, "CAMB", "h", "omega_b", "n_s")
     parameters = camb.CAMBparams(WantCls=False, Want_CMB=False, DoLensing=False)
     parameters.set_cosmology(

@@ -1,4 +1,8 @@
-"""The growing mode in time: linear growth, and how each higher order leaves a → 0."""
+"""The growing mode in time: linear growth, and how each higher order leaves a → 0.
+
+With s = ln a and 𝒯 = d²/ds² + γ d/ds, the growth factor solves (𝒯 - β) D = 0. Each higher order
+solves that equation with a source. All start so early that no decaying part is left.
+"""
 
 from functools import lru_cache
 
@@ -12,7 +16,6 @@ from pylpt_mpi._cosmology.background import (
     early_radiation,
     early_start,
 )
-from pylpt_mpi._cosmology.background import require_matter_era as require_matter_era
 from pylpt_mpi._cosmology.timeline import RATE, VALUE, Timeline
 
 
@@ -22,12 +25,11 @@ def early_timeline(cosmology: Cosmology, a_end: float) -> Timeline:
 
 
 def growth_history(timeline: Timeline) -> Array:
-    """The history (3, nodes) of the linear growth factor, with D(1) = 1."""
-    today = early_timeline(timeline.cosmology, max(timeline.a_end, 1.0))
-    today = Timeline(timeline.cosmology, min(today.a_start, timeline.a_start), today.a_end)
-    history = today.solve(
-        np.zeros_like(today.a), longitudinal=True, value=1.0, rate=_early_growth_rate(today)
-    )
+    """D, dD/ds and 𝒯D at the timeline's nodes, as (3, nodes), with D(1) = 1."""
+    cosmology, a_end = timeline.cosmology, max(timeline.a_end, 1.0)
+    today = Timeline(cosmology, min(early_start(cosmology, a_end), timeline.a_start), a_end)
+    rate = early_growth_rate(cosmology, today.a_start)
+    history = today.solve(np.zeros_like(today.a), longitudinal=True, value=1.0, rate=rate)
     return np.asarray(today.at(history, timeline.a) / today.at(history[VALUE], 1.0))
 
 
@@ -43,16 +45,9 @@ def solve_growing(timeline: Timeline, source: Array, order: int, *, longitudinal
 
     At the start the source is a power of a, and so is that solution.
     """
-    power = 1.0 if _starts_in_radiation(timeline) else order * _early_growth_rate(timeline)
+    cosmology, a = timeline.cosmology, timeline.a_start
+    is_radiation_era = early_radiation(cosmology) > clustering_matter(cosmology) * a
+    power = 1.0 if is_radiation_era else order * early_growth_rate(cosmology, a)
     response = power * (power + timeline.drag[0]) - longitudinal * timeline.gravity[0]
     value = source[..., 0] / response
     return timeline.solve(source, longitudinal=longitudinal, value=value, rate=power * value)
-
-
-def _starts_in_radiation(timeline: Timeline) -> bool:
-    cosmology = timeline.cosmology
-    return early_radiation(cosmology) > clustering_matter(cosmology) * timeline.a_start
-
-
-def _early_growth_rate(timeline: Timeline) -> float:
-    return early_growth_rate(timeline.cosmology, timeline.a_start)

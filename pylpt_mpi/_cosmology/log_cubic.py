@@ -1,4 +1,8 @@
-"""Interpolation in a table of P(k)."""
+"""Interpolation in a table of P(k).
+
+Straight lines would damp the baryon wiggles, and a spline would ring at a kink or a step. So each
+interval has Hermite's cubic, with slopes from five nearby points and a limit on its bend.
+"""
 
 import numpy as np
 

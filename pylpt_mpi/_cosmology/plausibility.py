@@ -39,6 +39,7 @@ _FLAT = 0.1
 
 
 def is_plausible(sigma8: float) -> bool:
+    """Whether a σ8 of today is one that a simulation might have."""
     return PLAUSIBLE_SIGMA8[0] < sigma8 < PLAUSIBLE_SIGMA8[1]
 
 

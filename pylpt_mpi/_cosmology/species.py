@@ -31,7 +31,11 @@ class BaryonContrast:
 
 
 def with_baryons(spectrum: Spectrum, k: Array, difference: Array, drawn: Array) -> Spectrum:
-    """From T_b - T_c, and the T that the spectrum is of, at its redshift and at ascending k."""
+    """The spectrum with a `baryon_contrast`, unless the numbers cannot be transfer functions.
+
+    `difference` is T_b - T_c, and `drawn` the T that the spectrum is of. Both are at its redshift,
+    and at ascending k.
+    """
     if not np.all(np.abs(difference) < _MOST_LAG * np.abs(drawn)):
         return spectrum
     z, lag = spectrum.redshift, np.asarray(difference, float) / drawn

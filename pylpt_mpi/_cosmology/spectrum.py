@@ -1,4 +1,12 @@
-"""Linear power spectra at a = 1, with k in h/Mpc and P in (Mpc/h)³."""
+"""Linear power spectra at a = 1, with k in h/Mpc and P in (Mpc/h)³.
+
+A spectrum is a shape times an amplitude. The amplitude brings it from its own redshift to a = 1 by
+linear growth, or else to the cosmology's σ8, where
+
+    σ8² = ∫ k³ P(k) / 2π² W²(8k) d ln k,    W(x) = 3 (sin x - x cos x) / x³.
+
+It is never extrapolated: `check_coverage` refuses one that is too short for the box.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -38,14 +46,19 @@ _CURVED_PLATEAU = (
 class Spectrum:
     """A linear spectrum at a = 1. Make one with `tabulated_spectrum` or `function_spectrum`.
 
-    `sigma8` is that of the spectrum as used, `description` says in one sentence where it came
-    from, and `warnings` are sentences that the user should see. `redshift` is that at which the
-    source holds, if anything said so. `is_table` says how its range could be widened. There
-    is a `doubt` if the source may be no spectrum at all, and then that is the advice instead.
+    With massive neutrinos it is that of baryons and dark matter.
 
-    With massive neutrinos it is that of baryons and dark matter, and `sigma8` is of the total
-    matter if the source has both. `baryon_contrast(k)` is (δ_b - δ_c) / δ_lin(k, a = 1), if the
-    source has the transfer functions of both species. `baryon_warnings` are for a run that uses it.
+    Attributes:
+        shape: A function of k, which times `amplitude` is P.
+        k_range: The k between which it is known.
+        sigma8: That of the spectrum as it is used; of the total matter, if the source has that too.
+        description: One sentence that says where it came from.
+        warnings: Sentences that the user should see.
+        redshift: That at which the source holds, if anything said so.
+        is_table: False for a function, whose range is widened in another way.
+        doubt: Why the source may be no spectrum at all. It replaces any advice to widen the range.
+        baryon_contrast: (δ_b - δ_c) / δ_lin(k, a = 1), if the source has both species.
+        baryon_warnings: Warnings for a run that uses `baryon_contrast`.
     """
 
     cosmology: Cosmology
@@ -171,6 +184,8 @@ def check_coverage(
 
 
 def _share_beyond(spectrum: Spectrum, k_min: float, k_max: float, smoothing: float) -> float:
+    """The smoothed density's rms from beyond the spectrum's range, over that from within."""
+
     def window(k: Array) -> Array:
         return np.asarray(np.exp(-((k * smoothing) ** 2)))
 

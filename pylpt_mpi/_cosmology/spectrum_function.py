@@ -1,4 +1,9 @@
-"""A spectrum that is a function of k, and the range in which that function truly answers."""
+"""A spectrum that is a function of k, and the range in which that function truly answers.
+
+A user's function is often an interpolator in disguise. So it is called at trial values of k. Its
+range ends where it raises an exception, returns NaN, or stays at one value. σ8 is integrated over
+`WIDEST_RANGE` if the range covers that, and otherwise over its part within `_NARROW_RANGE`.
+"""
 
 import math
 from collections.abc import Callable
@@ -50,6 +55,8 @@ def function_spectrum(
 
 
 def _limits(function: Shape) -> tuple[float, float]:
+    """The range of k in which a function answers. It may reach 0 and infinity."""
+
     def value(k: float) -> float:
         """NaN where there is no answer."""
         try:
@@ -65,9 +72,7 @@ def _limits(function: Shape) -> tuple[float, float]:
     if anchor is None:
         return _NARROW_RANGE  # where the integral for σ8 will meet the fault, and report it
     low, high = (_limit(value, anchor, end) for end in _SEARCHED_RANGE)
-    return 0.0 if low == _SEARCHED_RANGE[0] else low, math.inf if high == _SEARCHED_RANGE[
-        1
-    ] else high
+    return low if low > _SEARCHED_RANGE[0] else 0.0, high if high < _SEARCHED_RANGE[1] else math.inf
 
 
 def _limit(value: Callable[[float], float], anchor: float, end: float) -> float:
@@ -87,7 +92,11 @@ def _limit(value: Callable[[float], float], anchor: float, end: float) -> float:
 
 
 def _last(holds: Callable[[float], bool], inside: float, outside: float) -> float:
-    """The farthest k from `inside` up to which a condition holds."""
+    """The farthest k from `inside` up to which a condition holds.
+
+    This is the edge of a condition, and not a root. Bisection in ln k halves the bracket whatever
+    the function does, so it cannot fail to converge.
+    """
     if holds(outside):
         return outside
     for _ in range(_BISECTIONS):

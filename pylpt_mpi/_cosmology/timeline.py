@@ -35,7 +35,16 @@ _LEAVING = slice(PANEL_NODES - 1, None, PANEL_NODES)
 
 
 class Timeline:
-    """Nodes from `a_start` to `a_end`, forward or backward in time."""
+    """The times at which functions are held, from `a_start` to `a_end`, forward or backward.
+
+    The span is cut into equal `panels` in ln a, by default as many as the background needs. Each
+    has `PANEL_NODES` Chebyshev points. A function of time is an array of its values at the nodes.
+
+    Attributes:
+        a: The scale factor at each node.
+        gravity: β there.
+        drag: γ there.
+    """
 
     def __init__(
         self, cosmology: Cosmology, a_start: float, a_end: float, panels: int | None = None
@@ -65,12 +74,15 @@ class Timeline:
         return Timeline(self.cosmology, self.a_start, self.a_end, factor * self._panels)
 
     def roughly_at(self, values: Array, a: ArrayLike) -> Array:
-        """The same for one function that is not smooth, by straight lines between the nodes."""
+        """As `at`, for one function that is not smooth: by straight lines between the nodes."""
         elapsed = np.abs(np.log(np.asarray(a) / self.a_start))
         return np.asarray(np.interp(elapsed, np.abs(self._elapsed.ravel()), values))
 
     def last_time(self, holds: Callable[[float], bool]) -> float:
-        """The last node at which a condition holds that only ever ceases to; never the start."""
+        """The last node at which a condition holds, but never the start.
+
+        Once the condition fails, it must fail at all later nodes.
+        """
         times = self.a[2:].tolist()
         return float(self.a[1 + bisect_left(times, True, key=lambda a: not holds(a))])
 
@@ -122,7 +134,7 @@ class Timeline:
 
 
 def _panels_needed(cosmology: Cosmology, a_start: float, span: float) -> int:
-    """For a `span` in ln a."""
+    """So many panels over a `span` in ln a that their polynomials resolve β and γ."""
     panels = max(2, math.ceil(abs(span) / _PANEL_WIDTH - 1e-9))
     for _ in range(_MOST_HALVINGS):
         a = a_start * np.exp(span / panels * (np.arange(panels)[:, None] + (_NODES + 1) / 2))

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.background import HUBBLE, T_CMB, Cosmology, clustering_matter
+from pylpt_mpi._cosmology.background import HUBBLE, Cosmology, clustering_matter
+from pylpt_mpi._cosmology.neutrinos import T_CMB
 from pylpt_mpi._formats.distributed import Block, Distributed, Rows, real_type
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES

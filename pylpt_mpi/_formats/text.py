@@ -1,7 +1,12 @@
-"""Text files, as editors and spreadsheets on any system save them."""
+"""Text files, as editors and spreadsheets on any system save them.
+
+A byte-order mark decides the encoding. Without one it is UTF-16 if every other byte is zero, and
+else UTF-8, Windows-1252 or Latin-1, whichever first fits.
+"""
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from pylpt_mpi._errors import InputError
@@ -47,10 +52,8 @@ def read_text(path: str | Path, what: str, max_bytes: int) -> str:
 def _decode(data: bytes) -> str | None:
     """The text in the first encoding that fits, if any does."""
     for encoding in _encodings(data):
-        try:
+        with suppress(UnicodeDecodeError):
             return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
     return None
 
 

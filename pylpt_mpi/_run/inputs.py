@@ -9,8 +9,7 @@ from pylpt_mpi._api.spectrum import camb_table, linear_spectrum, spectrum_of_tab
 from pylpt_mpi._api.starts import highest_k
 from pylpt_mpi._control.mesh.choices import require_attainable
 from pylpt_mpi._control.settings import Settings, in_order_reached
-from pylpt_mpi._cosmology.background import require_expansion
-from pylpt_mpi._cosmology.growth import require_matter_era
+from pylpt_mpi._cosmology.background import require_expansion, require_matter_era
 from pylpt_mpi._cosmology.plausibility import about_setting
 from pylpt_mpi._cosmology.spectrum import Spectrum, check_coverage
 from pylpt_mpi._evolution.glass_advice import about_glass

@@ -48,6 +48,7 @@ _FLAGS = ("Sfr", "Cooling", "StellarAge", "Metals", "Feedback", "Entropy_ICs")
 
 
 def convention(state: State) -> Convention:
+    """Gadget's units, in terms of ours."""
     return Convention(1.0, state.a**-0.5, 1.0, lists_equal_masses=False)
 
 
@@ -76,7 +77,7 @@ def write_gadget(
 
 
 def header(state: State, table: Datasets, single_precision: bool, files: int) -> dict[str, Any]:
-    """Of the file that holds this table."""
+    """The attributes of /Header, for the file that holds this table."""
     return {
         **particles.counts_header(state, table),
         **{f"Flag_{name}": np.int32(0) for name in _FLAGS},

@@ -45,7 +45,10 @@ _MOST_PARTICLES = np.iinfo(_MARKER).max // 12
 def write_gadget_binary(
     path: Path, state: State, *, configuration: str, single_precision: bool, files: int = 1
 ) -> list[Path]:
-    """The format has no room for the configuration, and one precision. Collective."""
+    """Write the state's particles, and return the paths. Collective.
+
+    The format has no room for the configuration, and only single precision.
+    """
     world, paths = state.box.world, numbered(Path(path), "", files)
     for file, own in enumerate(paths):
         table = particles.particle_table(state, gadget.convention(state), True, file, files)

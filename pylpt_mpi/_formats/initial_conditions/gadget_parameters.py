@@ -13,18 +13,13 @@ from pylpt_mpi._cosmology.background import (
     neutrinos_today,
 )
 from pylpt_mpi._formats.format import Contents
+from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
-    OUTPUT_FOLDER,
-    SNAPSHOT_RATIO,
     YOURS,
     Values,
     about_merging,
     comment,
-    end_of_run,
-    force_mesh,
-    longest_step,
     readable_name,
-    softening,
     spelled,
 )
 from pylpt_mpi._formats.initial_conditions.plain_background import (
@@ -121,6 +116,7 @@ def _about_build(contents: Contents, is_binary: bool, is_whole: bool) -> list[st
     bits = 8 * id_type(contents.rows).itemsize
     needed = ["PERIODIC", "SELFGRAVITY", f"NTYPES={TYPES}", f"IDS_{bits}BIT"]
     needed += ["GADGET2_HEADER"] * is_binary
+    mesh = suggested.force_mesh(contents.particles.count)
     lists_masses = contents.particles.has_gas or contents.has_unequal_masses
     return [
         "Gadget-4 starts from this file as it is, if its Config.sh has these options:"
@@ -128,7 +124,7 @@ def _about_build(contents: Contents, is_binary: bool, is_whole: bool) -> list[st
         else "Gadget-4's Config.sh needs these options:",
         f"  {' '.join(needed)}",
         f"It must not have NGENIC{' or LEAN' * lists_masses}, and the particles' header fits no "
-        f"other NTYPES. For speed, add PMGRID={force_mesh(contents.particles.count)}, say. Other "
+        f"other NTYPES. For speed, add PMGRID={mesh}, say. Other "
         "options may need more parameters, or fewer.",
     ]
 
@@ -158,17 +154,17 @@ def _fixed(state: State) -> dict[str, Values]:
 def _end_and_outputs(state: State, contents: Contents) -> dict[str, Values]:
     return {
         f"{YOURS}: the end and the steps.": {
-            "TimeMax": end_of_run(state.cosmology, state.a),
-            "MaxSizeTimestep": longest_step(state.cosmology, state.a),
+            "TimeMax": suggested.end_of_run(state.cosmology, state.a),
+            "MaxSizeTimestep": suggested.longest_step(state.cosmology, state.a),
             "MinSizeTimestep": 0,
             "ErrTolIntAccuracy": 0.01,
         },
         f"{YOURS}: the outputs. TimeBetSnapshot is a ratio of scale factors.": {
-            "OutputDir": OUTPUT_FOLDER,
+            "OutputDir": suggested.OUTPUT_FOLDER,
             "SnapshotFileBase": "snapshot",
             "SnapFormat": 3,
             "TimeOfFirstSnapshot": state.a,
-            "TimeBetSnapshot": SNAPSHOT_RATIO,
+            "TimeBetSnapshot": suggested.SNAPSHOT_RATIO,
             "OutputListOn": 0,
             "OutputListFilename": "outputs.txt",
             "TimeBetStatistics": 0.05,
@@ -179,7 +175,7 @@ def _end_and_outputs(state: State, contents: Contents) -> dict[str, Values]:
 
 
 def _softening(state: State, contents: Contents) -> dict[str, Values]:
-    length = softening(state.box.size, contents.particles.count)
+    length = suggested.softening(state.box.size, contents.particles.count)
     return {
         f"{YOURS}: the softening. With NSOFTCLASSES=1, keep only the lengths of class 0.": {
             **{f"SofteningClassOfPartType{n}": 0 for n in range(TYPES)},

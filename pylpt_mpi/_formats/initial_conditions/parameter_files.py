@@ -17,9 +17,9 @@ from pylpt_mpi._state.state import State
 def write_parameters(
     particles: Path, format: Format, state: State, contents: Contents, overwrite: bool = False
 ) -> list[str]:
-    """Warns if a file that the user made or edited was kept. The state needs no fields.
+    """Write both files beside the `particles`. For one rank. The state needs no fields.
 
-    For one rank.
+    Returns a warning for each file that was kept because the user made or edited it.
     """
     if format.parameters is None:
         return []

@@ -13,7 +13,7 @@ from pylpt_mpi._cosmology.background import (
 )
 from pylpt_mpi._cosmology.growth_equation import solve_growth
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.initial_conditions.parameter_lines import end_of_run
+from pylpt_mpi._formats.initial_conditions.suggested import end_of_run
 
 
 def plain(cosmology: Cosmology) -> Cosmology:

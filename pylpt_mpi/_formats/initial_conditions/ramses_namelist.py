@@ -5,13 +5,12 @@ from pathlib import Path
 
 from pylpt_mpi._cosmology.background import Cosmology, clustering_matter
 from pylpt_mpi._formats.format import Contents
+from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
-    SNAPSHOT_RATIO,
     YOURS,
     Values,
     about_merging,
     comment,
-    end_of_run,
     readable_name,
     spelled,
 )
@@ -96,11 +95,11 @@ def _groups(
         "RUN_PARAMS": (about_gas, run),
         "INIT_PARAMS": ("These must agree with the folder.", source),
         "AMR_PARAMS": (f"So must levelmin. {YOURS}: {yours}.", box),
-        **(_suggested(state, finest - level + 1) if is_whole else {}),
+        **(_to_change(state, finest - level + 1) if is_whole else {}),
     }
 
 
-def _suggested(state: State, levels: int) -> dict[str, tuple[str, Values]]:
+def _to_change(state: State, levels: int) -> dict[str, tuple[str, Values]]:
     times = _snapshot_times(state)
     return {
         "OUTPUT_PARAMS": (
@@ -126,6 +125,6 @@ def _suggested(state: State, levels: int) -> dict[str, tuple[str, Values]]:
 
 
 def _snapshot_times(state: State) -> list[float]:
-    end = end_of_run(state.cosmology, state.a)
-    count = math.ceil(math.log(end / state.a, SNAPSHOT_RATIO))
-    return [*(state.a * SNAPSHOT_RATIO**n for n in range(1, count)), end]
+    end = suggested.end_of_run(state.cosmology, state.a)
+    count = math.ceil(math.log(end / state.a, suggested.SNAPSHOT_RATIO))
+    return [*(state.a * suggested.SNAPSHOT_RATIO**n for n in range(1, count)), end]

@@ -1,27 +1,20 @@
-"""The parameters with which SWIFT starts our particles."""
+"""The parameters with which SWIFT starts our particles, in YAML.
+
+SWIFT has our whole background: radiation, w0 and wa, and smooth massive neutrinos.
+"""
 
 from pathlib import Path
 
-from pylpt_mpi._cosmology.background import (
-    NEUTRINO_TEMPERATURE,
-    T_CMB,
-    Cosmology,
-    clustering_matter,
-    dark_energy_today,
-)
+from pylpt_mpi._cosmology.background import Cosmology, clustering_matter, dark_energy_today
+from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE, T_CMB
 from pylpt_mpi._formats.format import Contents
+from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
-    OUTPUT_FOLDER,
-    SNAPSHOT_RATIO,
     YOURS,
     Values,
     about_merging,
     comment,
-    end_of_run,
-    force_mesh,
-    longest_step,
     readable_name,
-    softening,
     spelled,
 )
 from pylpt_mpi._formats.particle_rows import (
@@ -44,25 +37,25 @@ def swift_parameters(path: Path, state: State, contents: Contents, is_whole: boo
     options = f"the options --cosmology --self-gravity{' --hydro' * has_gas}"
     if is_whole:
         opening = [f"SWIFT starts from this file as it is, with {options}."]
-        suggested = _suggested(state, contents)
+        yours = _to_change(state, contents)
     else:
         opening = [*about_merging(path, ".yml"), f"SWIFT needs {options}."]
-        suggested = {"Gravity": _softening(state, contents)}
+        yours = {"Gravity": _softening(state, contents)}
     lines = comment(
         *opening,
         remark,
         f"Values that are not marked must agree with the particles. Omega_r is all of the "
         f"radiation, so add no N_ur{' or N_nu' * (not cosmology.m_nu)}.",
     )
-    for section in fixed | suggested:
+    for section in fixed | yours:
         lines += ["", f"{section}:"]
-        for values, mark in ((fixed, ""), (suggested, f"  # {YOURS}")):
+        for values, mark in ((fixed, ""), (yours, f"  # {YOURS}")):
             lines += [f"  {k}: {spelled(v)}{mark}" for k, v in values.get(section, {}).items()]
     return lines
 
 
 def background(cosmology: Cosmology) -> dict[str, float]:
-    """By SWIFT's names."""
+    """The background, by the names of SWIFT's section Cosmology."""
     return {
         "h": cosmology.h or 1.0,
         "Omega_cdm": clustering_matter(cosmology) - (cosmology.omega_b or 0),
@@ -108,7 +101,7 @@ def _fixed(name: str, state: State, has_gas: bool) -> dict[str, Values]:
 
 def _softening(state: State, contents: Contents) -> Values:
     load = contents.particles
-    length = softening(state.box.size, load.count) / (state.cosmology.h or 1.0)
+    length = suggested.softening(state.box.size, load.count) / (state.cosmology.h or 1.0)
     return {
         f"{kind}_{species}_softening": length
         for species in ("DM", "baryon")[: 1 + load.has_gas]
@@ -116,13 +109,13 @@ def _softening(state: State, contents: Contents) -> Values:
     }
 
 
-def _suggested(state: State, contents: Contents) -> dict[str, Values]:
+def _to_change(state: State, contents: Contents) -> dict[str, Values]:
     cosmology, load = state.cosmology, contents.particles
     sections: dict[str, Values] = {
-        "Cosmology": {"a_end": end_of_run(cosmology, state.a)},
-        "TimeIntegration": {"dt_min": 1e-10, "dt_max": longest_step(cosmology, state.a)},
+        "Cosmology": {"a_end": suggested.end_of_run(cosmology, state.a)},
+        "TimeIntegration": {"dt_min": 1e-10, "dt_max": suggested.longest_step(cosmology, state.a)},
         "Gravity": {
-            "mesh_side_length": force_mesh(load.count),
+            "mesh_side_length": suggested.force_mesh(load.count),
             "eta": 0.025,
             "MAC": "adaptive",
             "theta_cr": 0.7,
@@ -130,10 +123,10 @@ def _suggested(state: State, contents: Contents) -> dict[str, Values]:
             **_softening(state, contents),
         },
         "Snapshots": {
-            "subdir": OUTPUT_FOLDER,
+            "subdir": suggested.OUTPUT_FOLDER,
             "basename": "snapshot",
             "scale_factor_first": state.a,
-            "delta_time": SNAPSHOT_RATIO,
+            "delta_time": suggested.SNAPSHOT_RATIO,
         },
         "Statistics": {"scale_factor_first": state.a, "delta_time": 1.1},
     }

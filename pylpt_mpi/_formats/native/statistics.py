@@ -74,7 +74,7 @@ def multipole_columns(found: Multipoles) -> Columns:
 def multipole_table(
     fields: Fields, found: Multipoles, columns: Columns, of_noise: str, warnings: Sequence[str]
 ) -> Table:
-    """With what must be known to read its `columns`, among which is k."""
+    """A table of these `columns`, k among them, with the notes on how P_l was fitted."""
     about = [*_MULTIPOLES, _NOT_FITTED if found.unfitted is None else _FITTED, SHELLS, of_noise]
     if fields.trusted_k:
         about.append("trusted_k is that of P_0. The relative error of P_2 is several times larger.")
@@ -110,6 +110,8 @@ def relation_columns(found: Relation) -> Columns:
 
 
 def _tables(fields: Fields, found: Statistics) -> Iterator[tuple[str, Table]]:
+    """Each table of `pylpt analyse`, with the last word of its file's name."""
+
     def by_shell(values: Columns) -> Columns:
         return {"k": (found.k, WAVENUMBER), **values, "modes": (found.count, NONE)}
 

@@ -28,7 +28,24 @@ _COUNTS = ("modes", "triangles", "points")
 
 
 class Table(Mapping[str, Array]):
-    """Arrays of one length by name, as in `table["k"]`. It is the same on every rank."""
+    """A measured statistic: NumPy arrays of one length, by the names of its columns.
+
+    The functions of `pylpt_mpi.statistics` return one. Do not make your own. Use it as a
+    dictionary that cannot be changed, as in `table["k"]`. It prints as text, and is the same on
+    every rank.
+
+    It has NaN in only two places. The means of an empty bin are NaN, and its count is 0. A ratio
+    is NaN where what divides it is not positive, and then there is a warning.
+
+    Attributes:
+        units: Each column's units, by its name: k in h/Mpc, P in (Mpc/h)³, B in (Mpc/h)⁶, r in
+            Mpc/h, velocities in km/s, and "1" for none.
+        shot_noise: The source's Poisson power in (Mpc/h)³, whether or not it was subtracted. A
+            cross spectrum has a pair.
+        trusted_k: For a multi-stream source, how far in k its power is right, in h/Mpc. For two
+            sources it is the lesser. Otherwise it is None. Bins beyond it are still measured.
+        warnings: The source's warnings, and the statistic's own. They are printed with the table.
+    """
 
     def __init__(
         self,
@@ -38,7 +55,7 @@ class Table(Mapping[str, Array]):
         _warnings: Sequence[str] = (),
         _ratios: Mapping[str, str] | None = None,
     ) -> None:
-        """`_ratios` names the columns that are NaN where their denominator is not positive."""
+        # `_ratios` names the columns that are NaN where their denominator is not positive.
         self._columns = {name: np.array(x, ndmin=1) for name, (x, _) in _columns.items()}
         self._comments = [*_about, *dict.fromkeys(x for each in _sources for x in _origin(each))]
         is_empty = np.any([self._columns[x] == 0 for x in _COUNTS if x in _columns], axis=0)
@@ -46,25 +63,31 @@ class Table(Mapping[str, Array]):
             self._comments.append("An empty bin has a count of 0, and its means are NaN.")
         _warnings = [*_about_nan(self._columns, ~is_empty, _ratios or {}), *_warnings]
         self._group: Group = _sources[0].box.world
-        #: Each column's units; "1" if it has none.
         self.units: dict[str, str] = {name: units for name, (_, units) in _columns.items()}
         noise = tuple(each.shot_noise for each in _sources)
-        #: The source's Poisson power in (Mpc/h)³, subtracted or not. A cross spectrum has a pair.
         self.shot_noise: float | tuple[float, ...] = noise if noise[1:] else noise[0]
         trusted = [each.trusted_k for each in _sources if each.trusted_k]
-        #: That of a multi-stream source, or the lesser of two.
         self.trusted_k: dict[str, float] | None = {
             name: min(each[name] for each in trusted)
             for name in (trusted[0] if trusted else ())
             if all(name in each for each in trusted)
         } or None
-        #: The source's, and any about this statistic.
         self.warnings: tuple[str, ...] = tuple(
             dict.fromkeys([*(x for each in _sources for x in each.warnings), *_warnings])
         )
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write it as text, whole or not at all. The last comment names the columns. Collective."""
+        """Write the table as text that `numpy.loadtxt` reads. Collective.
+
+        The last line of comment names the columns. The file is written whole or not at all.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that is there.
+
+        Raises:
+            InputError: If the file exists and `overwrite` is False.
+        """
         if not isinstance(path, str | PathLike):
             raise InputError(f"path must be the name of a file, not {path!r}.")
 

@@ -20,7 +20,10 @@ _MAX_BYTES = 2**26
 
 @dataclass(frozen=True)
 class OutputRecord:
-    """`last_valid` marks the state that is added just before a caustic."""
+    """One output: its time, its files and its accuracy.
+
+    `last_valid` marks the state that is added just before a caustic.
+    """
 
     a: float | None
     files: list[str]
@@ -39,6 +42,7 @@ class OutputRecord:
 
 
 def in_both_spaces(trusted_k: dict[str, float]) -> str:
+    """The words that follow "up to k = ", for real space and for redshift space."""
     real, seen = trusted_k["delta"], trusted_k["redshift_space"]
     return f"{real:.2g} h/Mpc, and in redshift space up to {seen:.2g}"
 
@@ -84,7 +88,7 @@ class Summary:
         return msgspec.convert(json.loads(text), cls)
 
     def as_dict(self) -> dict[str, Any]:
-        """With None for a number that is not finite, which JSON cannot hold."""
+        """Its keys and values, with None for a number that JSON cannot hold: one not finite."""
         text = json.dumps(msgspec.to_builtins(self, enc_hook=lambda number: number.item()))
         keys = json.loads(text, parse_constant=lambda _: None)
         return {key: value for key, value in keys.items() if key != "error" or value}
@@ -94,12 +98,12 @@ class Summary:
 
 
 def write_summary(directory: Path, summary: Summary) -> None:
-    """For one rank."""
+    """Write a run's summary.json, whole or not at all. For one rank."""
     write_atomically(directory / SUMMARY, summary.as_json())
 
 
 def read_summary(directory: Path) -> Summary:
-    """For one rank."""
+    """The summary.json in a run's directory. For one rank."""
     text = read_text(directory / SUMMARY, "summary", _MAX_BYTES)
     try:
         return Summary.from_json(text)

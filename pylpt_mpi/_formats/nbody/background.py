@@ -21,7 +21,10 @@ _HUBBLE_TOLERANCE = 1e-3
 
 
 def gadget_background(part: Subfile, h: float) -> tuple[Cosmology, tuple[str, ...]]:
-    """As in Gadget, what matter and Λ leave is curvature. An `h` of 0 or 1 stands for none."""
+    """The cosmology in a file of Gadget's kind, and the warnings about it.
+
+    As in Gadget, what matter and Λ leave is curvature. An `h` of 0 or 1 stands for none.
+    """
     if own := _of_own_run(part):
         return own, ()
     if absent := [x for x in ("Omega0", "OmegaLambda") if x not in part.stated]:
@@ -50,7 +53,10 @@ def gadget_background(part: Subfile, h: float) -> tuple[Cosmology, tuple[str, ..
 
 
 def swift_background(part: Subfile, a: float) -> tuple[Cosmology, tuple[str, ...]]:
-    """SWIFT's Omega_m has no neutrinos, and its Omega_r only the massless ones."""
+    """The cosmology in a file of SWIFT's, and the warnings about it.
+
+    SWIFT's Omega_m has no neutrinos, and its Omega_r only the massless ones.
+    """
     if own := _of_own_run(part):
         return own, ()
     if "h" not in part.stated:

@@ -33,13 +33,13 @@ _OTHER_FILES = {
 
 
 def is_binary(path: Path) -> bool:
-    """Whether it has a whole header."""
+    """Whether the file begins with a whole header of Gadget's."""
     with path.open("rb") as file:
         return _beginning(file, path) is not None
 
 
 def binary_part(path: Path, only_positions: bool = False) -> Subfile:
-    """Check the length of every record, and leave the particles unread."""
+    """The header, and where the blocks are. Records are checked, but no particle is read."""
     with path.open("rb") as file:
         if (beginning := _beginning(file, path)) is None:
             raise InputError(f"{path} {_what_else(file)}.")
@@ -106,7 +106,10 @@ def _by_order(path: Path, blocks: list[Record], order: str, count: int) -> dict[
 
 
 def _holds_integers(path: Path, order: str, count: int, block: Record) -> bool:
-    """One for each particle. Read as floats, small integers are all zero, or some are subnormal."""
+    """Whether a block has one integer for each particle.
+
+    Read as floats, small integers are all zero, or some are subnormal.
+    """
     if not count or (width := _width(block, count)) not in (4, 8):
         return False
     bits = np.memmap(path, f"{order}u{width}", "r", block.offset, count)

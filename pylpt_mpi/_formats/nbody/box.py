@@ -1,4 +1,8 @@
-"""The box of a snapshot, on which its header, its positions and its masses must agree."""
+"""The box of a snapshot, on which its header, its positions and its masses must agree.
+
+A wrong unit of length gives a wrong spectrum without a trace. So there are two checks: the
+positions must fill BoxSize, and the masses must add up to Ωm ρ_crit BoxSize³.
+"""
 
 from dataclasses import replace
 
@@ -44,7 +48,7 @@ def settle_box(parts: list[Subfile], matter: float, sample: Array) -> tuple[Mean
 
 
 def _in_two_units(part: Subfile, matter: float, sample: Array) -> tuple[Meaning, float] | None:
-    """If the positions and BoxSize differ by a usual factor. The masses show which is in the unit.
+    """The box, if positions and BoxSize are in two usual units. The masses show which is right.
 
     The factors are those between pc, kpc and Mpc, with h or without; and positions may run to 1.
     """
@@ -65,7 +69,7 @@ def _in_two_units(part: Subfile, matter: float, sample: Array) -> tuple[Meaning,
 
 
 def _misfit(part: Subfile, sample: Array) -> str:
-    """The warning; or an error if they lie too far out to be wrapped."""
+    """The warning for positions that do not fill the box; or an error, if they lie far outside."""
     box, low, high = part.number("BoxSize"), sample.min(), sample.max()
     if high > ABSURD_LENGTH and not part.is_hdf5:
         raise InputError(

@@ -7,7 +7,7 @@ from pylpt_mpi._formats.nbody.part import SPARE_WORDS, WORD, Subfile
 
 
 def require_all_particles(parts: list[Subfile]) -> None:
-    """Only a whole type may be missing, and only from HDF5, where an output can leave one out."""
+    """Refuse files that lack particles. An HDF5 output may leave out a whole type."""
     first, found = parts[0], _found(parts)
     if not found:
         where = ": no group /PartType0, 1, ... has Coordinates" * first.is_hdf5
@@ -50,10 +50,8 @@ def left_out(parts: list[Subfile]) -> tuple[str, ...]:
 
 
 def _found(parts: list[Subfile]) -> Counter[int]:
-    found: Counter[int] = Counter()
-    for part in parts:
-        found.update({n: stored.count for n, stored in part.types.items()})
-    return found
+    """The files' count of each type."""
+    return sum((Counter({n: x.count for n, x in part.types.items()}) for part in parts), Counter())
 
 
 def _totals(parts: list[Subfile], high_words: str) -> dict[int, int]:

@@ -34,9 +34,10 @@ _WIDEST_MARGIN = 0.15
 
 
 def sample_positions(world: World, shares: dict[int, list[tuple[Subfile, slice]]]) -> Array:
-    """Of the rows of each type that the ranks hold in turn; the same on any ranks. Collective.
+    """A sample of the positions, which is the same on any number of ranks. Collective.
 
-    Integer positions span the box by their definition, and are left out.
+    `shares` has this rank's rows of each type. Integer positions span the box by their definition,
+    and are left out.
     """
     counts = np.array(world.allgather([sum(length(x) for _, x in own) for own in shares.values()]))
     firsts, found = counts[: world.rank].sum(0), [np.empty((0, 3))]
@@ -55,7 +56,7 @@ def sample_positions(world: World, shares: dict[int, list[tuple[Subfile, slice]]
 
 
 def fills(sample: Array, side: float) -> bool:
-    """False only if all three axes speak against this side. Positions need not be wrapped."""
+    """Whether the particles may fill a box of this side: only all three axes can deny it."""
     if sample.shape[1] < _FEWEST:
         return True
     outside = _share_outside(sample, side)
@@ -74,7 +75,7 @@ def side_among(sample: Array, sides: Iterable[float]) -> float | None:
 
 
 def _is_side(sample: Array, side: float) -> bool:
-    """Of a box whose corner or whose centre is at zero."""
+    """Whether they fill a box of this side whose corner, or whose centre, is at zero."""
     margin, low = _margin(sample, side), sample[:, 0]
     return bool(
         margin.max() < _WIDEST_MARGIN * side

@@ -33,7 +33,10 @@ def has_header(path: Path) -> bool:
 
 
 def hdf5_part(path: Path) -> Subfile:
-    """Check the datasets' shapes, and read none. Their attributes are as "Velocities/to_cgs"."""
+    """The attributes, and where the datasets are. Shapes are checked, but no particle is read.
+
+    A dataset's attributes are stated under names such as "Velocities/to_cgs".
+    """
     with open_hdf5(path) as file:
         if "Header" not in file:
             raise InputError(f"{path} is not a file of Gadget's or SWIFT's: it has no /Header.")

@@ -35,9 +35,12 @@ _STRETCHED = {"GRAVITY_TALLBOX", *(f"LONG_{x}{bits}" for x in "XYZ" for bits in 
 
 @dataclass(frozen=True)
 class Meaning:
-    """The box's side is `size` in Mpc/h, and the file's unit is a peculiar `velocity` in km/s.
+    """What a file's numbers are in our units.
 
-    The particles have the share `held` of the mass that Ωm gives the box.
+    Attributes:
+        size: The box's side in Mpc/h.
+        velocity: The file's unit of velocity, as a peculiar velocity in km/s.
+        held: The particles' mass, as a share of that which Ωm gives the box.
     """
 
     size: float
@@ -53,6 +56,7 @@ class Meaning:
 
 
 def require_cosmological_cube(part: Subfile) -> None:
+    """Refuse a file that is not of a periodic cube in an expanding universe."""
     sides, stated = part.numbers("BoxSize"), part.stated
     switches = ("PeriodicBoundariesOn", "InitialConditions:periodic")
     # Only Gadget-4 has the parameter Hubble, and its /Config has the options that are on.
@@ -76,7 +80,10 @@ def require_cosmological_cube(part: Subfile) -> None:
 
 
 def interpret(part: Subfile, matter: float) -> Meaning | None:
-    """`matter` is the sum of the masses, in the file's unit. None if nothing shows the length's."""
+    """The file's units, time and background; None if nothing shows its unit of length.
+
+    `matter` is the sum of the masses, in the file's unit.
+    """
     a = _scale_factor(part)
     meaning = _of_swift(part, a, matter) if part.is_swift else _of_gadget(part, a, matter)
     own = accuracy_in(part.stated)["warnings"]
@@ -116,6 +123,8 @@ def _of_swift(part: Subfile, a: float, matter: float) -> Meaning:
 
 
 def _of_gadget(part: Subfile, a: float, matter: float) -> Meaning | None:
+    """In the stated units; or else in those of the usual ones in which the masses fit Ωm."""
+
     def read_with(units: dict[str, float]) -> Meaning:
         return _in_stated_units(replace(part, stated={**units, **part.stated}), a, matter)
 
@@ -161,7 +170,7 @@ def _in_stated_units(part: Subfile, a: float, matter: float) -> Meaning:
 
 
 def _share_held(matter: float, size: float, cosmology: Cosmology) -> float:
-    """It is 0 for a box that is too large or small to cube. Its unit may be only a guess."""
+    """The share of Ωm in this mass. It is 0 if a guessed unit makes the box absurd."""
     if not 1 / LARGEST <= size <= LARGEST:
         return 0.0
     return matter / (clustering_matter(cosmology) * CRITICAL_DENSITY * size**3)
