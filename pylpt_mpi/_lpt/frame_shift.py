@@ -39,7 +39,9 @@ def frame_shift(series: Series, modes: Modes, kind: FrameShiftKind, a_end: float
 def momentum_shift(start: Fluid, modes: Modes, timeline: Timeline) -> FrameShift:
     """The shift that keeps the box's momentum decaying as 1/a, to round-off at any order.
 
-    Δx = P ∫ d ds - ⟨δ0 Ψ⟩,    P = ⟨(1 + δ0) u0⟩,    d = a0² H0 / (a² H)
+    With the momentum P = ⟨(1 + δ0) u0⟩, and its decay d = a0² H0 / (a² H),
+
+        Δx = P ∫ d ds - ⟨δ0 Ψ⟩.
     """
     box = start.box
     flow = mean_value(box, start.velocity) + mean_product(box, start.delta, start.velocity)

@@ -20,7 +20,8 @@ import pylpt_mpi
 from support.fields import relative_error
 from support.plane_wave import PlaneWave
 
-pytestmark = pytest.mark.any_ranks
+# Each rank solves the reference for itself, so cases that vary only the physics run in one process.
+ANY_RANKS = pytest.mark.any_ranks
 
 GRID = 20
 VORTICAL = Generic(W0_WA)
@@ -31,10 +32,10 @@ WAVE = PlaneWave(W0_WA, SIZE, (1, -1, 1), 0.5, 0.03, 25.0, 0.4, 1.3, (300, -100,
     ("problem", "a", "tolerance"),
     [
         pytest.param(VORTICAL, 0.8, 1e-3, id="vortical, loose"),
-        pytest.param(VORTICAL, 0.8, 1e-7, id="vortical"),
-        pytest.param(VORTICAL, 0.35, 1e-7, id="backward"),
+        pytest.param(VORTICAL, 0.8, 1e-7, id="vortical", marks=ANY_RANKS),
+        pytest.param(VORTICAL, 0.35, 1e-7, id="backward", marks=ANY_RANKS),
         pytest.param(Generic(RADIATION, a=0.01), 0.02, 1e-6, id="fluid with radiation"),
-        pytest.param(Growing(LCDM), 1.0, 1e-7, id="growing in LCDM"),
+        pytest.param(Growing(LCDM), 1.0, 1e-7, id="growing in LCDM", marks=ANY_RANKS),
         pytest.param(Growing(W0_WA), 1.0, 1e-7, id="growing with w0 and wa"),
         pytest.param(Growing(RADIATION), 1.0, 1e-6, id="growing with radiation"),
     ],
@@ -55,7 +56,7 @@ def test_each_order_gains_on_vortical_data():
     assert np.all((errors < estimates) & (estimates < 100 * errors))
 
 
-@pytest.mark.parametrize("steps", ["auto", 3])
+@pytest.mark.parametrize("steps", ["auto", pytest.param(3, marks=ANY_RANKS)])
 def test_outputs_come_in_the_order_that_they_are_reached(steps):
     snapshots = pylpt_mpi.evolve(VORTICAL.start(GRID), [0.8, 0.55, 0.7], steps=steps)
     assert [snapshot.a for snapshot in snapshots] == [0.55, 0.7, 0.8]
@@ -63,6 +64,7 @@ def test_outputs_come_in_the_order_that_they_are_reached(steps):
         assert worst_error(grid_fields(snapshot), VORTICAL.answer(GRID, snapshot.a)) < 1e-6
 
 
+@ANY_RANKS
 @pytest.mark.parametrize(
     ("a", "steps", "frame_shift"),
     [(0.8, 1, "geodesic"), (0.8, 3, "momentum"), (0.35, 2, "geodesic")],
@@ -80,7 +82,9 @@ def test_plane_wave_and_its_particles(a, steps, frame_shift):
     assert worst_error(particle_fields(snapshot), WAVE.particles(GRID, a)) < 1e-8
 
 
-@pytest.mark.parametrize("problem", [VORTICAL, Growing()], ids=["vortical", "growing"])
+@pytest.mark.parametrize(
+    "problem", [pytest.param(VORTICAL, marks=ANY_RANKS), Growing()], ids=["vortical", "growing"]
+)
 def test_particles_are_followed_across_steps(problem):
     start = problem.start(GRID)
     one = pylpt_mpi.evolve(start, 0.8, tolerance=1e-10, steps=1, grid=False, particles=True)
@@ -88,6 +92,7 @@ def test_particles_are_followed_across_steps(problem):
     assert worst_error(particle_fields(three), particle_fields(one)) < 1e-6
 
 
+@ANY_RANKS
 @pytest.mark.parametrize("decomposition", ["slab", "pencil"])
 def test_bulk_flow_of_many_boxes(decomposition):
     problem = Generic(mean_flow=(3e5, -2e5, 1e5))
@@ -119,6 +124,7 @@ def momentum_error(**options):
     return relative_error(0.8 * after, problem.a * before)
 
 
+@ANY_RANKS
 @pytest.mark.parametrize("order", [1, 3])
 def test_momentum_shift_conserves_to_round_off_at_any_order(order):
     assert momentum_error(order=order, frame_shift="momentum") < 1e-13

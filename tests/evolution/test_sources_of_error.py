@@ -71,8 +71,7 @@ def test_a_mapped_step_still_gives_each_order_unweighted():
     assert errors[0] < errors[1] / 2
 
 
-@pytest.mark.any_ranks
-@pytest.mark.parametrize("grid", [20, 24])
+@pytest.mark.parametrize("grid", [20, pytest.param(24, marks=pytest.mark.any_ranks)])
 def test_a_snapshots_error_grows_backward_until_it_is_made_again_as_advised(grid):
     problem = Growing(contrast=0.05)
     exact = grid_fields(evolve(problem.start(grid), 0.1, tolerance=1e-9))

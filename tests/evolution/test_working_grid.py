@@ -94,9 +94,8 @@ def test_a_coarser_mesh_gets_the_modes_that_it_can_hold(world, decomposition, gr
     assert relative_error(box.gather(coarse.inverse(modes, 18)), expected) < 1e-14
 
 
-@pytest.mark.any_ranks
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-8])
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", ["growing", pytest.param("vortical", marks=pytest.mark.any_ranks)])
 def test_the_tolerance_holds_against_the_eulerian_solver(name, tolerance):
     problem = PROBLEMS[name]
     step, grid = one_step(problem.start(GRID), 0.8, tolerance=tolerance)
@@ -142,16 +141,16 @@ def test_a_guess_that_is_too_coarse_is_found_out(monkeypatch, name, checked_earl
     assert state.error_estimate < 1e-8
 
 
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-4, 1e-5])
 @pytest.mark.parametrize("wave", [2, 3, 4])
-def test_no_harmonic_of_a_few_waves_is_lost_unseen(wave, tolerance):
+def test_no_harmonic_of_a_few_waves_is_lost_unseen(wave):
     """Their spectrum has gaps, and a grid that ends in one would seem to resolve everything."""
     x, y, _ = np.ix_(*[2 * np.pi * wave * np.arange(48) / 48] * 3)
     linear = np.broadcast_to(0.05 * (np.cos(x + y) + np.sin(x - y) + np.cos(x)), (48,) * 3)
     start = pylpt_mpi.from_linear_field(LCDM, pylpt_mpi.Box(SIZE, 48), linear)
-    snapshot = pylpt_mpi.evolve(start, 1.0, tolerance=tolerance)
     exact = pylpt_mpi.evolve(start, 1.0, tolerance=1e-9, order=8, steps=1)
-    assert worst_error(grid_fields(snapshot), grid_fields(exact)) < tolerance
+    for tolerance in (1e-3, 1e-4, 1e-5):
+        snapshot = pylpt_mpi.evolve(start, 1.0, tolerance=tolerance)
+        assert worst_error(grid_fields(snapshot), grid_fields(exact)) < tolerance
 
 
 @pytest.mark.parametrize("noise", [1e-7, 1e-3])

@@ -32,7 +32,6 @@ def displacement(start, orders, rounding):
     return series.box.gather(series.box.inverse(series.modes(1.0))), kinds
 
 
-@pytest.mark.any_ranks
 @pytest.mark.parametrize("linear", [NOISE, NEARLY_PLANE], ids=["noise", "nearly plane"])
 @pytest.mark.parametrize("cosmology", [EDS, LCDM], ids=["one node", "several nodes"])
 @pytest.mark.parametrize("orders", [3, 5])

@@ -11,7 +11,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh.errors import response_to_cut, slowed_growth
 from pylpt_mpi._control.mesh.linear_bands import LinearBands
 
-#: A factor for each of the `forecasts`, so that their sum is the upper quartile of what is then
+#: A factor for each of the `forecasts`, so that their norm is the upper quartile of what is then
 #: measured. Fitted by `python -m benchmarks.mesh_study --fit`.
 MARGINS = (1.47, 2.08, 0.039, 43.2, 0.37)
 

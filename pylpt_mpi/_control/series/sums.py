@@ -125,10 +125,8 @@ class Sums:
         tabulated = 2 ** math.ceil(math.log2(order))
         # Two orders show no convergence by which to judge a map.
         p, q, terms, sums = _maps(tabulated) if self._mapped and order > 2 else _plain(order)
-        terms, weights = (
-            terms[:, max(order - LAST_TERMS, 0) : order, :order],
-            sums[:, order - 1, :order],
-        )
+        terms = terms[:, max(order - LAST_TERMS, 0) : order, :order]
+        weights = sums[:, order - 1, :order]
         changes = np.linalg.norm(terms.reshape(-1, order) @ orders, axis=-1)
         changes = changes.reshape(len(MEASURES), *terms.shape[:2])
         ratios = np.maximum(self._ratios(a, changes, sizes), convergence_rate(p, q))

@@ -4,7 +4,8 @@ Nadkarni-Ghosh & Chernoff (2013, section 2.9) treat each point as a top-hat, and
 A top-hat's radius obeys 𝒯y = -β ((1 + εδ) / y² - y) / 3, from y = 1 and y' = ε δ_v. T is when the
 radius of convergence of y's series in ε falls to 1. Here δ_v = div u / 3.
 
-A step of fixed order ends before T. With an automatic order, T only bounds the series' timeline.
+An automatic step of a fixed order aims to end before T. With an automatic order, T only bounds the
+series' timeline.
 """
 
 import math
