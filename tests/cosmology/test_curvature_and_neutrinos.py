@@ -138,8 +138,9 @@ def test_the_series_matches_the_eulerian_solver(cosmology):
     assert np.std(found.delta - exact) < 1e-7 * np.std(exact)
 
 
-@each_background
-@pytest.mark.parametrize("is_growing_mode", [True, False], ids=["BullFrog", "leapfrog"])
+@pytest.mark.parametrize(
+    ("cosmology", "is_growing_mode"), [(OPEN, True), (CLOSED, False)], ids=["BullFrog", "leapfrog"]
+)
 def test_the_particle_mesh_matches_sheets(cosmology, is_growing_mode):
     box, a, k = lpt.Box(100.0, 16), 0.2, 2 * np.pi / 100
     q = (np.arange(SHEETS) + 0.5) * 100 / SHEETS

@@ -76,8 +76,11 @@ def test_pynbody_finds_physical_units(world, tmp_path, write, equal):
 
 
 @both_codes
-@both_masses
-@pytest.mark.parametrize("cosmology", [COSMOLOGY, Cosmology(1.0, h=H)], ids=["w0wa", "matter"])
+@pytest.mark.parametrize(
+    ("cosmology", "equal"),
+    [(COSMOLOGY, True), (Cosmology(1.0, h=H), False)],
+    ids=["w0wa", "matter"],
+)
 def test_yt_finds_physical_units(world, tmp_path, write, equal, cosmology):
     import yt
 

@@ -31,55 +31,60 @@ def assert_is_todays(spectrum, *, in_silence=True):
     assert not (in_silence and spectrum.warnings)
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "H0 = 67.7 km/s/Mpc, Omega_m = 0.31",
-        "Hubble constant: 67.66 km s^-1 Mpc^-1",
-        "H_0 [km/s/Mpc] = 67.66",
-        "H0=67.66 (km/s)/Mpc",
-        "H0 = 67.7 km per second per Mpc",
-        "A_s = 2.1e-9 at k_pivot = 0.05/Mpc",
-        "pivot scale 0.05 Mpc^-1",
-        "k0 = 0.002 1/Mpc",
-        "A_s(k = 0.05 Mpc^-1) = 2.1e-9",
-        "n_s = 0.9665 at k = 0.05 Mpc^-1",
-        "k_eq = 0.0104 1/Mpc",
-        "sound horizon r_s = 147.1 Mpc",
-        "r_drag [Mpc]: 147.1",
-        "for a box of 1 Gpc",
-        "volume = 3.2 Gpc^3",
-        "sigma8 = 0.82 in spheres of 8 Mpc/h",
-        "kmax = 40 h/Mpc",
-        "reionization redshift = 7.7",
-        "redshift of reionisation: 7.7",
-        "z_reio = 7.7, z_drag = 1060, z_eq = 3400, z_* = 1090",
-        "tau = 0.054 (reionization at z = 7.7)",
-        "reionization: tau = 0.054, z = 7.7",
-        "drag epoch: z = 1060",
-        "matter-radiation equality at z=3402, recombination at z=1090",
-        "z = 1089.9 (last scattering)",
-        "a_eq = 2.9e-4",
-        "equality at a = 0.0003",
-        "present-day linear spectrum, input for ICs at z=49",
-        "z_start = 127",
-        "ICs at z = 49, a = 0.02",
-        "starting redshift: 63",
-        "simulation begins at a = 0.01",
-        "sigma8(z=0) = 0.82",
-        "extrapolated from z=99 to z=0",
-        "neutrinos turn non-relativistic at z = 110",
-        "w_a = 0.1, wa = 0, Omega_Lambda = 0.69, zeta = 3",
-        "linear P(k), no non-linear corrections",
-        "non linear = none",
-        "halofit off",
-        "<delta delta> = (2pi)^3 delta_D P(k)",
-        "sigma^2 = int d^3k P(k) / (2pi)^3",
-    ],
-)
-@pytest.mark.parametrize("form", ["# {}", "# {}\n# k P", "# k in h/Mpc\n# {}", "{}\nk P"])
+OTHER_PROSE = [
+    "H0 = 67.7 km/s/Mpc, Omega_m = 0.31",
+    "Hubble constant: 67.66 km s^-1 Mpc^-1",
+    "H_0 [km/s/Mpc] = 67.66",
+    "H0=67.66 (km/s)/Mpc",
+    "H0 = 67.7 km per second per Mpc",
+    "A_s = 2.1e-9 at k_pivot = 0.05/Mpc",
+    "pivot scale 0.05 Mpc^-1",
+    "k0 = 0.002 1/Mpc",
+    "A_s(k = 0.05 Mpc^-1) = 2.1e-9",
+    "n_s = 0.9665 at k = 0.05 Mpc^-1",
+    "k_eq = 0.0104 1/Mpc",
+    "sound horizon r_s = 147.1 Mpc",
+    "r_drag [Mpc]: 147.1",
+    "for a box of 1 Gpc",
+    "volume = 3.2 Gpc^3",
+    "sigma8 = 0.82 in spheres of 8 Mpc/h",
+    "kmax = 40 h/Mpc",
+    "reionization redshift = 7.7",
+    "redshift of reionisation: 7.7",
+    "z_reio = 7.7, z_drag = 1060, z_eq = 3400, z_* = 1090",
+    "tau = 0.054 (reionization at z = 7.7)",
+    "reionization: tau = 0.054, z = 7.7",
+    "drag epoch: z = 1060",
+    "matter-radiation equality at z=3402, recombination at z=1090",
+    "z = 1089.9 (last scattering)",
+    "a_eq = 2.9e-4",
+    "equality at a = 0.0003",
+    "present-day linear spectrum, input for ICs at z=49",
+    "z_start = 127",
+    "ICs at z = 49, a = 0.02",
+    "starting redshift: 63",
+    "simulation begins at a = 0.01",
+    "sigma8(z=0) = 0.82",
+    "extrapolated from z=99 to z=0",
+    "neutrinos turn non-relativistic at z = 110",
+    "w_a = 0.1, wa = 0, Omega_Lambda = 0.69, zeta = 3",
+    "linear P(k), no non-linear corrections",
+    "non linear = none",
+    "halofit off",
+    "<delta delta> = (2pi)^3 delta_D P(k)",
+    "sigma^2 = int d^3k P(k) / (2pi)^3",
+]
+
+
+@pytest.mark.parametrize("line", OTHER_PROSE)
+@pytest.mark.parametrize("form", ["# {}", "{}\nk P"])
 def test_prose_about_something_else_changes_nothing(read, line, form):
     assert_is_todays(read(table(form.format(line), K, P)))
+
+
+@pytest.mark.parametrize("form", ["# {}\n# k P", "# k in h/Mpc\n# {}"])
+def test_nor_does_all_of_it_beside_names_or_units(read, form):
+    assert_is_todays(read(table(form.format("\n# ".join(OTHER_PROSE)), K, P)))
 
 
 @pytest.mark.parametrize(
@@ -256,7 +261,8 @@ def test_a_column_without_a_name_is_known_by_its_shape(read):
 def test_a_species_of_cambs_transfer_functions(read):
     text = (EXAMPLES / "camb_transfer_out.dat").read_text()
     k, _, baryons = np.loadtxt(text.splitlines(), unpack=True)[:3]
-    for form, column in ((text, "baryon"), (text.split("\n", 1)[1], 3)):
+    bare = text.split("\n", 1)[1]
+    for form, column in ((text, "baryon"), (bare, "baryon"), (bare, 3)):
         ratio = read(form, PLANCK, column=column).power(k) / (k**PLANCK.n_s * baryons**2)
         np.testing.assert_allclose(ratio, ratio[0], rtol=1e-9)
 

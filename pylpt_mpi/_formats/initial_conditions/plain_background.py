@@ -1,5 +1,7 @@
 """What is lost in a code whose background has only matter, curvature and Λ: Gadget or RAMSES."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from pylpt_mpi._arrays import Array
@@ -60,6 +62,7 @@ def about_growth(cosmology: Cosmology, a: float, clustering: float) -> list[str]
     ]
 
 
+@lru_cache(maxsize=16)  # both parameter files of each format ask for it
 def _excess_growth(cosmology: Cosmology, a: float, a_end: float, clustering: float) -> float:
     """The code's D(a_end) / D(a) over the true one, less 1.
 
