@@ -41,7 +41,7 @@ test-serial: $(VENV)/.has-mpi $(VENV)/.has-test
 # Three ranks make uneven slabs, and four make 2 × 2 pencils.
 test-mpi: $(VENV)/.has-mpi $(VENV)/.has-test
 	$(MPI_TEST) -n 3 $(PYTEST) --only-mpi
-	$(MPI_TEST) -n 4 $(PYTEST) --only-mpi tests/parallel tests/fft tests/fields/test_spreading.py \
+	$(MPI_TEST) -n 4 $(PYTEST) --only-mpi tests/parallel tests/fft tests/particles \
 		tests/evolution/test_decomposition.py tests/multistream/test_accuracy.py \
 		tests/analysis/test_particles.py tests/reconstruction/test_moves.py
 
@@ -51,7 +51,7 @@ test-plain-numba: $(VENV)/.has-mpi $(VENV)/.has-test
 		tests/compiled/check_plain_numba.py tests/compiled/test_calls.py \
 		tests/compiled/test_lanes.py tests/initial/test_gaussian.py \
 		tests/initial/test_generators.py tests/fields/test_interpolation.py \
-		tests/fields/test_spreading.py tests/fft tests/lpt/test_kernels.py
+		tests/particles tests/fft tests/lpt/test_kernels.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check

@@ -68,8 +68,13 @@ def test_only_the_api_drives_the_loop_over_steps():
     assert [x.relative_to(ROOT / "pylpt_mpi").as_posix() for x in callers] == [
         "_api/evolution.py",
         "_evolution/stepping.py",
-        "_multistream/approach.py",  # a stepper that wraps another
+        "_multistream/series_phase.py",  # a stepper that wraps another
     ]
+
+
+def test_each_stepper_and_step_answers_for_itself():
+    asks = re.compile(r"isinstance\([^)]*(Step|Stepper|Phase)\b")
+    assert [x.name for x in SOURCES if asks.search(x.read_text())] == []
 
 
 def test_only_one_package_imports_mpi():

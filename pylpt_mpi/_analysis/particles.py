@@ -13,8 +13,9 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._fields.mean_velocity import MeanVelocity
 from pylpt_mpi._magnitudes import require_in_range
-from pylpt_mpi._particles.piecewise_spreading import fourier_sum
-from pylpt_mpi._particles.stream import ParticleSet, Piece
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.spreading import exact_mesh
+from pylpt_mpi._particles.stream import ParticleStream
 
 
 class SpreadParticles:
@@ -27,7 +28,7 @@ class SpreadParticles:
     """
 
     def __init__(
-        self, box: PeriodicBox, _particles: ParticleSet, *, _is_from_file: bool = False
+        self, mesh: PeriodicBox, _particles: ParticleStream, *, _is_from_file: bool = False
     ) -> None:
         self._is_from_file, self._has_velocities = _is_from_file, _particles.has_velocities
         self._particles, populations = _particles, _particles.populations.values()
@@ -39,14 +40,14 @@ class SpreadParticles:
                 f"The masses of {_particles.origin} add up to {mass:.3g}, and their squares are "
                 "out of range. Check their units."
             )
-        self.box: PeriodicBox = box
+        self.box = self.mesh = mesh  # its released name
         self.cosmology: Cosmology = _particles.cosmology
         self.a: float = _particles.a
         #: The particles of all ranks.
         self.count: int = sum(each.count for each in populations)
         #: V Σm² / (Σm)² in (Mpc/h)³: the power of as many particles at random. No field has it
         #: taken out, since particles that began on a lattice or in a glass have far less.
-        self.shot_noise: float = box.size**3 * (squared_mass / mass / mass)
+        self.shot_noise: float = mesh.size**3 * (squared_mass / mass / mass)
         #: Those of the source, and what had to be assumed in reading it.
         self.warnings: tuple[str, ...] = _particles.warnings
         #: That of the particle mesh, if these are its particles.
@@ -62,7 +63,7 @@ class SpreadParticles:
     def redshift_space(self) -> Array:
         """The density contrast of x + ẑ v_z / aH."""
 
-        def shifted(piece: Piece) -> Array:
+        def shifted(piece: Particles) -> Array:
             positions = self._positions(piece)
             positions[2] += self._velocities(piece)[2] / velocity_unit(self.cosmology, self.a)
             return positions
@@ -73,7 +74,7 @@ class SpreadParticles:
     def momentum(self) -> Array:
         """(1 + δ) v in km/s, components first."""
 
-        def weighted(axis: int, piece: Piece) -> tuple[Array, Array]:
+        def weighted(axis: int, piece: Particles) -> tuple[Array, Array]:
             return self._positions(piece), self._masses(piece) * self._velocities(piece)[axis]
 
         modes = np.empty((3, *self.box.modes_shape), complex)
@@ -96,7 +97,7 @@ class SpreadParticles:
         masses [n] over the mean. All ranks get as many pieces, of which some may be empty.
         """
 
-        def read(piece: Piece) -> tuple[Array, Array, Array]:
+        def read(piece: Particles) -> tuple[Array, Array, Array]:
             positions = self._positions(piece) % self.box.size
             # Rounding can carry a particle onto the far face, which is the near one.
             positions[positions == self.box.size] = 0
@@ -104,24 +105,25 @@ class SpreadParticles:
 
         return self._particles.each_piece(self.box.world, read)
 
-    def _contrast(self, positions: Callable[[Piece], Array]) -> Array:
+    def _contrast(self, positions: Callable[[Particles], Array]) -> Array:
         modes = self._mean_of(lambda piece: (positions(piece), self._masses(piece)))
         remove_mean(self.box, modes)
         return modes
 
-    def _mean_of(self, read: Callable[[Piece], tuple[Array, Array]]) -> Array:
-        modes = fourier_sum(self.box, self._particles.each_piece(self.box.world, read))
+    def _mean_of(self, read: Callable[[Particles], tuple[Array, Array]]) -> Array:
+        pieces = self._particles.each_piece(self.box.world, read)
+        modes = exact_mesh(self.box, np.float64).fourier_sum(pieces)
         modes *= 1 / self.count
         return modes
 
-    def _positions(self, piece: Piece) -> Array:
-        return self._finite(piece.positions(), "positions")
+    def _positions(self, piece: Particles) -> Array:
+        return self._finite(piece.read("position"), "positions")
 
-    def _velocities(self, piece: Piece) -> Array:
-        return self._finite(piece.velocities(), "velocities")
+    def _velocities(self, piece: Particles) -> Array:
+        return self._finite(piece.read("velocity"), "velocities")
 
-    def _masses(self, piece: Piece) -> Array:
-        return piece.masses() / self._mean_mass
+    def _masses(self, piece: Particles) -> Array:
+        return piece.read("mass") / self._mean_mass
 
     def _finite(self, values: Array, name: str) -> Array:
         if not np.isfinite(values).all():

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict, Unpack, cast, overload
 import numpy as np
 
 from pylpt_mpi._api.load import with_load
+from pylpt_mpi._api.observers import Observer, watch
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
@@ -17,13 +18,17 @@ from pylpt_mpi._control.series.precision import in_working_precision
 from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.settings import AtCaustic, Settings, in_order_reached
 from pylpt_mpi._control.step_start import first_step_start
-from pylpt_mpi._cosmology.background import require_expansion
+from pylpt_mpi._cosmology.background import Cosmology, require_expansion
 from pylpt_mpi._errors import CausticError, InputError
 from pylpt_mpi._evolution import stepping
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
 from pylpt_mpi._evolution.stepping import OnProgress, Stepper
+from pylpt_mpi._evolution.stored import Values
+from pylpt_mpi._evolution.stored_series import series_from
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
-from pylpt_mpi._multistream.approach import Approach
+from pylpt_mpi._multistream.series_phase import SeriesPhase
+from pylpt_mpi._multistream.stepper import MeshStepper
 from pylpt_mpi._particles.load import ParticleLoad
 
 
@@ -146,16 +151,24 @@ def evolve(
     """
     snapshots: list[Snapshot] = []
     try:
-        for step in steps(start, a, **options):
-            snapshots += map(step.snapshot, step._step.outputs.values())
-            del step
+        watch(steps(start, a, **options), [_Collector(snapshots)])
     except CausticError as error:
         error.snapshots = snapshots
         raise
     return snapshots[0] if np.ndim(a) == 0 else snapshots
 
 
-def first_stepper(start: Start, settings: Settings) -> SeriesStepper | Approach:
+class _Collector(Observer):
+    """Adds the snapshot of each output to a list."""
+
+    def __init__(self, snapshots: list[Snapshot]) -> None:
+        self._snapshots = snapshots
+
+    def see(self, step: Step) -> None:
+        self._snapshots += map(step.snapshot, step._step.outputs.values())
+
+
+def first_stepper(start: Start, settings: Settings) -> Stepper:
     """The stepper that begins a run: the series, or one that leads on to a mesh. Collective."""
     start._require_evolvable()
     at_first = first_step_start(
@@ -164,8 +177,18 @@ def first_stepper(start: Start, settings: Settings) -> SeriesStepper | Approach:
         load=settings.load,
     )
     if settings.continues:
-        return Approach.begin(at_first, settings)
+        return SeriesPhase.begin(at_first, settings)
     return SeriesStepper(Schedule(at_first, settings))
+
+
+def restored_stepper(
+    values: Values, box: PeriodicBox, cosmology: Cosmology, settings: Settings
+) -> Stepper:
+    """The stepper that stored these values, in this or any earlier version. Collective."""
+    if not settings.continues:
+        return SeriesStepper(*series_from(values, box, cosmology, settings))
+    kind = MeshStepper if "particles.done" in values else SeriesPhase
+    return kind.restored(values, box, cosmology, settings)
 
 
 def foresee(start: Start, settings: Settings) -> list[str]:

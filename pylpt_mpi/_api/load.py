@@ -13,9 +13,10 @@ from pylpt_mpi._cosmology.background import clustering_matter
 from pylpt_mpi._cosmology.spectrum import Spectrum
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.container import Batch, Species
+from pylpt_mpi._particles.container import Particles, joined
 from pylpt_mpi._particles.glass_power import glass_power
-from pylpt_mpi._particles.load import Glass, ParticleLoad, PreparedLoad
+from pylpt_mpi._particles.load import ParticleLoad, PreparedLoad
+from pylpt_mpi._particles.species import Species
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +41,11 @@ class ParticleList:
 
 
 def particle_list(species: Species) -> ParticleList:
-    def columns(batch: Batch, first: int) -> tuple[Array, ...]:
-        whole, shape = (slice(None),) * len(batch.shape), batch.displacement.shape[1:]
-        start = np.array([np.broadcast_to(x, shape) for x in batch.start(whole)])
-        mass = np.ones(shape) if batch.mass is None else batch.mass
-        vectors = (x.reshape(3, -1) for x in (start, batch.displacement, batch.velocity))
-        return *vectors, mass.ravel(), first + batch.rows(whole).ravel()
-
-    firsts = np.cumsum([0, *(batch.count for batch in species.batches)]).tolist()
-    joined = zip(*map(columns, species.batches, firsts), strict=True)
-    start, displacement, velocity, mass, row = (np.concatenate(x, axis=-1) for x in joined)
-    return ParticleList(start, displacement, velocity, mass, row, species.share)
+    """A copy of this rank's part of a species, as a user sees it."""
+    names = "start", "displacement", "velocity", "mass", "id"
+    batches = [x if "mass" in x else x.with_columns(mass=np.ones(x.shape)) for x in species.batches]
+    start, displacement, velocity, mass, ids = joined(batches, names).arrays.values()
+    return ParticleList(start, displacement, velocity, mass, ids - species.first_id, species.share)
 
 
 def with_load(
@@ -84,8 +79,8 @@ def with_load(
     return replace(settings, load=None if load.is_one_lattice and load.grid == grid else load)
 
 
-def _open_glass(path: Path) -> Glass:
-    from pylpt_mpi._formats.nbody.glass import (
+def _open_glass(path: Path) -> Particles:
+    from pylpt_mpi._formats.nbody.reader import (
         open_glass,  # few runs need the readers of Gadget's files
     )
 

@@ -10,12 +10,12 @@ from pylpt_mpi._api.snapshot import Snapshot, as_path
 from pylpt_mpi._checks import in_lower_case, is_count
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._formats.native.snapshot_pieces import is_snapshot, open_snapshot
+from pylpt_mpi._formats.native.snapshot import is_snapshot, open_snapshot
 from pylpt_mpi._formats.nbody.files import is_nbody_file
 from pylpt_mpi._formats.nbody.reader import open_nbody
-from pylpt_mpi._formats.particle_rows import TYPE_OF
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.stream import ParticleSet, pieces_of, weighed
+from pylpt_mpi._particles.species import TYPE_OF
+from pylpt_mpi._particles.stream import ParticleStream, populations_of
 from pylpt_mpi._state.state import State
 
 _TYPES = TYPE_OF | {"stars": 4, "black_holes": 5}
@@ -54,7 +54,7 @@ def spread(
         raise InputError(f"grid must be an even whole number from {_LEAST_GRID}, not {grid!r}.")
     types = None if species is None else _types(species)
     if isinstance(source, Snapshot):
-        box = _mesh_beside(source._state.box, grid, comm)
+        box = _box_beside(source._state.box, grid, comm)
         return SpreadParticles(box, _only(types, _in_memory(source._state)))
     path, world = as_path(source), World(comm)
     if world.on_root(lambda: is_snapshot(path)):
@@ -73,10 +73,10 @@ def is_particle_file(path: str | PathLike[str]) -> bool:
     return is_nbody_file(as_path(path))
 
 
-def _in_memory(state: State) -> ParticleSet:
+def _in_memory(state: State) -> ParticleStream:
     world, origin = state.box.world, "The snapshot"
-    populations = {TYPE_OF[x.name]: weighed(world, origin, pieces_of(x)) for x in state.all_species}
-    return ParticleSet(
+    populations = populations_of(world, origin, state.required_species())
+    return ParticleStream(
         origin,
         state.box.size,
         state.cosmology,
@@ -87,7 +87,7 @@ def _in_memory(state: State) -> ParticleSet:
     )
 
 
-def _mesh_beside(own: PeriodicBox, grid: int | None, comm: Any) -> PeriodicBox:
+def _box_beside(own: PeriodicBox, grid: int | None, comm: Any) -> PeriodicBox:
     if comm is not None and World(comm).comm != own.world.comm:
         raise InputError("A Snapshot is spread by the ranks that hold it. Leave comm out.")
     if grid is None or grid == own.grid:
@@ -105,7 +105,7 @@ def _types(species: object) -> list[int]:
     return sorted({int(each or 0) for each in types})
 
 
-def _only(types: list[int] | None, particles: ParticleSet) -> ParticleSet:
+def _only(types: list[int] | None, particles: ParticleStream) -> ParticleStream:
     if types is None:
         return particles
     if absent := [n for n in types if n not in particles.populations]:

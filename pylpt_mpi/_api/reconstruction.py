@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.evolution import evolve
-from pylpt_mpi._api.observe import observe
+from pylpt_mpi._api.observed_density import observed_density
 from pylpt_mpi._api.snapshot import Snapshot, as_path
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._arrays import Array
@@ -148,7 +148,7 @@ def reconstruct(
     if unused := [name for name in _UNUSED.get(method or "", ()) if name in given]:
         takers = " and ".join(f'"{x}"' for x, names in _UNUSED.items() if unused[0] not in names)
         raise InputError(f'The option {unused[0]} is for {takers}, not for the method "{method}".')
-    seen = replace(observe(source, grid, redshift_space, comm), bias=float(bias))
+    seen = replace(observed_density(source, grid, redshift_space, comm), bias=float(bias))
     if method == "standard":
         return Reconstruction(seen, zeldovich.standard(seen, smoothing), ())
 

@@ -20,7 +20,6 @@ from pylpt_mpi._formats.initial_conditions.parameter_files import write_paramete
 from pylpt_mpi._formats.native.snapshot import read_snapshot
 from pylpt_mpi._formats.registry import FORMATS, require_splitting
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.load import Census
 from pylpt_mpi._state.rounding import in_single_precision
 from pylpt_mpi._state.state import State
@@ -28,7 +27,7 @@ from pylpt_mpi._state.state import State
 # The fields of a state that each word of output.write stands for.
 _PARTS = {
     "grid": ("delta", "velocity", "momentum"),
-    "particles": ("particles",),
+    "particles": (),
     "redshift_space": ("redshift_space",),
 }
 
@@ -68,7 +67,7 @@ class Snapshot:
 
     def __init__(self, _state: State, _tolerance: float = math.inf) -> None:
         self._tolerance = _tolerance
-        self._state, self._particles = _state, _state.particles or Particles()
+        self._state = _state
         self.box: Box = Box._of(_state.box)
         self.cosmology: Cosmology = _state.cosmology
         self.a: float = _state.a
@@ -115,24 +114,23 @@ class Snapshot:
 
         Its position x is not wrapped into the box.
         """
-        return self._of_lattice(self._particles.displacement)
+        return self._of_lattice("displacement")
 
     @property
     def particle_velocity(self) -> Array:
         """Each particle's peculiar velocity in km/s, laid out as `displacement` is."""
-        return self._of_lattice(self._particles.velocity)
+        return self._of_lattice("velocity")
 
     @property
     def particle_mass(self) -> Array:
         """Each particle's mass over the mean: 1 + δ at the start, or 1 for the growing mode."""
-        mass = self._particles.mass
+        mass = moved.get("mass") if (moved := self._state.on_lattice) else None
         return np.ones(self.displacement.shape[1:]) if mass is None else mass
 
     @property
     def species(self) -> tuple[str, ...]:
         """The names of the particles' species: "dark_matter", and with baryons also "gas"."""
-        has_particles = self._state.species or self._particles.displacement is not None
-        return tuple(each.name for each in self._state.all_species) if has_particles else ()
+        return tuple(each.name for each in self._state.species)
 
     def particle_list(self, species: str = "dark_matter") -> ParticleList:
         """This rank's particles of one species, as a list. This works for any load.
@@ -141,7 +139,7 @@ class Snapshot:
             species: One of the snapshot's `species`.
         """
         species = in_lower_case(species)
-        for each in self._state.all_species:
+        for each in self._state.required_species():
             if each.name == species:
                 return particle_list(each)
         raise InputError(f"This snapshot has the species {self.species}, not {species!r}.")
@@ -198,10 +196,11 @@ class Snapshot:
         species = () if "particles" in unwanted else self._state.species
         format.write_files(path, replace(self._state, species=species, **without), contents, toml)
 
-    def _of_lattice(self, field: Array | None) -> Array:
-        if self._state.species:
+    def _of_lattice(self, name: str) -> Array:
+        particles = self._state.on_lattice
+        if self._state.species and not particles:
             raise InputError("These particles are not one simple lattice: use particle_list().")
-        return _written(field, "particles")
+        return _written(particles.get(name) if particles else None, "particles")
 
     def __repr__(self) -> str:
         errors = f"error_estimate={self.error_estimate:.1e}, grid_error={self.grid_error:.1e}"
@@ -226,8 +225,8 @@ def _contents(state: State, format: Format, single_precision: bool, files: int) 
     require_splitting([format], files)
     if format.name == "snapshot":
         return Contents(state.box.grid, single_precision=single_precision)
-    first, *others = state.all_species
-    load = Census(first.count, bool(others), None if state.species else state.lattice.grid)
+    first, *others = state.required_species()
+    load = Census(first.count, bool(others), state.lattice.grid if state.on_lattice else None)
     return Contents(
         state.box.grid, (), first.has_unequal_masses, single_precision, None, load, files
     )

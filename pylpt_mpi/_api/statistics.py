@@ -104,7 +104,7 @@ def _of_file(path: Path, grid: int | None, comm: Any) -> Fields:
     world = World(comm)
     if not world.on_root(lambda: is_particle_file(path)):
         header = world.on_root(lambda: read_header(path))
-        has_particles = bool(header.species) or "displacement" in header.fields
+        has_particles = header.has_particles
         if grid is not None and not has_particles:
             raise InputError(f"--grid is for particles, and {path} has none. Leave it out.")
         if grid is None and ("delta" in header.fields or not has_particles):

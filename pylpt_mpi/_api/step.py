@@ -14,7 +14,6 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._evolution.stepping import TakenStep
 from pylpt_mpi._magnitudes import require_in_range
-from pylpt_mpi._multistream.approach import ApproachStep
 from pylpt_mpi._state.state import State
 
 
@@ -131,9 +130,8 @@ class Step:
         return f"Step(a_start={self.a_start:.6g}, a_end={self.a_end:.6g}, order={self.order})"
 
     @property
-    def _expansion(self) -> SeriesStep:
-        step = self._step.series if isinstance(self._step, ApproachStep) else self._step
-        if not isinstance(step, SeriesStep):
+    def _expansion(self) -> SeriesStep[object]:
+        if (step := self._step.expansion) is None:
             raise InputError(
                 "This step is the particle mesh's, and has no series. Use its snapshot(a), with "
                 "particles=True for the particles."
@@ -169,9 +167,8 @@ class Step:
 def _require_in_range(state: State) -> None:
     """No snapshot leaves a run with a field that has overflowed. Collective."""
     fields = [(name, getattr(state, name)) for name in ("delta", "velocity", "redshift_space")]
-    for moved in (state.particles, *(batch for x in state.species for batch in x.batches)):
-        if moved is not None:
-            fields += ("displacement", moved.displacement), ("particle velocity", moved.velocity)
+    for moved in (batch for species in state.species for batch in species.batches):
+        fields += ("displacement", moved["displacement"]), ("particle velocity", moved["velocity"])
     remedy = "Check the size and the units of the start's fields, its box and its background."
     for name, field in fields:
         require_in_range(f"At a = {state.a:.6g} the {name}", field, remedy, state.box.world.max)

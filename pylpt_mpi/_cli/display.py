@@ -6,7 +6,7 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from pylpt_mpi._cli.log import DETAILS, Log
-from pylpt_mpi._evolution.stepping import Progress, StepRecord
+from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._run.stopping import Request
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from pylpt_mpi._cli.closing import accuracy, next_commands
 from pylpt_mpi._cli.console import duration, say
-from pylpt_mpi._evolution.stepping import Progress, StepRecord
+from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._formats.native.summary import SUMMARY, OutputRecord, Summary, in_both_spaces
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.listener import Listener, counted

@@ -10,7 +10,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.clock import Clock, start_time
 from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._fields.resolution import aliasing_share, of_gradient, power_by_frequency
-from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.container import Particles, on_lattice
 from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._state.rounding import rounding_errors
 from pylpt_mpi._state.start import Fluid, InitialFields
@@ -41,6 +41,15 @@ class StepStart:
     def clock(self) -> Clock:
         return Clock(start_time(self.fields))
 
+    @property
+    def followed(self) -> Particles:
+        """The elements that began the run at the grid points.
+
+        They have a `displacement` once they have moved, a `mass` if those are unequal, and
+        `baryons`, which is δ_b - δ_c, if gas is to be made of them.
+        """
+        return self.particles or on_lattice(self.fields.box)
+
     @cached_property
     def powers(self) -> Array:
         """[δ or ∇u, frequency]: the power of the fields. Collective."""
@@ -63,7 +72,7 @@ def first_step_start(
     mass = 1 + start.box.inverse(start.delta) if particles and isinstance(start, Fluid) else None
     contrast, box = load and load.baryon_contrast, start.box
     baryons = box.inverse(start.delta * box.isotropic(contrast)) if contrast else None
-    at_rest = Particles(mass=mass, baryons=baryons) if particles else None
+    at_rest = on_lattice(box, mass=mass, baryons=baryons) if particles else None
     first = StepStart(start, start_time(start), max(shares) > _MOST_ALIASING_SHARE, 0, at_rest)
     if not isinstance(start, Fluid):
         return first

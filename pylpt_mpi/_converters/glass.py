@@ -10,8 +10,7 @@ import numpy as np
 from pylpt_mpi._converters.parameter_file import ParameterFile
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.nbody.files import read_part
-from pylpt_mpi._formats.nbody.glass import open_glass
-from pylpt_mpi._formats.nbody.reader import positions_in
+from pylpt_mpi._formats.nbody.reader import in_unit_box, open_glass
 from pylpt_mpi._run.config import Tables
 
 # So many particles on a lattice's points are no accident.
@@ -82,7 +81,7 @@ def _read(path: Path) -> GlassFile | None:
             return None
         count = part.types[types[0]].count
         side = round(count ** (1 / 3))
-        cells = positions_in(part, types[0], side, slice(0, min(count, _SAMPLE)))
+        cells = side * in_unit_box(part, types[0]).part((slice(_SAMPLE),))["position"]
     except InputError:
         return None
     is_on_points = bool(np.abs(cells - cells.round()).max() < _ON_A_POINT)

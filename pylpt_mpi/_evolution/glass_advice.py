@@ -5,6 +5,7 @@ import numpy as np
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
+from pylpt_mpi._particles.glass_power import nyquist_of
 
 # A glass's structure factor is below this times (k / k_Nyquist)⁴. One that reversed gravity has
 # relaxed has about 0.02, so there is room for a rougher one, and for the scatter of a few modes.
@@ -29,7 +30,7 @@ def about_glass(settings: Settings, cosmology: Cosmology, size: float) -> list[s
     for band in load.glass_power:
         k = 2 * np.pi / size * load.tiles * band.waves
         start = growth**2 * float(np.mean(linear_power(k))) if linear_power else np.inf
-        allowed = _GLASS_AT_NYQUIST * np.mean((band.waves / load.glass.nyquist) ** 4)
+        allowed = _GLASS_AT_NYQUIST * np.mean((band.waves / nyquist_of(load.glass)) ** 4)
         allowed += np.clip(_SHARE_OF_THE_START * start / shot_noise, *_ALLOWANCE_RANGE)
         if band.structure_factor > allowed:
             own = band.structure_factor * shot_noise

@@ -21,8 +21,9 @@ from pylpt_mpi._fields.resolution import power_by_frequency, vector_power
 from pylpt_mpi._fields.vectors import components
 from pylpt_mpi._interpolation.lean_interpolation import interpolate
 from pylpt_mpi._parallel.layout import length, share
-from pylpt_mpi._particles.container import Batch, Species, SpeciesName, on_lattice
-from pylpt_mpi._particles.load import Glass, PreparedLoad
+from pylpt_mpi._particles.container import Particles, in_list, on_lattice
+from pylpt_mpi._particles.load import PreparedLoad
+from pylpt_mpi._particles.species import Species, SpeciesName, numbered
 
 #: A mesh, and fields on it as modes [component, kx, ky, kz].
 Modes = tuple[PeriodicBox, list[Array]]
@@ -45,12 +46,11 @@ class Sampler:
         is gas, and otherwise the start's δ if the masses are unequal.
         """
         if not self._load.has_gas:
-            return (self._one("dark_matter", 1.0, (0.0, 0.0, 0.0), motion, contrast, 1.0),)
+            return numbered([self._one("dark_matter", 1.0, (0, 0, 0), motion, contrast, 1.0)])
         baryons = (cosmology.omega_b or 0) / clustering_matter(cosmology)
-        return (
-            self._one("dark_matter", 1 - baryons, (0.0, 0.0, 0.0), motion, contrast, -baryons),
-            self._one("gas", baryons, self._load.gas_offset, motion, contrast, 1 - baryons),
-        )
+        dark = self._one("dark_matter", 1 - baryons, (0.0, 0.0, 0.0), motion, contrast, -baryons)
+        gas = self._one("gas", baryons, self._load.gas_offset, motion, contrast, 1 - baryons)
+        return numbered([dark, gas])
 
     def _one(
         self,
@@ -64,7 +64,7 @@ class Sampler:
         """Its masses are 1 + `response` × the contrast, less its mean over these particles."""
         sample = self._in_glass if self._load.glass else self._on_lattices
         species = Species(name, part, tuple(sample(offset, motion, contrast)))
-        masses = [batch.mass for batch in species.batches if batch.mass is not None]
+        masses = [batch["mass"] for batch in species.batches if "mass" in batch]
         mean = motion[0].world.sum(sum(mass.sum(dtype=float) for mass in masses)) / species.count
         for mass in masses:
             mass *= response
@@ -73,28 +73,31 @@ class Sampler:
 
     def _on_lattices(
         self, offset: Sequence[float], motion: Modes, contrast: Modes | None
-    ) -> Iterator[Batch]:
+    ) -> Iterator[Particles]:
         lattice = motion[0].with_grid(self._load.grid)
         for site in np.add(self._load.sites, offset) % 1:
             mass = contrast and _at_lattice(*contrast, lattice, site, is_vector=False)[0]
             moved = _at_lattice(*motion, lattice, site, is_vector=True)
-            yield on_lattice(lattice, site, moved[:3], moved[3:], mass)
+            yield on_lattice(lattice, site, displacement=moved[:3], velocity=moved[3:], mass=mass)
 
     def _in_glass(
         self, offset: Sequence[float], motion: Modes, contrast: Modes | None
-    ) -> Iterator[Batch]:
+    ) -> Iterator[Particles]:
         load, world, size = self._load, motion[0].world, motion[0].size
         rows = share(load.count, world.size, world.rank)
         shift = np.divide(offset, load.count ** (1 / 3))[:, None]
         with world.together():
-            tiled = _tiled(cast(Glass, load.glass), load.tiles, rows)
+            tiled = _tiled(cast(Particles, load.glass), load.tiles, rows)
 
         def start(part: slice) -> Array:
             return np.asarray((tiled(part) + shift) % 1 * size)
 
         mass = contrast and self._interpolated(*contrast, start, length(rows), 1)[0][0]
         displacement, velocity = self._interpolated(*motion, start, length(rows), 3)
-        yield Batch((load.count,), (rows,), lambda x: [*start(*x)], displacement, velocity, mass)
+        moved = in_list(load.count, rows, displacement=displacement, velocity=velocity, mass=mass)
+        yield moved.with_columns(
+            start=lambda x: start(slice(x.corner[0] - rows.start, x.block[0].stop - rows.start))
+        )
 
     def _interpolated(
         self, box: PeriodicBox, fields: list[Array], points: Points, count: int, parts: int
@@ -136,7 +139,7 @@ def _at_lattice(
     return found
 
 
-def _tiled(glass: Glass, tiles: int, rows: slice) -> Points:
+def _tiled(glass: Particles, tiles: int, rows: slice) -> Points:
     """The positions of these rows, which run through one tile after another, in a unit box.
 
     They are made when asked for, from at most one tile's worth that is read now.
@@ -144,7 +147,9 @@ def _tiled(glass: Glass, tiles: int, rows: slice) -> Points:
     first = rows.start % glass.count
     last = first + min(length(rows), glass.count)
     pieces = slice(first, min(last, glass.count)), slice(0, max(last - glass.count, 0))
-    held = np.hstack([np.empty((3, 0)), *(glass.read(x) for x in pieces if length(x))])
+    held = np.hstack(
+        [np.empty((3, 0)), *(glass.part((x,))["position"] % 1 for x in pieces if length(x))]
+    )
 
     def positions(part: slice) -> Array:
         own = np.arange(*part.indices(length(rows)))

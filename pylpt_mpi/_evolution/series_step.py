@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -20,27 +21,34 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._evolution.flow import Flow
 from pylpt_mpi._evolution.glass_advice import about_glass
+from pylpt_mpi._evolution.records import Caustic, StepRecord
 from pylpt_mpi._evolution.sampling import Sampler
-from pylpt_mpi._evolution.stepping import Caustic, Stepper, StepRecord
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._fields.resolution import unresolved, vector_power
 from pylpt_mpi._lpt.frame_shift import FrameShift, frame_shift
 from pylpt_mpi._lpt.sensitivity import Sensitivity
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
-from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.species import all_matter
 from pylpt_mpi._state.rounding import in_single_precision
 from pylpt_mpi._state.start import Fluid
 from pylpt_mpi._state.state import State
 
+Next = TypeVar("Next", covariant=True)
+
 
 @dataclass(frozen=True, eq=False)
-class SeriesStep:
+class SeriesStep(Generic[Next]):
     """A `TakenStep`: a series with what was `found` of its errors, and how it is to be used."""
 
     found: Assessment
     choices: StepChoices
-    next_stepper: Callable[[Schedule], Stepper]
+    next_stepper: Callable[[Schedule], Next]
+    lattice = None
+
+    @property
+    def expansion(self) -> Self:
+        return self
 
     @property
     def schedule(self) -> Schedule:
@@ -162,19 +170,20 @@ class SeriesStep:
         self, state: State, flow: Flow, written: list[tuple[int, float]], settings: Settings
     ) -> State:
         """The state's errors are then those of sampling a load."""
-        box, so_far, load = self.box, self.schedule.start.particles or Particles(), settings.load
+        box, so_far, load = self.box, self.schedule.start.followed, settings.load
         unit = velocity_unit(state.cosmology, state.a)
         if load is None:
-            moved, rate = flow.of_particles(so_far.displacement)
+            moved, rate = flow.of_particles(so_far.get("displacement"))
             written += [(DISPLACEMENT, box.rms(moved)), (VELOCITY, box.rms(rate))]
             rate *= unit
-            return replace(state, particles=Particles(moved, rate, so_far.mass))
-        own, modes = flow.modes_of_particles(so_far.displacement)
+            now = so_far.with_columns(displacement=moved, velocity=rate)
+            return replace(state, species=all_matter(now))
+        own, modes = flow.modes_of_particles(so_far.get("displacement"))
         powers = [vector_power(own, field) for field in modes]
         sizes = [math.sqrt(power.sum()) for power in powers]
         written += zip((DISPLACEMENT, VELOCITY), sizes, strict=True)
         modes[1] *= unit
-        field = so_far.baryons if load.has_gas else so_far.mass
+        field = so_far.get("baryons" if load.has_gas else "mass")
         contrast = (
             None if field is None else (box, [box.forward(field[None]).astype(modes[0].dtype)])
         )
@@ -182,16 +191,10 @@ class SeriesStep:
         species = sampler.species(state.cosmology, (own, modes), contrast)
         # After a re-expansion the motion is known only at the grid points, and is not band-limited.
         between = max(unresolved(x) / (rms + TINY) for x, rms in zip(powers, sizes, strict=True))
-        state = replace(state, error_estimate=sampler.error, grid_error=between * (self.index > 0))
-        if not load.is_one_lattice:
-            return replace(state, species=species)
-        (x,) = species[0].batches
-        return replace(
-            state,
-            particles=Particles(x.displacement, x.velocity, x.mass, box.with_grid(load.grid)),
-        )
+        grid_error = between * (self.index > 0)
+        return replace(state, species=species, error_estimate=sampler.error, grid_error=grid_error)
 
-    def successor(self) -> Stepper | None:
+    def successor(self) -> Next | None:
         if self.schedule.ends_with(self.choices):
             return None
         return self.next_stepper(replace(self.schedule, start=self.next_start))
@@ -208,9 +211,8 @@ class SeriesStep:
         delta, rate = box.forward(delta), box.forward(rate)
         remove_mean(box, delta)
         if particles:
-            particles = replace(
-                particles, displacement=flow.of_particles(particles.displacement)[0]
-            )
+            moved = flow.of_particles(particles.get("displacement"))[0]
+            particles = particles.with_columns(displacement=moved)
         errors, brought = self.found.of_regrid(a, seen, flow.errors.made, delta, rate)
         rate *= velocity_unit(before.cosmology, a)
         fields = Fluid(box, before.cosmology, a, delta, rate, before.smoothed, before.lost)

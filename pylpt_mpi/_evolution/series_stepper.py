@@ -3,6 +3,7 @@
 `_control` chooses, and this carries each choice out. All here is collective.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -22,13 +23,17 @@ from pylpt_mpi._control.series.validity import Validity, time_of_validity
 from pylpt_mpi._control.series.working_grid import choose_grid
 from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._errors import Error
+from pylpt_mpi._evolution.records import Progress
 from pylpt_mpi._evolution.series_step import SeriesStep
-from pylpt_mpi._evolution.stepping import OnProgress, Progress
+from pylpt_mpi._evolution.stored import Values
+from pylpt_mpi._evolution.stored_series import series_values
 from pylpt_mpi._lpt.expansion import first_order, next_order, on_grid
 from pylpt_mpi._lpt.gradient_cache import GradientCache
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
 
 _MOST_AUTOMATIC_STEPS = 300
+
+_Listener = Callable[["SeriesStepper", Progress], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +42,18 @@ class SeriesStepper:
 
     schedule: Schedule
     so_far: PartialSeries | None = None
+    hand_over = None
 
     @property
     def outputs_done(self) -> int:
         return self.schedule.outputs_done
 
+    def stored(self) -> Values:
+        assert self.so_far, "A run tells its progress only once it has a first order."
+        return series_values(self.schedule.start, self.so_far)
+
     @one_blas_thread()
-    def take_step(self, on_progress: OnProgress) -> SeriesStep:
+    def take_step(self, on_progress: _Listener) -> SeriesStep["SeriesStepper"]:
         schedule, start = self.schedule, self.schedule.start
         if start.index >= _MOST_AUTOMATIC_STEPS and not schedule.settings.fixed_steps:
             raise Error(
@@ -64,7 +74,7 @@ class SeriesStepper:
             built = self._begin(validity, choice)
 
     @one_blas_thread()
-    def replay(self, choices: StepChoices) -> SeriesStep:
+    def replay(self, choices: StepChoices) -> SeriesStep["SeriesStepper"]:
         """The step that has this record, with no choice made anew."""
         first, *others = choices.series
         if not isinstance(first, FirstOrder):
@@ -86,7 +96,7 @@ class SeriesStepper:
     def _validity(self) -> Validity:
         return time_of_validity(self.schedule.start.fields, self.schedule.a_last)
 
-    def _expand(self, built: PartialSeries, on_progress: OnProgress) -> Assessment:
+    def _expand(self, built: PartialSeries, on_progress: _Listener) -> Assessment:
         schedule, gradients = self.schedule, GradientCache()
         spare = memory.spare_bytes(schedule)
         while True:
@@ -131,7 +141,7 @@ class SeriesStepper:
         return first.after(choice, on_grid(first.series, self.schedule.start.powers, choice.grid))
 
 
-def _ended(found: Assessment) -> SeriesStep:
+def _ended(found: Assessment) -> SeriesStep[SeriesStepper]:
     """A step whose regrid was tried keeps it."""
     step_with = cache(partial(SeriesStep, found, next_stepper=SeriesStepper))
     return step_with(choose_end(found, lambda choices: step_with(choices).next_start))

@@ -1,75 +1,45 @@
-"""The loop over a run's steps, and what it asks of any method that takes them."""
+"""The loop over a run's steps, and what it asks of any method that takes them.
+
+A run is a chain: a stepper takes a step, and that step names the next stepper. So the series can
+hand over to the particle mesh, and nothing here needs to know which is at work.
+"""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from typing import Protocol
 
+from pylpt_mpi._control.mesh.hand_over import HandOver
 from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._evolution.records import Caustic, Progress, StepRecord
+from pylpt_mpi._evolution.series_step import SeriesStep
+from pylpt_mpi._evolution.stored import Values
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._state.state import State
-
-
-@dataclass(frozen=True, kw_only=True)
-class Caustic:
-    """Its scale factor, with that figure's error, and its position in Mpc/h."""
-
-    a: float
-    a_error: float | None = None
-    position: tuple[float, float, float]
-
-
-@dataclass(frozen=True)
-class StepRecord:
-    """What the summary says of a step. `grid` is its series', and `frame_shift` Δx at its end.
-
-    A number that was not finite is read back as None. A particle mesh's step is `multistream`: it
-    has no order, and its `grid` is the force's.
-    """
-
-    a_start: float
-    a_end: float
-    order: int | None
-    fields: int | None = None
-    grid: int | None = None
-    dealiased: bool | None = None
-    error_estimate: float | None = None
-    min_jacobian: float | None = None
-    a_valid: float | None = None
-    frame_shift: list[float | None] = field(default_factory=list)
-    multistream: bool = False
-
-
-@dataclass(frozen=True)
-class Progress:
-    """Step `index`, from 0, is at work on that `span` of a.
-
-    A series has reached this `order` and `error`. A particle mesh has `steps_left`, this included.
-    """
-
-    index: int
-    span: tuple[float, float]
-    order: int = 0
-    error: float = 0.0
-    steps_left: int | None = None
-
 
 #: Is given a stepper that would take the run up from this very point, and how far that is.
 OnProgress = Callable[["Stepper", Progress], None]
 
 
 class Stepper(Protocol):
-    """A run at the start of a step, or partway through one. It is all that a checkpoint holds."""
+    """A run at the start of a step, or partway through one. It is plain data.
+
+    `hand_over` is its plan for a particle mesh that is still to come. `stored` is all that a
+    checkpoint holds of it, and is collective, as `take_step` is.
+    """
 
     @property
     def outputs_done(self) -> int: ...
+    @property
+    def hand_over(self) -> HandOver | None: ...
     def take_step(self, on_progress: OnProgress) -> "TakenStep": ...
+    def stored(self) -> Values: ...
 
 
 class TakenStep(Protocol):
     """A stretch of a run, which gives the state at any time in it. All of it is collective.
 
     `outputs` are the times in it that are to be written, by their numbers in the run. `successor`
-    takes the next step, by this method or by another; None ends the run.
+    takes the next step, by this method or by another; None ends the run. A step has either an
+    `expansion`, which is a series, or the particle mesh's `lattice` of so many particles a side.
     """
 
     @property
@@ -84,6 +54,10 @@ class TakenStep(Protocol):
     def outputs(self) -> dict[int, float]: ...
     @property
     def caustic(self) -> Caustic | None: ...
+    @property
+    def expansion(self) -> SeriesStep[Stepper] | None: ...
+    @property
+    def lattice(self) -> int | None: ...
     def state(self, a: float) -> State: ...
     def warnings(self, state: State | None = None) -> list[str]: ...
     def successor(self) -> Stepper | None: ...

@@ -4,7 +4,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._parallel.ghost_cells import owners
+from pylpt_mpi._parallel.layout import owners
 
 
 def resampled(box: PeriodicBox, modes: Array, points: PeriodicBox) -> Array:

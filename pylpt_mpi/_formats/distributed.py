@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._parallel.layout import length
+from pylpt_mpi._parallel.layout import cut_up, length
 from pylpt_mpi._parallel.shared_writes import Piece
 
 Block = tuple[slice, ...]
@@ -41,7 +40,7 @@ class Distributed:
         """For an array that begins at `offset`, this rank's runs between two places in the file."""
         shape, itemsize = self.shape, np.dtype(self.dtype).itemsize
         strides = [itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-        for part in _parts(tuple(map(length, self.block)), _PIECE_BYTES // itemsize):
+        for part in cut_up(tuple(map(length, self.block)), _PIECE_BYTES // itemsize):
             # A run spans the last axis that the part does not fill, and all after it.
             last = max((n for n, cut in enumerate(part) if length(cut) < shape[n]), default=0)
             starts, size = np.array(offset, np.int64), length(part[last]) * strides[last]
@@ -104,16 +103,3 @@ def distributed(
 
 def real_type(single_precision: bool) -> np.dtype[Any]:
     return np.dtype(np.float32 if single_precision else np.float64)
-
-
-def _parts(shape: tuple[int, ...], most: int) -> Iterator[Block]:
-    """Blocks of at most so many elements that cover an array, in the order of its memory."""
-    if 0 in shape:
-        return iter(())
-    steps = (max(1, most // math.prod(shape[axis + 1 :])) for axis in range(len(shape)))
-    return product(
-        *(
-            [slice(start, min(start + step, count)) for start in range(0, count, step)]
-            for count, step in zip(shape, steps, strict=True)
-        )
-    )

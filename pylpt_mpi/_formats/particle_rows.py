@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import HUBBLE, Cosmology, clustering_matter
 from pylpt_mpi._cosmology.neutrinos import T_CMB
-from pylpt_mpi._formats.distributed import Block, Distributed, Rows, real_type
+from pylpt_mpi._formats.distributed import Distributed, Rows, real_type
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES
 from pylpt_mpi._parallel.layout import length, share
-from pylpt_mpi._particles.container import Batch, Species
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.species import TYPE_OF, Species
 from pylpt_mpi._state.state import State
 
 # The units of the formats, in cgs, but for factors of h and a.
@@ -28,8 +29,7 @@ MEGAPARSEC = 3.0856775814913673e24
 KILOMETRE_PER_SECOND = 1e5
 MASS_UNIT = 1.98841e43  # 10¹⁰ suns
 
-#: Gadget's number for each species, of the six that its files have room for.
-TYPE_OF = {"gas": 0, "dark_matter": 1}
+#: The types of particle that Gadget's files have room for.
 TYPES = 6
 GROUP = "PartType1"
 
@@ -77,18 +77,16 @@ def particle_table(
     state: State, convention: Convention, single_precision: bool, file: int = 0, files: int = 1
 ) -> Datasets:
     """For one of so many files, each of which has an even part of each species."""
-    real, every = real_type(single_precision), state.all_species
-    ids, table, first = id_type(sum(species.count for species in every)), {}, 1
+    real, every = real_type(single_precision), state.required_species()
+    ids, table = id_type(sum(species.count for species in every)), {}
     for species in every:
         column = partial(rows_of, species, share(species.count, files, file))
-        starts = accumulate((batch.count for batch in species.batches), initial=first)
-        first_ids = dict(zip(species.batches, starts, strict=False))
         columns = {
             "Coordinates": column(
                 partial(_positions, state.box.size, convention.length, real), real, 3
             ),
             "Velocities": column(partial(vectors, "velocity", convention.velocity, real), real, 3),
-            "ParticleIDs": column(partial(_ids, first_ids, ids), ids),
+            "ParticleIDs": column(itemgetter("id"), ids),
         }
         if species.has_unequal_masses or convention.lists_equal_masses:
             mass = convention.mass * mean_mass(state, species)
@@ -99,7 +97,7 @@ def particle_table(
             energy = internal_energy(state.cosmology, state.a)
             columns["InternalEnergy"] = column(partial(_uniform, energy), real)
             columns["SmoothingLength"] = column(partial(_uniform, spacing), real)
-        table[TYPE_OF[species.name]], first = columns, first + species.count
+        table[TYPE_OF[species.name]] = columns
     return dict(sorted(table.items()))
 
 
@@ -125,7 +123,7 @@ def counts_header(state: State, table: Datasets) -> dict[str, Any]:
     add the high word (SWIFT) and for those that ignore it (Gadget-4).
     """
     here, total, mass = np.zeros(TYPES, np.uint64), np.zeros(TYPES, np.uint64), np.zeros(TYPES)
-    for species in state.all_species:
+    for species in state.required_species():
         columns = table[n := TYPE_OF[species.name]]
         here[n], total[n] = length(columns["Coordinates"].wanted), species.count
         # A zero sends the reader to the dataset of masses.
@@ -146,52 +144,43 @@ def id_type(count: int) -> np.dtype[Any]:
 def rows_of(
     species: Species,
     wanted: slice,
-    values: Callable[[Batch, Block], Array],
+    values: Callable[[Particles], Array],
     dtype: np.dtype[Any],
     *row_shape: int,
 ) -> Rows:
-    """A column of a species, whose `values` are made for a part of a batch's block at a time."""
+    """A column of a species, whose `values` are made for a part of a batch at a time."""
     whole = tuple(slice(0, count) for count in row_shape)
 
-    def of(batch: Batch) -> Distributed:
-        shape, block = (*batch.shape, *row_shape), (*batch.block, *whole)
-        return Distributed(
-            shape, block, lambda part: values(batch, part[: len(batch.shape)]), dtype
-        )
+    def of(batch: Particles) -> Distributed:
+        shape, block = (*batch.whole, *row_shape), (*batch.block, *whole)
+        return Distributed(shape, block, lambda x: values(batch.part(x[: len(batch.shape)])), dtype)
 
     return Rows([*map(of, species.batches)], wanted, row_shape)
 
 
-def vectors(name: str, unit: float, real: np.dtype[Any], batch: Batch, part: Block) -> Array:
-    """The "start", "displacement" or "velocity", with the components last."""
-    components = batch.start(part) if name == "start" else getattr(batch, name)[:, *part]
-    rows = np.empty((*map(length, part), 3), real)
-    for axis, component in enumerate(components):
+def vectors(name: str, unit: float, real: np.dtype[Any], particles: Particles) -> Array:
+    """A column of vectors, with the components last."""
+    rows = np.empty((*particles.shape, 3), real)
+    for axis, component in enumerate(particles[name]):
         np.multiply(component, unit, out=rows[..., axis])
     return rows
 
 
-def masses(mean: float, batch: Batch, part: Block) -> Array:
-    return _uniform(mean, batch, part) if batch.mass is None else mean * batch.mass[part]
+def masses(mean: float, particles: Particles) -> Array:
+    return mean * particles["mass"] if "mass" in particles else _uniform(mean, particles)
 
 
-def _uniform(value: float, batch: Batch, part: Block) -> Array:
-    return np.full([*map(length, part)], value)
+def _uniform(value: float, particles: Particles) -> Array:
+    return np.full(particles.shape, value)
 
 
-def _ids(first: dict[Batch, int], dtype: np.dtype[Any], batch: Batch, part: Block) -> Array:
-    return np.asarray(batch.rows(part, dtype) + first[batch])
-
-
-def _positions(size: float, unit: float, real: np.dtype[Any], batch: Batch, part: Block) -> Array:
-    box, moved = unit * size, batch.displacement[:, *part]
-    positions = np.empty((*moved.shape[1:], 3), real)
-    for axis, start in enumerate(batch.start(part)):
-        x = moved[axis] + start
+def _positions(size: float, unit: float, real: np.dtype[Any], particles: Particles) -> Array:
+    box, positions = unit * size, np.empty((*particles.shape, 3), real)
+    for axis, x in enumerate(particles.read("position")):
         x *= unit
         outside = (x < 0) | (x >= box)
         x[outside] %= box
-        positions[..., axis] = x
+        positions[..., axis] = x.reshape(particles.shape)
     # Rounding can carry a particle onto the far face, which is the near one.
     positions[positions >= real.type(box)] = 0
     return positions

@@ -9,13 +9,12 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._interpolation.gather import Samples
 from pylpt_mpi._interpolation.stencil import Stencil
-from pylpt_mpi._parallel.ghost_cells import fill_ghost, owners, window
-from pylpt_mpi._parallel.layout import misalignment
+from pylpt_mpi._parallel.ghost_cells import Window, around_blocks
+from pylpt_mpi._parallel.layout import misalignment, owners
 from pylpt_mpi._parallel.thread_pool import chunks
 
 _POINTS_A_ROUND = 1 << 17
 _POINTS_A_TASK = 1 << 13
-_GHOST_BYTES = 1 << 21
 _TILE_CELLS = 8
 
 #: A kernel of the samples, the points in cells [point, axis], an order of them, and the result.
@@ -36,17 +35,14 @@ class SampleWindow:
         self._box, self._stencil, self.transform = box, stencil, box.finer(size, size)
         self.cells_per_length = size / box.size
         # Blocks of the two grids do not line up: each leftover point shifts an edge.
-        self._ghosts = [
+        ghosts = [
             math.ceil(far * self.cells_per_length + width / 2) + misalignment(grid, size, n)
             for far, n in zip(reach, box.ranks, strict=True)
         ]
-        groups = self.transform.column, self.transform.row
-        self._x, self._y = (
-            window(size, group.size, group.rank, ghost, width)
-            for group, ghost in zip(groups, self._ghosts, strict=True)
-        )
+        needed = [around_blocks(size, n, each) for n, each in zip(box.ranks, ghosts, strict=True)]
+        self._window = Window((self.transform.column, self.transform.row), size, width, needed)
         #: Along x and y, with the ghosts; and where this rank's own points are in that.
-        self.shape, self.own = (self._x.extent, self._y.extent), (self._x.own, self._y.own)
+        self.shape, self.own = self._window.shape, self._window.own
 
     def factors(self, shift: Array | None = None) -> list[Array]:
         """For each axis, the phase that moves a field by `shift`, over the kernel's transform."""
@@ -60,17 +56,9 @@ class SampleWindow:
 
     def completed(self, values: Array) -> Samples:
         """Given this rank's own points of `values` [x, y, z, field], fill in those around them."""
-        size, width = self._stencil.size, self._stencil.width
-        for plane in values[self.own]:
-            plane[:, size : size + width - 1] = plane[:, np.arange(width - 1) % size]
-        along = (
-            (self.transform.row, values[self._x.own].swapaxes(0, 1), self._ghosts[1]),
-            (self.transform.column, values, self._ghosts[0]),
-        )
-        for group, points, ghost in along:
-            for part in ghost_rounds(points.shape[1], ghost, values[0, 0].nbytes):
-                fill_ghost(group, points[:, part], size, ghost, width)
-        return values, self._stencil.polynomials, width, size, self._x.origin, self._y.origin
+        self._window.fill(values)
+        stencil = self._stencil
+        return values, stencil.polynomials, stencil.width, stencil.size, *self._window.origin
 
     def fetch(
         self, points: Callable[[slice], Array], answer: Callable[[Array], Array], result: Array
@@ -109,11 +97,6 @@ class SampleWindow:
         unsorted = np.empty_like(answers)
         unsorted[order] = answers
         return unsorted
-
-
-def ghost_rounds(rows: int, ghost: int, row_bytes: int) -> list[slice]:
-    """The rows of each round. All at once, the messages would add a fifth to the samples."""
-    return chunks(rows, _GHOST_BYTES // (2 * ghost * row_bytes))
 
 
 def _tile_by_tile(cells: Array) -> Array:

@@ -8,54 +8,53 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._fields.mean_velocity import MeanVelocity
-from pylpt_mpi._parallel.thread_pool import chunks
-from pylpt_mpi._particles.patches import MASS, RATE
-from pylpt_mpi._particles.spreading import exact_domain, particle_modes
-
-# Sums over particles are made in double precision, for so many at a time.
-_ROWS_A_SUM = 1 << 14
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.migration import Tiled
+from pylpt_mpi._particles.motion import drifted, mean_rate
+from pylpt_mpi._particles.spreading import exact_mesh
 
 
 class MultistreamFields:
-    """Of a table of particles from a lattice of `particles`³. Each part is made when first used."""
+    """Of moving `particles` from a lattice of `period`³ sites. Each is made when first used."""
 
-    def __init__(self, box: PeriodicBox, particles: int, table: Array) -> None:
-        self._box, self._table, self._spacing = box, table, box.size / particles
-        self._domain = exact_domain(box, particles)
+    def __init__(self, box: PeriodicBox, period: int, particles: Particles) -> None:
+        self._box, self._particles, self._period = box, particles, period
+        self._mesh, self._spacing = exact_mesh(box), box.size / period
 
     @cached_property
     def delta(self) -> Array:
         """The modes of δ."""
-        return self._contrast((0.0, 0.0, 0.0))
+        return self._contrast(self._tiled(self._particles.with_columns(rate=None)))
 
     @cached_property
     def redshift_space(self) -> Array:
         """Those of the density of x + ẑ v_z / aH."""
-        return self._contrast((0.0, 0.0, 1.0))
+        world, along_z = self._box.world, (0.0, 0.0, 1.0)
+        return self._contrast(
+            self._tiled(drifted(world, self._particles, along_z).with_columns(rate=None))
+        )
 
     def rate_variance(self) -> float:
         """The variance of dx/d ln a along one axis, weighted by mass, in (Mpc/h)²."""
-        sums = np.zeros(5)
-        for rows in chunks(len(self._table), _ROWS_A_SUM):
-            mass, rate = (self._table[rows, x].astype(float) for x in (MASS, slice(RATE, RATE + 3)))
-            sums += mass.sum(), np.sum(mass @ rate**2), *(mass @ rate)
-        total, squares, *flow = self._box.world.sum(sums)
-        return float(squares / total - np.sum(np.square(flow)) / total**2) * self._spacing**2 / 3
+        mean, squared = (mean_rate(self._box.world, self._particles, n) for n in (1, 2))
+        return float(np.mean(squared - mean**2)) * self._spacing**2
 
     def flow(self, unit: float) -> tuple[Array, Array, Array]:
         """δ, the mean velocity and (1 + δ) v at the grid points, where aH is `unit`."""
-        box, tiled = self._box, self._domain.tiled(self._table)
+        box, tiled = self._box, self._tiled(self._particles)
         if "delta" not in vars(self):
-            self.delta = particle_modes(self._domain, tiled)
-            remove_mean(box, self.delta)
+            self.delta = self._contrast(tiled)
         mean = MeanVelocity(box, self.delta)
         velocity, momentum = np.empty((3, *box.shape)), np.empty((3, *box.shape))
-        for axis in range(3):
-            modes = particle_modes(self._domain, tiled, RATE + axis) * (unit * self._spacing)
+        for axis, rate in enumerate(tiled.particles["rate"]):
+            modes = self._mesh.modes(tiled, tiled.particles["mass"] * rate) * (unit * self._spacing)
             velocity[axis], momentum[axis] = mean.component(modes)
         return mean.delta, velocity, momentum
 
-    def _contrast(self, shift: tuple[float, float, float]) -> Array:
-        modes = particle_modes(self._domain, self._domain.tiled(self._table, shift))
+    def _tiled(self, particles: Particles) -> Tiled:
+        return self._mesh.tiled(particles, self._period)
+
+    def _contrast(self, tiled: Tiled) -> Array:
+        modes = self._mesh.modes(tiled, tiled.particles["mass"])
         remove_mean(self._box, modes)
         return modes

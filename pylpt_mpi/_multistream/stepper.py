@@ -1,98 +1,78 @@
 """The particle mesh as a `Stepper`. All here is collective.
 
-Beside the run itself go two of half its resolution, the second with half of the steps. Their
-differences from it give its error. An output inside a step is a short step of its own from that
-step's start, so the run does not depend on which outputs are asked for.
+An output inside a step is a short step of its own from that step's start. So the run does not
+depend on which outputs are asked for.
 """
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh import advice as mesh_advice
-from pylpt_mpi._control.mesh.errors import COARSE_SHARE, Comparison, measured_errors
+from pylpt_mpi._control.mesh.choices import cut_of
+from pylpt_mpi._control.mesh.errors import Comparison, measured_errors
 from pylpt_mpi._control.mesh.linear_bands import LinearBands, is_plane
 from pylpt_mpi._control.mesh.missing_modes import missing_power
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity, velocity_unit
-from pylpt_mpi._evolution.stepping import OnProgress, Progress, StepRecord
+from pylpt_mpi._evolution.records import Progress, StepRecord
+from pylpt_mpi._evolution.stepping import OnProgress
+from pylpt_mpi._evolution.stored import Stored, Values
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.shared import Shared
 from pylpt_mpi._multistream.fields import MultistreamFields
-from pylpt_mpi._multistream.gravity import Gravity
-from pylpt_mpi._multistream.integrators import Integrator
+from pylpt_mpi._multistream.run import COARSE, LONG_STEPS, OWN, MeshRun
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
-from pylpt_mpi._particles.table import lattice_particles
+from pylpt_mpi._particles.container import Particles, on_lattice
+from pylpt_mpi._particles.migration import by_site
+from pylpt_mpi._particles.sites import at_lattice
+from pylpt_mpi._particles.species import all_matter
 from pylpt_mpi._state.state import State
 
-OWN, COARSE, HASTY = range(3)
 # One long step and two can be wrong alike, so the first steps are checked against so many each.
 _EARLY_DIVISIONS = 4
+_MOVING = "displacement", "rate", "mass"
 
-
-@dataclass(frozen=True, eq=False)
-class MeshRun:
-    """What is fixed from the hand-over at `a_start` on.
-
-    The first step and the first output have these numbers in the whole run. `series_errors` are
-    those of the hand-over, as `Assessment.of_hand_over` gives them. `linear_variance` is the
-    start's in each shell, grown to the last output. Older checkpoints lack it.
-    """
-
-    box: PeriodicBox
-    cosmology: Cosmology
-    settings: Settings
-    choices: MeshChoices
-    a_start: float
-    is_growing_mode: bool
-    first_index: int
-    first_output: int
-    series_errors: tuple[float, float]
-    linear_variance: Array | None = None
-
-    @cached_property
-    def levels(self) -> list[Gravity]:
-        """The run's own, and those of the coarse runs."""
-        sides = self.choices.particles, self.choices.mesh
-        own = Gravity(self.box.with_grid(sides[0]), sides[1])
-        if not self.settings.multistream.estimate_error:
-            return [own]
-        particles = max(2 * math.ceil(COARSE_SHARE * sides[0] / 2), 8)
-        points = max(2 * round(particles * sides[1] / sides[0] / 2), 8)
-        coarse = Gravity(self.box.with_grid(particles), points)
-        return [own, coarse, coarse]
-
-    @cached_property
-    def integrator(self) -> Integrator:
-        span = self.a_start, self.settings.outputs[-1]
-        return Integrator(self.cosmology, *span, is_growing_mode=self.is_growing_mode)
-
-    @cached_property
-    def times(self) -> list[float]:
-        return self.integrator.times(self.choices.steps)
-
-    def advance(self, level: int, table: Array, a_from: float, a_to: float) -> Array:
-        if a_from == a_to:
-            return table
-        return self.levels[level].advance(table, self.integrator.coefficients(a_from, a_to))
-
-    def outputs_until(self, a: float) -> int:
-        return max(sum(output <= a for output in self.settings.outputs), self.first_output)
+CHOICES = Stored("mesh", "k_max particles mesh steps")
+_RUN = Stored(
+    "run", "a_start is_growing_mode first_index first_output series_errors linear_variance"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class MeshStepper:
-    """After `done` steps, with a table of particles for each of the run's levels."""
+    """After `done` steps, with the `particles` of each of the run's levels."""
 
     run: MeshRun
-    tables: tuple[Array, ...]
+    particles: tuple[Particles, ...]
     done: int = 0
+    hand_over = None
+
+    @classmethod
+    def restored(
+        cls, values: Values, box: PeriodicBox, cosmology: Cosmology, settings: Settings
+    ) -> Self:
+        choices = MeshChoices(**CHOICES.arguments(values))
+        run, particles = MeshRun(box, cosmology, settings, choices, **_RUN.arguments(values)), []
+        for n, level in enumerate(run.levels):
+            x = values[f"particles.level{n}"]
+            particles.append(at_lattice(level.lattice, displacement=x[:3], rate=x[3:6], mass=x[6]))
+        return cls(run, (*particles,), values["particles.done"])
+
+    def stored(self) -> Values:
+        """Particles are stored at their sites, so that any ranks can read them."""
+        values = _RUN.values(self.run) | CHOICES.values(self.run.choices)
+        for n, (level, particles) in enumerate(zip(self.run.levels, self.particles, strict=True)):
+            blocks = by_site(level.lattice, particles, _MOVING)
+            values[f"particles.level{n}"] = Shared(blocks, level.lattice, "points")
+        return values | {"particles.done": self.done}
 
     @property
     def outputs_done(self) -> int:
@@ -104,22 +84,22 @@ class MeshStepper:
         span = run.times[done], run.times[done + 1]
         left = run.choices.steps - done
         on_progress(self, Progress(run.first_index + done, span, steps_left=left))
-        # The hasty run waits out every other step.
+        # The run with long steps waits out every other step.
         ends = span[1], span[1], run.times[done + 1 - (done + 1) % 2]
-        return MeshStep(self, tuple(map(self.table_at, range(len(self.tables)), ends)))
+        return MeshStep(self, tuple(map(self.particles_at, range(len(self.particles)), ends)))
 
-    def table_at(self, level: int, a: float) -> Array:
-        since = self.done - self.done % 2 * (level == HASTY)
-        return self.run.advance(level, self.tables[level], self.run.times[since], a)
+    def particles_at(self, level: int, a: float) -> Particles:
+        since = self.done - self.done % 2 * (level == LONG_STEPS)
+        return self.run.advance(level, self.particles[level], self.run.times[since], a)
 
 
 @dataclass(frozen=True, eq=False)
 class MeshStep:
-    """A `TakenStep`, from the stepper at its `start` to the `tables` at its end."""
+    """A `TakenStep`, from the stepper at its `start` to the `particles` at its end."""
 
     start: MeshStepper
-    tables: tuple[Array, ...]
-    caustic = None
+    particles: tuple[Particles, ...]
+    caustic = expansion = None
     _compared: dict[float, Comparison] = field(default_factory=dict)
 
     @property
@@ -133,6 +113,10 @@ class MeshStep:
     @property
     def box(self) -> PeriodicBox:
         return self.run.box
+
+    @property
+    def lattice(self) -> int:
+        return self.run.choices.particles
 
     @property
     def settings(self) -> Settings:
@@ -154,8 +138,8 @@ class MeshStep:
     @one_blas_thread()
     def state(self, a: float) -> State:
         """The fields that the settings ask for, at a time inside the step."""
-        run, settings, table = self.run, self.settings, self._table_at(OWN, a)
-        unit, fields = velocity_unit(run.cosmology, a), self._fields(OWN, table)
+        run, settings, particles = self.run, self.settings, self._particles_at(OWN, a)
+        unit, fields = velocity_unit(run.cosmology, a), self._fields(OWN, particles)
         parts: dict[str, Any] = {"error_estimate": math.nan}
         if settings.wants_grid:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
@@ -170,8 +154,7 @@ class MeshStep:
             parts["spectrum_trusted_k"] = errors.trusted_k(tolerance, lacking(runs.k))
             parts["error_estimate"] = errors.worst(run.choices.k_max)["total"]
         if settings.wants_particles:
-            real = np.float32 if settings.single_outputs else float
-            parts["particles"] = lattice_particles(run.levels[OWN].lattice, table, unit, real)
+            parts["species"] = all_matter(self._as_output(particles, unit))
         return State(run.box, run.cosmology, a, multistream=True, **parts)
 
     def warnings(self, state: State | None = None) -> list[str]:
@@ -200,9 +183,10 @@ class MeshStep:
         other = self._fields(COARSE, self._coarse_with_other_steps(a))
         other_steps = power(other, other)
         del other
-        own = own or self._fields(OWN, self._table_at(OWN, a))
-        coarse = self._fields(COARSE, self._table_at(COARSE, a))
+        own = own or self._fields(OWN, self._particles_at(OWN, a))
+        coarse = self._fields(COARSE, self._particles_at(COARSE, a))
         first, now, last = run.integrator.growth((run.a_start, a, run.settings.outputs[-1]))
+        cuts = [cut_of(level.lattice.grid, level.mesh.stencil.size) for level in run.levels]
         linear = None
         if run.linear_variance is not None:
             linear = LinearBands(shells.k, run.linear_variance * (now / last) ** 2)
@@ -215,8 +199,8 @@ class MeshStep:
             cross=power(own, coarse),
             other_steps=other_steps,
             lost_motion=own.rate_variance() - coarse.rate_variance(),
-            spacing=self.box.size / run.levels[OWN].cut,
-            ratio=run.levels[OWN].cut / run.levels[COARSE].cut,
+            spacing=self.box.size / cuts[OWN],
+            ratio=cuts[OWN] / cuts[COARSE],
             e_folds=math.log(now / first),
             step=float(np.diff(np.log([*run.times[: self.start.done + 1], a]))[-2:].max()),
             gravity=float(gravity(run.cosmology, a)),
@@ -232,25 +216,37 @@ class MeshStep:
 
     @property
     def _end(self) -> MeshStepper:
-        return MeshStepper(self.run, self.tables, self.start.done + 1)
+        return MeshStepper(self.run, self.particles, self.start.done + 1)
 
-    def _table_at(self, level: int, a: float) -> Array:
+    def _particles_at(self, level: int, a: float) -> Particles:
         is_at_end = a == self.record.a_end
-        return (self._end if is_at_end else self.start).table_at(level, a)
+        return (self._end if is_at_end else self.start).particles_at(level, a)
 
-    def _fields(self, level: int, table: Array) -> MultistreamFields:
-        return MultistreamFields(self.box, self.run.levels[level].lattice.grid, table)
+    def _as_output(self, particles: Particles, unit: float) -> Particles:
+        """In the order of their sites, in Mpc/h and in km/s, where aH is `unit`."""
+        lattice = self.run.levels[OWN].lattice
+        real = np.float32 if self.settings.single_outputs else float
+        blocks = by_site(lattice, particles, _MOVING)
+        moved, velocity = np.asarray(blocks[:3], real), np.asarray(blocks[3:6], real)
+        moved *= lattice.spacing
+        velocity *= lattice.spacing * unit
+        is_unequal = lattice.world.max(int(np.any(blocks[6] != 1)))
+        mass = np.asarray(blocks[6], real) if is_unequal else None
+        return on_lattice(lattice, displacement=moved, velocity=velocity, mass=mass)
 
-    def _coarse_with_other_steps(self, a: float) -> Array:
-        """That of the hasty run; or early on, of a coarse run whose steps are all divided.
+    def _fields(self, level: int, particles: Particles) -> MultistreamFields:
+        return MultistreamFields(self.box, self.run.levels[level].lattice.grid, particles)
 
-        Until its first step is over, the hasty run is too like the other to show their error.
+    def _coarse_with_other_steps(self, a: float) -> Particles:
+        """The run with long steps; or early on, a coarse run whose steps are all divided.
+
+        Until its first step is over, the former is too like the other to show their error.
         """
         run, done = self.run, self.start.done
         if done >= 2:
-            return self._table_at(HASTY, a)
-        table = self.start.tables[HASTY]
+            return self._particles_at(LONG_STEPS, a)
+        particles = self.start.particles[LONG_STEPS]
         for span in pairwise([*run.times[: done + 1], a]):
             for a_from, a_to in pairwise(np.geomspace(*span, _EARLY_DIVISIONS + 1).tolist()):
-                table = run.advance(COARSE, table, a_from, a_to)
-        return table
+                particles = run.advance(COARSE, particles, a_from, a_to)
+        return particles

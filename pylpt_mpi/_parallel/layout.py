@@ -5,12 +5,15 @@ in ky by px and in kz by py. Slabs are the case py = 1.
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Literal, get_args
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._parallel.thread_pool import chunks
 
 Decomposition = Literal["auto", "slab", "pencil"]
 
@@ -28,6 +31,18 @@ def edges(count: int, parts: int) -> Array:
     """Where each `share` starts, and then where the last one stops."""
     index = np.arange(parts + 1)
     return index * (count // parts) + np.minimum(index, count % parts)
+
+
+def owners(indices: Array, count: int, parts: int) -> Array:
+    """The part whose `share` holds each index."""
+    return np.searchsorted(edges(count, parts)[1:], indices, side="right")
+
+
+def cut_up(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
+    """Blocks of at most so many elements that cover an array, in the order of its memory."""
+    if 0 in shape:
+        return iter(())
+    return product(*(chunks(n, most // math.prod(shape[i + 1 :])) for i, n in enumerate(shape)))
 
 
 def misalignment(grid: int, size: int, parts: int) -> int:

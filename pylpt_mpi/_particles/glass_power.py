@@ -5,6 +5,7 @@ S times the volume for each point. Random points have S = 1, a lattice 0, and a 
 sums are direct, since a mesh would alias a lattice's peaks onto the long waves.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,8 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._parallel.layout import length, share
 from pylpt_mpi._parallel.thread_pool import chunks, one_blas_thread
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.load import Glass, PowerBand
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.load import PowerBand
 
 # All waves are summed up to the highest of these reaches that costs at most so many products.
 _REACHES, _PRODUCTS = (4, 8, 16), 2**30
@@ -24,9 +26,14 @@ _BATCH = 1024  # particles whose waves stay in cache
 _PIECE = 2**20  # particles that are read at once
 
 
-def glass_power(glass: Glass, world: World) -> Iterator[PowerBand]:
+def nyquist_of(glass: Particles) -> float:
+    """The waves across the tile that are twice the particles' mean distance long."""
+    return math.cbrt(glass.count) / 2
+
+
+def glass_power(glass: Particles, world: World) -> Iterator[PowerBand]:
     """From the tile's longest waves up to its Nyquist frequency. Collective."""
-    nyquist = glass.nyquist
+    nyquist = nyquist_of(glass)
     affordable = [x for x in _REACHES if glass.count * 4 * x**3 <= _PRODUCTS]
     whole = max(affordable, default=_REACHES[0])
     samples = [(1, whole), *((x, _MULTIPLES) for x in _STRIDES if max(whole, x) < nyquist)]
@@ -41,14 +48,14 @@ def glass_power(glass: Glass, world: World) -> Iterator[PowerBand]:
 
 
 @one_blas_thread()
-def _modes(glass: Glass, stride: int, reach: int, world: World) -> Array:
+def _modes(glass: Particles, stride: int, reach: int, world: World) -> Array:
     """Σ exp(-2πi stride n·x) for n_x from 0, and n_y and n_z from -reach, to reach. Collective."""
     rows, width = share(glass.count, world.size, world.rank), 2 * reach + 1
     angles = -2 * np.pi * np.arange(reach + 1, dtype=np.float32)[:, None]
     sums = np.zeros(((reach + 1) * width, width), complex)
     with world.together():
         for piece in chunks(length(rows), _PIECE):
-            read = glass.read(slice(rows.start + piece.start, rows.start + piece.stop))
+            read = glass.part((rows,)).part((piece,))["position"] % 1
             turns = (stride * read % 1).astype(np.float32)
             for part in chunks(length(piece), _BATCH):
                 phases = angles * turns[:, None, part]

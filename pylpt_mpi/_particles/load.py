@@ -1,6 +1,5 @@
 """Where particles begin: on lattices or in a glass, in one species or two."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Literal, get_args
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count, require_switches, respell_words
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._particles.container import Particles
 
 LoadKind = Literal["sc", "bcc", "fcc", "glass"]
 Offset = tuple[float, float, float]
@@ -63,19 +63,6 @@ class ParticleLoad:
 
 
 @dataclass(frozen=True)
-class Glass:
-    """One tile. `read` gives the positions [axis, particle] of some of its rows, from 0 to 1."""
-
-    count: int
-    read: Callable[[slice], Array]
-
-    @property
-    def nyquist(self) -> float:
-        """The waves across the tile that are twice the particles' mean distance long."""
-        return math.cbrt(self.count) / 2
-
-
-@dataclass(frozen=True)
 class PowerBand:
     """Some modes of a glass: how many `waves` each has across the tile, and their mean S(k)."""
 
@@ -95,11 +82,15 @@ class Census:
 
 @dataclass(frozen=True, eq=False)
 class PreparedLoad:
-    """A `ParticleLoad` with all that it needs. `baryon_contrast` is δ_b - δ_c over δ_lin, by k."""
+    """A `ParticleLoad` with all that it needs.
+
+    The `glass` is one tile, whose positions are in a unit box and are read when they are wanted.
+    `baryon_contrast` is δ_b - δ_c over δ_lin, by k.
+    """
 
     grid: int
     kind: LoadKind = "sc"
-    glass: Glass | None = None
+    glass: Particles | None = None
     baryon_contrast: Callable[[Array], Array] | None = None
     glass_power: tuple[PowerBand, ...] = ()
 

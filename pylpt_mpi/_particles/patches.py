@@ -10,20 +10,19 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.helpers import inlined
 from pylpt_mpi._compiled.lanes import Lanes, fill, load
-
-# The columns of a table of particles. The label is a point of the lattice, and lengths are in its
-# spacings: a position is the label plus the displacement, and the rate is d/d ln a of it.
-LABEL, DISPLACEMENT, RATE, MASS, COLUMNS = 0, 3, 6, 9, 10
+from pylpt_mpi._particles.sites import wrapped
 
 #: A patch's points a side.
 SIDE = 4
 #: The rows of a stencil's polynomials: x's taps in order, then y's and z's in each patch across.
 ALONG_X, ALONG_Y, ALONG_Z, ROWS = 0, 1, 3, 5
 
-#: The type of a `Frame` in a kernel's signature.
-FRAME = "Tuple((f8, i8, i8, i8, i8))"
-#: Cells in a lattice spacing; the period; and in x, y and z the cell whose stencil starts a window.
-Frame = tuple[float, int, int, int, int]
+#: The lattice's period; cells in a spacing; cells in the period; and in x, y and z, the cell whose
+#: stencil starts at the window's first point.
+Frame = tuple[int, float, int, int, int, int]
+#: What a kernel needs to `locate` particles: their sites, their displacements, and a `Frame`.
+Located = tuple[Array, Array, Frame]
+LOCATED = "Tuple((u2[:, ::1], f4[:, ::1], Tuple((i8, f8, i8, i8, i8, i8))))"
 
 
 def patch_polynomials(polynomials: Array) -> Array:
@@ -35,30 +34,28 @@ def patch_polynomials(polynomials: Array) -> Array:
 
 
 @inlined
-def locate(label: float, displacement: float, frame: Frame, origin: int) -> tuple[int, float]:
-    """Along one axis: the index of the first tap in the window, and the offset from -1 to 1.
-
-    Nothing here can be fused, so every kernel finds a particle in the same cell.
-    """
-    position = (np.float64(label) + np.float64(displacement)) * frame[0]
-    cell = math.floor(position)
-    index = cell - origin
-    if not 0 <= index < frame[1]:
-        index %= frame[1]
-    return index, 2 * (position - cell) - 1
-
-
-@inlined
-def locate_row(table: Array, p: int, frame: Frame, grid: Array) -> tuple[int, float, float, float]:
-    """The flat index in `grid` of a particle's first tap, and its three offsets."""
-    i, u = locate(table[p, LABEL], table[p, DISPLACEMENT], frame, frame[2])
-    j, v = locate(table[p, LABEL + 1], table[p, DISPLACEMENT + 1], frame, frame[3])
-    k, w = locate(table[p, LABEL + 2], table[p, DISPLACEMENT + 2], frame, frame[4])
+def locate(located: Located, p: int, grid: Array) -> tuple[int, float, float, float]:
+    """The flat index in `grid` of particle p's first tap, and its three offsets from -1 to 1."""
+    site, displacement, frame = located
+    at = np.uint64(p)  # a signed index would be tested for counting from the end
+    i, u = _along(site[0, at], displacement[0, at], frame, frame[3])
+    j, v = _along(site[1, at], displacement[1, at], frame, frame[4])
+    k, w = _along(site[2, at], displacement[2, at], frame, frame[5])
     return (i * int(grid.shape[1]) + j) * int(grid.shape[2]) + k, u, v, w
 
 
 @inlined
-def weights(polynomials: Array, powers: int, row: int, offset: float) -> tuple[Lanes, Lanes]:
+def _along(site: int, displacement: float, frame: Frame, origin: int) -> tuple[int, float]:
+    position = wrapped(site, displacement, frame[0]) * frame[1]
+    cell = math.floor(position)
+    index = cell - origin
+    if not 0 <= index < frame[2]:
+        index %= frame[2]
+    return index, 2 * (position - cell) - 1
+
+
+@inlined
+def taps(polynomials: Array, powers: int, row: int, offset: float) -> tuple[Lanes, Lanes]:
     """One row's weights and their derivatives by the offset, by Horner's rule."""
     t = fill(polynomials, offset)
     slope = load(polynomials, row * SIDE**2)

@@ -1,113 +1,146 @@
-"""The Fourier modes of a set of particles: a non-uniform FFT of type 1, the gather's transpose.
+"""Particles on a mesh, and from there their Fourier modes: a non-uniform FFT of type 1.
 
-    F_k = Σ_p w_p exp(-ik·x_p) / (number of particles)
+    F_k = Σ_p w_p exp(-ik·x_p)
 
-Each particle is spread over a stencil, and the grid's modes are divided by the stencil's.
+Each particle is spread over a stencil of the mesh's points. The mesh is transformed, and its modes
+are divided by the stencil's (Dutt & Rokhlin 1993). With a wide stencil on a mesh that is finer than
+the modes need, the result has neither the window nor the aliases of a mass assignment.
 """
+
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
-from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.kernel import inlined, kernel
-from pylpt_mpi._compiled.lanes import Lanes, lane, load_patch, store_patch
+from pylpt_mpi._arrays import Array, complex_like
 from pylpt_mpi._fft.lengths import fast_length
+from pylpt_mpi._fft.transform import Component
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._interpolation.stencil import flat_stencil
-from pylpt_mpi._particles.domain import Domain, Tiled
-from pylpt_mpi._particles.patches import (
-    ALONG_X,
-    ALONG_Y,
-    ALONG_Z,
-    FRAME,
-    MASS,
-    SIDE,
-    Frame,
-    locate_row,
-    weights,
-)
+from pylpt_mpi._interpolation.stencil import Stencil, flat_stencil
+from pylpt_mpi._parallel.ghost_cells import Window
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.domains import Domains, balanced_domains, even_domains
+from pylpt_mpi._particles.migration import Tiled, migrate
+from pylpt_mpi._particles.patches import Located, patch_polynomials
+from pylpt_mpi._particles.sites import at_positions
+from pylpt_mpi._particles.spreading_kernels import WIDE, add_patches, add_rows
 
-# With these, aliases are below 1e-5 of a clustered field, as is single precision's rounding once
-# the stencil is divided out.
-_EXACT_WIDTH, _EXACT_OVERSAMPLING = 8, 1.75
-
-
-def exact_domain(box: PeriodicBox, particles: int) -> Domain:
-    """One in which `particle_modes` has neither a window nor aliases."""
-    size = fast_length(_EXACT_OVERSAMPLING * box.grid)
-    return Domain(box, flat_stencil(size, _EXACT_WIDTH, box.grid), particles)
+# A tile is at least so many cells wide. Its points then fit in the first caches, and no stencil
+# reaches across it.
+_TILE = 16
+# A window holds both the rank's block and its domain. So that it stays a small part of the mesh,
+# a domain's edges stray at most so many blocks from the block's.
+_LEEWAY = 4
+# The mesh over the modes' grid. In single precision, aliases are then below 1e-5 of a clustered
+# field, as is the rounding. In double they are 1e-6 of a flat spectrum, and 1e-5 at its end.
+_OVERSAMPLING = {np.float32: 1.75, np.float64: 1.5}
 
 
-def particle_modes(domain: Domain, particles: Tiled, column: int = MASS) -> Array:
-    """The modes of 1 + δ, or of that times another column of the table. Collective."""
-    modes, (x, y, z) = spread(domain, particles, column), windows(domain)
-    modes /= (x[:, None] * y).astype(np.float32)[..., None]
-    modes /= z.astype(np.float32)
-    return modes
+class Mesh:
+    """The points of a `stencil`, between particles and the modes of `box`. All here is collective.
 
+    Single precision is faster. Double is for other codes' particles: a halo can put millions on
+    one point, where a sum of singles would drop the stencil's tails.
+    """
 
-def windows(domain: Domain) -> list[Array]:
-    """The stencil's transform at this rank's modes, along each axis."""
-    transform = np.append(domain.stencil.transform, 1.0)
-    return [transform[np.abs(waves)] for waves in domain.box.waves]
+    def __init__(
+        self, box: PeriodicBox, stencil: Stencil, real: type[np.floating] = np.float32
+    ) -> None:
+        self.box, self.stencil, self._real = box, stencil, real
+        self._transform = box.finer(stencil.size, stencil.size)
+        self._tiles = max(stencil.size // (2 * _TILE) * 2, 1)
+        self._add, self.polynomials = (
+            (add_patches, patch_polynomials(stencil.polynomials))
+            if real is np.float32
+            else (add_rows, np.ascontiguousarray(stencil.polynomials[:, :WIDE]))
+        )
 
+    def tiled(self, particles: Particles, period: int) -> Tiled:
+        """Particles from a lattice of `period`³ sites, balanced and ready to spread."""
+        even = even_domains(self.box.world, self.box.ranks, period)
+        return migrate(particles, balanced_domains(even, particles, leeway=_LEEWAY), self._tiles)
 
-def spread(domain: Domain, particles: Tiled, column: int = MASS) -> Array:
-    """As `particle_modes`, with the stencil's transform still in them. Collective."""
-    planes = domain.transform.from_points(domain.own(_on_grid(domain, particles, column)))
-    return domain.transform.to_modes(planes, np.empty(domain.box.modes_shape, np.complex64))
+    def modes(self, tiled: Tiled, weights: Array) -> Array:
+        """F_k over the number of sites. With masses for weights, these are the modes of 1 + δ."""
+        spread = self.spread(tiled.domains, [(tiled, weights)])
+        return self._deconvolved(spread, (self.stencil.size / tiled.domains.period) ** 3)
 
+    def fourier_sum(self, pieces: Iterable[tuple[Array, Array]]) -> Array:
+        """F_k, from pieces of positions [3, n] in Mpc/h and weights [n].
 
-def _on_grid(domain: Domain, particles: Tiled, column: int) -> Array:
-    world, grid = domain.box.world, domain.new_grid()
-    compiled, per_mass = _spread.compiled(world), domain.frame[0] ** 3
-    arguments = domain.frame, domain.polynomials, domain.stencil.width, column, per_mass, grid
-    with world.stopwatch.timing("kernels"):
-        for tiles in particles.colours():
-            world.thread_pool.map(
-                lambda rows: compiled(particles.table[slice(*rows)], *arguments), tiles
+        Any rank may have any particle, but all must have as many pieces.
+        """
+        box, size = self.box, self.stencil.size
+        domains = even_domains(box.world, box.ranks, size)
+
+        def tiled(piece: tuple[Array, Array]) -> tuple[Tiled, Array]:
+            own = migrate(at_positions(box.world, box.size, size, *piece), domains, self._tiles)
+            return own, own.particles["mass"]
+
+        return self._deconvolved(self.spread(domains, map(tiled, pieces)), size**3)
+
+    def spread(self, domains: Domains, pieces: Iterable[tuple[Tiled, Array]]) -> Array:
+        """The modes of the weight in each cell. The stencil's transform is still in them."""
+        planes = self._transform.from_points(self._on_block(domains, pieces))
+        modes = np.empty(self.box.modes_shape, complex_like(self._real))
+        return self._transform.to_modes(planes, modes)
+
+    def around(self, tiled: Tiled, modes: Array) -> tuple[Array, Located]:
+        """A field at all the points that these particles' stencils touch, and where those are."""
+        planes = self._transform.to_planes(modes, None, modes.dtype)
+        del modes  # their memory can go to the grid
+        window = self._window(tiled.domains)
+        grid = self._new_grid(window)
+        self._transform.to_points([Component(planes)], grid[None, *window.own, : self.stencil.size])
+        window.fill(grid)
+        return grid, self._located(tiled, window)
+
+    def stencil_transform(self) -> list[Array]:
+        """At this rank's modes, along each axis."""
+        transform = np.append(self.stencil.transform, 1.0)
+        return [transform[np.abs(waves)] for waves in self.box.waves]
+
+    def _on_block(self, domains: Domains, pieces: Iterable[tuple[Tiled, Array]]) -> Array:
+        world, window, width = self.box.world, self._window(domains), self.stencil.width
+        add, grid = self._add.compiled(world), self._new_grid(window)
+        for tiled, weights in pieces:
+            if tiled.tiles > 1 and self.stencil.size <= tiled.tiles * width:
+                raise ValueError("These tiles are narrower than the stencil: threads would clash.")
+            add_tile = partial(
+                add, self._located(tiled, window), weights, self.polynomials, width, grid
             )
-    domain.fold_ghosts(grid)
-    return grid
+            with world.stopwatch.timing("kernels"):
+                for tiles in tiled.colours():
+                    world.thread_pool.map(add_tile, tiles)
+            del tiled, weights, add_tile  # before the next piece is read
+        window.fold(grid)
+        return grid[*window.own, : self.stencil.size]
+
+    def _deconvolved(self, modes: Array, factor: float) -> Array:
+        x, y, z = self.stencil_transform()
+        across = (factor / np.outer(y, z)).astype(self._real)
+        for plane, along in zip(modes, x.tolist(), strict=True):
+            plane *= across / along
+        return modes
+
+    def _window(self, domains: Domains) -> Window:
+        size, half = self.stencil.size, self.stencil.width // 2
+        cuts = domains.x_cuts, domains.y_cuts[self._transform.column.rank]
+        cells = [(x * (size / domains.period)).astype(int) for x in cuts]
+        needed = [(x[:-1] - half + 1, x[1:] + half + 1) for x in cells]
+        return Window((self._transform.column, self._transform.row), size, 2 * half, needed)
+
+    def _new_grid(self, window: Window) -> Array:
+        return np.zeros((*window.shape, self.stencil.size + self.stencil.width - 1), self._real)
+
+    def _located(self, tiled: Tiled, window: Window) -> Located:
+        size, period = self.stencil.size, tiled.domains.period
+        x, y, z = (origin + self.stencil.width // 2 - 1 for origin in (*window.origin, 0))
+        frame = period, size / period, size, x, y, z
+        return tiled.particles["site"], tiled.particles["displacement"], frame
 
 
-@kernel(f"void(f4[:, ::1], {FRAME}, f4[:, :, ::1], i8, i8, f8, f4[:, :, ::1])")
-def _spread(
-    table: Array,
-    frame: Frame,
-    polynomials: Array,
-    width: int,
-    column: int,
-    per_mass: float,
-    grid: Array,
-) -> None:
-    """Add the particles to the grid, with a cubic stencil of 4 points or any stencil of 8."""
-    row = grid.shape[2]
-    for p in range(len(table)):
-        first, u, v, w = locate_row(table, p, frame, grid)
-        amount = per_mass * table[p, MASS] * (1 if column == MASS else table[p, column])
-        # With constant counts, the loops unroll.
-        if width == SIDE:
-            x = amount * weights(polynomials, 4, ALONG_X, u)[0]
-            y, z = weights(polynomials, 4, ALONG_Y, v)[0], weights(polynomials, 4, ALONG_Z, w)[0]
-            for i in range(SIDE):
-                _add(grid, first + i * grid.shape[1] * row, lane(x, i) * (y * z))
-        else:
-            powers = len(polynomials)
-            x = amount * weights(polynomials, powers, ALONG_X, u)[0]
-            y, z = (
-                weights(polynomials, powers, ALONG_Y, v)[0],
-                weights(polynomials, powers, ALONG_Z, w)[0],
-            )
-            far_y = weights(polynomials, powers, ALONG_Y + 1, v)[0]
-            far_z = weights(polynomials, powers, ALONG_Z + 1, w)[0]
-            for i in range(2 * SIDE):
-                corner = first + i * grid.shape[1] * row
-                _add(grid, corner, lane(x, i) * (y * z))
-                _add(grid, corner + SIDE, lane(x, i) * (y * far_z))
-                _add(grid, corner + SIDE * row, lane(x, i) * (far_y * z))
-                _add(grid, corner + SIDE * row + SIDE, lane(x, i) * (far_y * far_z))
-
-
-@inlined
-def _add(grid: Array, first: int, patch: Lanes) -> None:
-    store_patch(grid, first, grid.shape[2], load_patch(grid, first, grid.shape[2]) + patch)
+def exact_mesh(box: PeriodicBox, real: type[np.floating] = np.float32) -> Mesh:
+    """One that gives the modes of `box` with neither a window nor aliases."""
+    size = fast_length(_OVERSAMPLING[real] * box.grid)
+    return Mesh(box, flat_stencil(size, WIDE, box.grid), real)

@@ -10,9 +10,9 @@ from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._interpolation.interpolant import Interpolant
 from pylpt_mpi._interpolation.stencil import flat_stencil
 from pylpt_mpi._parallel.thread_pool import chunks
-from pylpt_mpi._particles.patches import COLUMNS, DISPLACEMENT, LABEL, MASS, RATE
-from pylpt_mpi._particles.spreading import exact_domain, particle_modes
-from pylpt_mpi._particles.table import new_table
+from pylpt_mpi._particles.container import joined
+from pylpt_mpi._particles.sites import at_lattice, at_positions, coordinates
+from pylpt_mpi._particles.spreading import exact_mesh
 from pylpt_mpi._reconstruction.observation import Observation
 
 # A displacement is smooth, and the next move makes up for its error, so a narrow stencil will do.
@@ -31,50 +31,46 @@ class Parcels:
     def __init__(self, seen: Observation, delta: Array, mean: float, refinement: float) -> None:
         box = self._box = seen.box
         lattice = self._lattice = box.with_grid(2 * math.ceil(refinement * box.grid / 2))
-        self._domain = exact_domain(box, lattice.grid)
+        self._mesh = exact_mesh(box)
         size = fast_length(_OVERSAMPLING * box.grid)
         self._stencil = flat_stencil(size, _WIDTH, box.grid)
         share = 0.0 if seen.particles is None else 1 / seen.bias
-        tables = self._of_particles(seen, share)
+        lists = [
+            at_positions(box.world, box.size, lattice.grid, *piece)
+            for piece in (seen.particles() if seen.particles else ())
+        ]
+        if share:
+            total = float(box.world.sum(float(sum(x["mass"].sum(dtype=float) for x in lists))))
+            for each in lists:
+                each["mass"][...] *= share * lattice.grid**3 / total
         if not share == mean == 1:
-            points = new_table(lattice)
-            rest = box.inverse(delta - share * seen.delta, lattice.grid)
-            points[..., MASS] = rest + (mean - share)
-            tables.append(points.reshape(-1, COLUMNS))
-        self._tiled = self._domain.tiled(tables[0] if len(tables) == 1 else np.concatenate(tables))
+            rest = box.inverse(delta - share * seen.delta, lattice.grid) + (mean - share)
+            at_rest = np.zeros((3, *lattice.shape), np.float32)
+            lists.append(at_lattice(lattice, displacement=at_rest, mass=rest))
+        parcels = joined(lists, ("site", "displacement", "mass"))
+        del lists
+        moved = np.zeros((3, parcels.held), np.float32)
+        self._tiled = self._mesh.tiled(parcels.with_columns(moved=moved), lattice.grid)
 
     def move(self, displacement: Array) -> None:
         """Each by the value, where it now is, of the field with these modes [axis], in Mpc/h."""
-        table, spacing = self._tiled.table, self._lattice.spacing
+        parcels, spacing = self._tiled.particles, self._lattice.spacing
         field = Interpolant(self._box, displacement / spacing, self._stencil)
-        for part in chunks(int(self._box.world.max(len(table))), _ROWS_A_ROUND):
-            label, moved = table[part, LABEL:DISPLACEMENT], table[part, DISPLACEMENT:RATE]
-            moved += field.at(spacing * np.add(label, moved, dtype=float).T)[0].T
+        for rows in chunks(int(self._box.world.max(parcels.held)), _ROWS_A_ROUND):
+            step = field.at(spacing * coordinates(parcels, rows))[0]
+            parcels["displacement"][:, rows] += step
+            parcels["moved"][:, rows] += step
         del field
-        self._tiled = self._domain.tiled(table)
+        self._tiled = self._mesh.tiled(parcels, self._lattice.grid)
 
     def contrast(self) -> Array:
         """The modes of their density now, less its mean."""
-        modes = particle_modes(self._domain, self._tiled).astype(complex)
+        modes = self._mesh.modes(self._tiled, self._tiled.particles["mass"]).astype(complex)
         remove_mean(self._box, modes)
         return modes
 
     def moment(self, axis: int) -> Array:
         """The modes of their density times how far they have moved along an axis, in Mpc/h."""
-        modes = particle_modes(self._domain, self._tiled, DISPLACEMENT + axis)
+        parcels = self._tiled.particles
+        modes = self._mesh.modes(self._tiled, parcels["mass"] * parcels["moved"][axis])
         return np.asarray(self._lattice.spacing * modes.astype(complex))
-
-    def _of_particles(self, seen: Observation, share: float) -> list[Array]:
-        """Their rows, with this share of the lattice's mass."""
-        if seen.particles is None:
-            return []
-        lattice, tables, total = self._lattice, [np.zeros((0, COLUMNS), np.float32)], 0.0
-        for positions, masses in seen.particles():
-            table = np.zeros((len(masses), COLUMNS), np.float32)
-            table[:, LABEL:DISPLACEMENT], table[:, MASS] = positions.T / lattice.spacing, masses
-            tables.append(table)
-            total += float(masses.sum(dtype=float))
-        scale = share * lattice.grid**3 / float(lattice.world.sum(total))
-        for table in tables:
-            table[:, MASS] *= scale
-        return tables

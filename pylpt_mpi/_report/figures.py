@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._evolution.stepping import StepRecord
+from pylpt_mpi._evolution.records import StepRecord
 from pylpt_mpi._report.scan import Scan, Slices
 from pylpt_mpi._report.web import Web
 

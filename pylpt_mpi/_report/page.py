@@ -8,7 +8,7 @@ from pathlib import Path
 from markupsafe import Markup
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._evolution.stepping import Caustic, StepRecord
+from pylpt_mpi._evolution.records import Caustic, StepRecord
 from pylpt_mpi._formats.native.summary import SUMMARY, OutputRecord, Summary, read_summary
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.world import World

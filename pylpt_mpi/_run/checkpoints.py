@@ -1,13 +1,17 @@
 """The moments at which a run can be saved or stopped: after each order, and between outputs."""
 
 import time
+from collections.abc import Sequence
 
-from pylpt_mpi._evolution.stepping import Progress, Stepper
+from pylpt_mpi._api.observers import Observer, states_of
+from pylpt_mpi._api.step import Step
+from pylpt_mpi._evolution.records import Progress
+from pylpt_mpi._evolution.stepping import Stepper
+from pylpt_mpi._evolution.stored import Values
 from pylpt_mpi._formats.native.checkpoint import CHECKPOINT, write_checkpoint
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.journal import Journal
-from pylpt_mpi._run.packing import pack
 from pylpt_mpi._run.stopping import Deadline, Request
 
 
@@ -15,8 +19,11 @@ class Stopped(Exception):
     """Every rank has agreed to stop, and the checkpoint is written. The argument says why."""
 
 
-class Checkpoints:
-    """Its methods are collective. `resumed` says that the run began from the checkpoint."""
+class Checkpoints(Observer):
+    """Saves the latest stepper, and the states of the `observers`. Its methods are collective.
+
+    It sees a step last of all. `resumed` says that the run began from the checkpoint.
+    """
 
     def __init__(
         self, config: Config, world: World, journal: Journal, request: Request, *, resumed: bool
@@ -26,12 +33,13 @@ class Checkpoints:
         self._world, self._journal, self._request = world, journal, request
         limit = config.checkpoint.time_limit
         self._deadline = Deadline(request.began, limit) if world.is_root else None
-        self._latest: Stepper | None = None
+        self.observers: Sequence[Observer] = ()
+        self._latest: tuple[Stepper, Values] | None = None
         self._resumed, self._is_saved, self._saved_at = resumed, False, time.monotonic()
 
     def on_progress(self, stepper: Stepper, progress: Progress) -> None:
         self._journal.listener.progress(progress)
-        self._latest, self._is_saved = stepper, self._resumed
+        self._latest, self._is_saved = (stepper, states_of(self.observers)), self._resumed
         # Each restart gains something, however short its time limit.
         self.poll(heed_deadline=not self._resumed)
         self._resumed = False
@@ -47,13 +55,16 @@ class Checkpoints:
         if must_stop:
             raise Stopped(next(filter(None, self._world.allgather(reason))))
 
-    def release(self) -> None:
-        """Let go of a step that is done with."""
-        self._latest = None
+    def see(self, step: Step) -> None:
+        if not self._journal.summary.has_finished:
+            # The deadline waits for the regrid, or a short job might never get past it.
+            self.poll(heed_deadline=False)
+        self._latest = None  # a series is large
 
     def _save(self) -> None:
         if self._latest is not None:
             self._journal.measure()
-            write_checkpoint(self._path, self._world, self._journal.summary, pack(self._latest))
+            values = {**self._latest[0].stored(), **self._latest[1]}
+            write_checkpoint(self._path, self._world, self._journal.summary, values)
             self._is_saved, self._saved_at = True, time.monotonic()
             self._journal.listener.detail(f"Wrote {self._path}.")

@@ -13,7 +13,7 @@ from pylpt_mpi._api.starts import Start
 from pylpt_mpi._control.caustic.foresight import about_coming_caustic
 from pylpt_mpi._control.mesh import memory as mesh_memory
 from pylpt_mpi._control.mesh.advice import about_missing_power
-from pylpt_mpi._control.mesh.hand_over import HandOver, leg_settings, plan_hand_over
+from pylpt_mpi._control.mesh.hand_over import HandOver, plan_hand_over, stretch_settings
 from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.series import memory, precision, working_grid
 from pylpt_mpi._control.series.choices import NextOrder
@@ -22,7 +22,7 @@ from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._errors import CausticError
 from pylpt_mpi._evolution.regrid import reach_along
 from pylpt_mpi._evolution.series_step import SeriesStep
-from pylpt_mpi._parallel.ghost_cells import window
+from pylpt_mpi._parallel.ghost_cells import around_blocks, spans
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._run.config import BoxSection, Config
@@ -66,14 +66,14 @@ def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World
         return replace(_of_series(config, inputs, settings, ranks, world), warnings=(*warnings,))
     sample = first_step_start(starts[0], particles=False)
     ample = replace(settings, memory=_AMPLE_BYTES)
-    plan = plan_hand_over(sample, ample, (box.size, box.grid, ranks))
-    leg = leg_settings(settings, plan, is_last_leg=not plan.served)
-    leg = replace(leg, at_caustic="stop", multistream=Multistream())
-    forecast = replace(_of_series(config, inputs, leg, ranks, world), hand_over=plan)
+    plan = plan_hand_over(sample, ample, (box.size, box.grid))
+    stretch = stretch_settings(settings, plan, feeds_mesh=not plan.served)
+    stretch = replace(stretch, at_caustic="stop", multistream=Multistream())
+    forecast = replace(_of_series(config, inputs, stretch, ranks, world), hand_over=plan)
     if plan.served == len(settings.outputs):
         return forecast
     footprint, cells = forecast.footprint, box.grid**3
-    peak = mesh_memory.peak_bytes(plan.choices, settings, box.grid, plan.load) / cells
+    peak = mesh_memory.peak_bytes(plan.choices, settings, box.grid) / cells
     stored = mesh_memory.checkpoint_bytes(plan.choices, settings.multistream) / cells
     footprint = Footprint(max(footprint.memory, peak), max(footprint.checkpoint, stored))
     a, k_max = settings.outputs[-1], plan.choices.k_max
@@ -95,7 +95,7 @@ def _of_series(
 
 
 def _forecast(
-    step: SeriesStep, config: Config, ranks: tuple[int, int], load: PreparedLoad | None
+    step: SeriesStep[object], config: Config, ranks: tuple[int, int], load: PreparedLoad | None
 ) -> Forecast:
     """The step's own choices, priced for the run's grid."""
     box = config.box
@@ -123,7 +123,7 @@ def _forecast(
     return Forecast(len(series.orders), len(series.fields), grid, re_expands, footprint)
 
 
-def _working_grid(step: SeriesStep, box: BoxSection) -> int:
+def _working_grid(step: SeriesStep[object], box: BoxSection) -> int:
     """The run's series will need cells of the size that the small box's would."""
     series, partial = step.found.series, step.found.partial
     first = replace(partial, series=replace(series, orders=series.orders[:1]))
@@ -133,7 +133,7 @@ def _working_grid(step: SeriesStep, box: BoxSection) -> int:
 
 
 def _samples(
-    step: SeriesStep, length: float, grid: int, ranks: tuple[int, int]
+    step: SeriesStep[object], length: float, grid: int, ranks: tuple[int, int]
 ) -> tuple[float, float]:
     """The regrid's oversampling of the run's working grid, and what its ghosts multiply that by."""
     box, a, is_last = (
@@ -146,5 +146,6 @@ def _samples(
     farthest = max(reach_along(box, x) for x in step.found.errors.sums.modes(a))
     reach = _FARTHER * farthest * size / length
     ghost = math.ceil(reach + stencil.width / 2) + 1
-    extents = [window(size, n, 0, ghost, stencil.width).extent / -(-size // n) for n in (*ranks, 1)]
+    windows = [spans(size, stencil.width, around_blocks(size, n, ghost)) for n in (*ranks, 1)]
+    extents = [int(high[0] - low[0]) / -(-size // len(low)) for low, high in windows]
     return size / grid, math.prod(extents)

@@ -6,9 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from pylpt_mpi._analysis.spectra import power_spectrum
+from pylpt_mpi._api.observers import Observer
+from pylpt_mpi._api.step import Step
 from pylpt_mpi._control.clock import start_time
 from pylpt_mpi._errors import Error
-from pylpt_mpi._evolution.stepping import TakenStep
 from pylpt_mpi._formats.native.summary import LinearPower, OutputRecord, Summary, write_summary
 from pylpt_mpi._parallel.resources import peak_memory
 from pylpt_mpi._parallel.world import World
@@ -17,7 +18,7 @@ from pylpt_mpi._state.start import InitialFields
 from pylpt_mpi._state.state import State
 
 
-class Journal:
+class Journal(Observer):
     """Entries go in by their number, so those that a restart makes again replace the old."""
 
     def __init__(
@@ -41,11 +42,11 @@ class Journal:
         a = self.summary.a_reached = start_time(start)
         self.summary.linear_power = LinearPower(a or 1.0, k.tolist(), power.tolist())
 
-    def add_step(self, step: TakenStep) -> None:
-        """Collective."""
-        self.summary.steps[step.index :] = [step.record]
-        self.listener.step(step.index + 1, step.record)
-        self.warn(step.warnings())
+    def see(self, step: Step) -> None:
+        taken = step._step
+        self.summary.steps[taken.index :] = [taken.record]
+        self.listener.step(taken.index + 1, taken.record)
+        self.warn(taken.warnings())
 
     def add_output(self, number: int, state: State, files: list[str], *, last_valid: bool) -> None:
         errors = state.error_estimate, state.grid_error, state.crossed_fraction
@@ -54,6 +55,14 @@ class Journal:
         self.summary.snapshots[number:] = [record]
         self.summary.a_reached = state.a
         self.listener.output(record)
+
+    def close_step(self, step: Step) -> None:
+        """Say that a step's outputs are all written, and whether the run ends there. Collective."""
+        summary, taken, last = self.summary, step._step, step._step.settings.outputs[-1]
+        summary.a_reached, summary.caustic = step.a_end, taken.caustic or summary.caustic
+        if step.a_end == last or (taken.caustic and not taken.settings.continues):
+            summary.status = "completed" if step.a_end == last else "caustic"
+        self.publish()
 
     def measure(self) -> None:
         """Bring the time and the memory up to date. Collective."""

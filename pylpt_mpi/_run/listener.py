@@ -1,6 +1,6 @@
 """What a run tells of its progress."""
 
-from pylpt_mpi._evolution.stepping import Progress, StepRecord
+from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._formats.native.summary import OutputRecord
 
 

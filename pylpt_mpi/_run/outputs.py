@@ -1,23 +1,43 @@
 """The files of each output: written once, and kept by a restart if they are whole."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pylpt_mpi._api.observers import Observer
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.hdf5 import open_hdf5
 from pylpt_mpi._formats.initial_conditions.parameter_files import write_parameters
 from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in, provenance
 from pylpt_mpi._formats.registry import formats_for
-from pylpt_mpi._multistream.stepper import MeshStep
 from pylpt_mpi._run.config import Config
+from pylpt_mpi._run.journal import Journal
 from pylpt_mpi._run.sizing import contents_of
 from pylpt_mpi._state.state import State
 
 
-def write_output(
+class Outputs(Observer):
+    """Writes the outputs that fall in each step. It calls `pause` between two of them."""
+
+    def __init__(self, config: Config, journal: Journal, pause: Callable[[], None]) -> None:
+        self._config, self._journal, self._pause = config, journal, pause
+
+    def see(self, step: Step) -> None:
+        taken, journal = step._step, self._journal
+        for number, a in taken.outputs.items():
+            state, files, is_new = _write_output(self._config, number, step, a)
+            journal.add_output(number, state, files, last_valid=a not in taken.settings.outputs)
+            journal.warn(taken.warnings(state))
+            if is_new and a != step.a_end:
+                journal.publish()
+                self._pause()
+        journal.close_step(step)
+
+
+def _write_output(
     config: Config, number: int, step: Step, a: float
 ) -> tuple[State, list[str], bool]:
     """Write those files of an output that are not yet there. Collective.
@@ -25,8 +45,7 @@ def write_output(
     Returns its state without the fields, the names of all its files, and whether any is new.
     """
     output, taken, box = config.output, step._step, step._step.box
-    on_mesh = taken.run.levels[0].lattice.grid if isinstance(taken, MeshStep) else None
-    contents = replace(contents_of(config, taken.settings.load), multistream=on_mesh)
+    contents = replace(contents_of(config, taken.settings.load), multistream=taken.lattice)
     stems = {
         each: output.directory / f"{each.name}_{number:03d}{each.suffixes[0]}"
         for each in formats_for(output.write)

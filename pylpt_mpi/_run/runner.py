@@ -7,16 +7,17 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
-from pylpt_mpi._api.evolution import drive, first_stepper, foresee
+from pylpt_mpi._api.evolution import drive, first_stepper, foresee, restored_stepper
+from pylpt_mpi._api.observers import Observer, restore_states, watch
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._control.mesh.hand_over import in_words
 from pylpt_mpi._errors import CausticError, Error, InputError
 from pylpt_mpi._evolution.stepping import Stepper
+from pylpt_mpi._evolution.stored import Values
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.native.checkpoint import CHECKPOINT, read_checkpoint
 from pylpt_mpi._formats.native.summary import Summary
-from pylpt_mpi._multistream.approach import Approach
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.launcher import default_communicator
 from pylpt_mpi._parallel.stopwatch import Stopwatch
@@ -29,8 +30,7 @@ from pylpt_mpi._run.directory import CAMB_TABLE
 from pylpt_mpi._run.inputs import Inputs, build_start, check_inputs
 from pylpt_mpi._run.journal import Journal
 from pylpt_mpi._run.listener import Listener, counted
-from pylpt_mpi._run.outputs import write_output
-from pylpt_mpi._run.packing import place_of, unpack
+from pylpt_mpi._run.outputs import Outputs
 from pylpt_mpi._run.restart import earlier_run, input_digests
 from pylpt_mpi._run.sizing import require_resources, require_room_for_mesh
 from pylpt_mpi._run.stopping import Request
@@ -83,6 +83,11 @@ def shared_config(path: str | os.PathLike[str], overrides: Iterable[str], comm: 
     return Group(comm, Stopwatch()).on_root(lambda: load_config(path, overrides))
 
 
+def observers_of(config: Config, journal: Journal, checkpoints: Checkpoints) -> list[Observer]:
+    """All that look at each step of a run, in the order that they do."""
+    return [journal, Outputs(config, journal, checkpoints.poll), checkpoints]
+
+
 class Job:
     """One launch of a run, on the ranks of `comm`. Making one is collective."""
 
@@ -122,14 +127,19 @@ class Job:
                 config.box.size, config.box.grid, world, config.parallel.decomposition
             )
             self._listener.detail("The ranks form a grid of {} × {}.".format(*box.ranks))
-            stepper = (self._resume if resumed else self._begin)(inputs, journal, box)
+            observers = checkpoints.observers = observers_of(config, journal, checkpoints)
+            stepper = (
+                self._resume(inputs, journal, box, observers)
+                if resumed
+                else self._begin(inputs, journal, box)
+            )
             # Those of earlier outputs are not about the outputs to come.
             warnings_so_far = inputs.warnings if resumed else (*journal.summary.warnings,)
             steps = drive(stepper, warnings_so_far, checkpoints.on_progress)
             del stepper  # only the steps keep the first fields, so those go at the first regrid
             if overwrite:
                 world.on_root(lambda: directory.clear(self._directory))
-            self._work(steps, journal, checkpoints, inputs.camb_table)
+            self._work(steps, journal, observers, inputs.camb_table)
             return journal.summary
 
     def _open_journal(self, inputs: Inputs, before: Summary, digests: dict[str, str]) -> Journal:
@@ -150,10 +160,13 @@ class Job:
         )
         return Journal(summary, self._directory, world, self._listener, self._request.began)
 
-    def _resume(self, inputs: Inputs, journal: Journal, box: PeriodicBox) -> Stepper:
+    def _resume(
+        self, inputs: Inputs, journal: Journal, box: PeriodicBox, observers: list[Observer]
+    ) -> Stepper:
         values = read_checkpoint(self._directory / CHECKPOINT, box)
-        stepper = unpack(values, box, self._config.cosmology, inputs.settings)
-        self._listener.note(f"Going on from the checkpoint, at {place_of(values)}.")
+        stepper = restored_stepper(values, box, self._config.cosmology, inputs.settings)
+        restore_states(observers, values)
+        self._listener.note(f"Going on from the checkpoint, at {_place_of(values)}.")
         past = journal.summary.snapshots[: stepper.outputs_done]
         names = [name for output in past for name in output.files]
         gone = self._world.on_root(lambda: [x for x in names if not (self._directory / x).exists()])
@@ -169,25 +182,21 @@ class Job:
         journal.add_start(start._start)
         journal.warn(foresee(start, inputs.settings))
         stepper = first_stepper(start, inputs.settings)
-        if isinstance(stepper, Approach):
-            plan = stepper.plan
+        if plan := stepper.hand_over:
             journal.summary.multistream = plan.choices
             journal.warn(require_room_for_mesh(self._config, plan, self._world))
             self._listener.note(in_words(plan))
         return stepper
 
     def _work(
-        self, steps: Iterator[Step], journal: Journal, checkpoints: Checkpoints, table: str | None
+        self, steps: Iterator[Step], journal: Journal, observers: list[Observer], table: str | None
     ) -> None:
         try:
             journal.publish()
             if table:  # after the summary, which says whose it is
                 self._world.on_root(lambda: write_atomically(self._directory / CAMB_TABLE, table))
             with suppress(CausticError):  # the summary tells of it
-                for step in steps:
-                    self._deliver(step, journal, checkpoints)
-                    checkpoints.release()
-                    del step  # a series is large: let it go before the next is built
+                watch(steps, observers)
             self._world.on_root(lambda: directory.remove_checkpoint(self._directory))
         except Stopped as stopped:
             journal.publish()
@@ -199,21 +208,10 @@ class Job:
                 raise Error(str(error)) from error  # the work had begun
             raise
 
-    def _deliver(self, step: Step, journal: Journal, checkpoints: Checkpoints) -> None:
-        """Record a step, and write its outputs."""
-        taken, summary, asked = step._step, journal.summary, step._step.settings.outputs
-        journal.add_step(taken)
-        for number, a in taken.outputs.items():
-            state, files, is_new = write_output(self._config, number, step, a)
-            journal.add_output(number, state, files, last_valid=a not in asked)
-            journal.warn(taken.warnings(state))
-            if is_new and a != step.a_end:
-                journal.publish()
-                checkpoints.poll()
-        summary.a_reached, summary.caustic = step.a_end, taken.caustic or summary.caustic
-        if step.a_end == asked[-1] or (taken.caustic and not taken.settings.continues):
-            summary.status = "completed" if step.a_end == asked[-1] else "caustic"
-        journal.publish()
-        if not summary.has_finished:
-            # The deadline waits for the regrid, or a short job might never get past it.
-            checkpoints.poll(heed_deadline=False)
+
+def _place_of(values: Values) -> str:
+    """How far the run of a checkpoint had come."""
+    if "particles.done" in values:
+        return f"step {values['run.first_index'] + values['particles.done'] + 1}"
+    step = values["origin.index"] + values.get("approach.steps_repeated", 0) + 1
+    return f"order {len(values['series.terms'])} of step {step}"

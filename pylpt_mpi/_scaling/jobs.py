@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.evolution import steps
@@ -12,7 +13,8 @@ from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._interpolation.stencil import cubic_spline
-from pylpt_mpi._multistream.stepper import OWN, MeshStep
+from pylpt_mpi._multistream.run import OWN
+from pylpt_mpi._multistream.stepper import MeshStep
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._parallel.world import World
 
@@ -31,7 +33,7 @@ _COUNTS = (
 class Timing:
     """A run on `grid`³. Its `counts` and `seconds` are the greatest of any rank's.
 
-    `fft_seconds` and `kernel_seconds` are parts of the whole. Ghosts are those of a stencil of
+    `fft_seconds` are part of the whole. Ghosts are those of a stencil of
     `stencil_width` points, on a grid of `stencil_grid`. A particle mesh also has the `times` at
     which its steps end, and the `fullest` rank's particles over the mean, in the last step.
     """
@@ -40,7 +42,6 @@ class Timing:
     counts: dict[str, float]
     seconds: float
     fft_seconds: float
-    kernel_seconds: float
     stencil_grid: int
     stencil_width: int
     times: tuple[float, ...] = ()
@@ -55,13 +56,13 @@ class _Meter:
         self._world = world
         self._counts, self._seconds = Counter(world.stopwatch.counts), world.stopwatch.seconds()
 
-    def read(self) -> tuple[dict[str, float], float, float, float]:
+    def read(self) -> tuple[dict[str, float], float, float]:
         world, watch = self._world, self._world.stopwatch
         spent = {name: x - self._seconds[name] for name, x in watch.seconds().items()}
         whole = sum(spent.values()) - spent["compilation"]
-        whole, fft, kernels = world.max([whole, spent["fft"], spent["kernels"]]).tolist()
+        whole, fft = world.max([whole, spent["fft"]]).tolist()
         counts = world.max([watch.counts[name] - self._counts[name] for name in _COUNTS]).tolist()
-        return dict(zip(_COUNTS, counts, strict=True)), whole, fft, kernels
+        return dict(zip(_COUNTS, counts, strict=True)), whole, fft
 
 
 def _series(start: Start, box: PeriodicBox) -> Timing:
@@ -81,10 +82,9 @@ def _particle_mesh(start: Start, box: PeriodicBox) -> Timing:
     times = [next(step.a_end for step in run if step.multistream)]
     meter = _Meter(world)
     for step in run:
-        assert isinstance(step._step, MeshStep)
         times.append(step.a_end)
-        held = len(step._step.tables[OWN])
-        del step  # its tables can go
+        held = cast(MeshStep, step._step).particles[OWN].held
+        del step  # its particles can go
     readings, width = meter.read(), cubic_spline(points, points).width
     fullest = float(world.max(held)) * world.size / box.grid**3
     return Timing(box.grid, *readings, points, width, tuple(times), fullest)

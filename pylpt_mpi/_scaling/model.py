@@ -1,7 +1,7 @@
 """The busiest rank's messages, bytes and seconds, on any grid and ranks, from a run on one rank.
 
 That run counts its transforms. Geometry turns those into transposes and ghosts, and linear theory
-gives what depends on the flow: the reach of the regrid, and the particles' migration and load.
+gives what depends on the flow: the reach of the regrid, and the particles' migration.
 """
 
 import math
@@ -13,33 +13,32 @@ import numpy as np
 
 from pylpt_mpi._analysis.windows import gaussian_window
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.mesh import clustering
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fft.transform import planes_in_a_batch
 from pylpt_mpi._interpolation.gather import FIELDS
-from pylpt_mpi._interpolation.sample_window import ghost_rounds
-from pylpt_mpi._parallel.ghost_cells import window
-from pylpt_mpi._parallel.layout import length, misalignment
+from pylpt_mpi._parallel.ghost_cells import around_blocks, rounds, spans
+from pylpt_mpi._parallel.layout import misalignment, share
 from pylpt_mpi._parallel.network import Network
-from pylpt_mpi._particles.patches import COLUMNS
+from pylpt_mpi._scaling import linear_motion
 from pylpt_mpi._scaling.jobs import COSMOLOGY, ScalingJob, Timing
 
 Ranks = tuple[int, int]
 
 _SINGLE, _DOUBLE = 4, 8
+# Its site, displacement, rate and mass.
+_PARTICLE_BYTES = 3 * 2 + 7 * _SINGLE
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """`counts` and `fullest` are as in a `Timing`, and `work` is in seconds of a rank.
+    """`counts` are as in a `Timing`, and `work` is in seconds of a rank.
 
     `handshakes` are the tiny messages by which ranks learn how many particles to expect.
     """
 
     counts: dict[str, float]
     work: float
-    fullest: float = 1.0
     handshakes: int = 0
 
     def total(self, unit: str) -> float:
@@ -63,20 +62,15 @@ class Model:
     def predict(self, grid: int, ranks: Ranks) -> Prediction:
         return self._particle_mesh(grid, ranks) if self._growth else self._series(grid, ranks)
 
-    def fullest(self, size: float, grid: int, ranks: Ranks) -> float:
-        """The fullest rank's particles over the mean today, in a box of this size."""
-        variance = clustering.block_variance(self._power, size, grid, ranks)
-        return clustering.fullest_load(variance, math.prod(ranks))
-
     def _series(self, grid: int, ranks: Ranks) -> Prediction:
         size, fine = grid * self.job.spacing, self._stencil_grid(grid)
         # The regrid's ghost reaches the farthest displacement, which is smooth over a few cells.
         patches = max(size / self.job.smoothing / math.sqrt(2 * math.pi), 1) ** 3
-        farthest = clustering.expected_maximum(2 * patches) * self._rms_displacement(grid)
+        farthest = linear_motion.expected_maximum(2 * patches) * self._rms_displacement(grid)
         reach = (farthest + self.job.spacing) * fine / size + self.serial.stencil_width / 2
         ghosts = [math.ceil(reach) + misalignment(grid, fine, parts) for parts in ranks]
         counts = self._transposes(grid, grid, ranks)
-        counts |= self._ghosts(fine, ranks, ghosts, FIELDS * _DOUBLE, in_rounds=True)
+        counts |= self._ghosts(fine, ranks, ghosts, FIELDS * _DOUBLE)
         return Prediction(counts, self._work(grid, grid, ranks))
 
     def _particle_mesh(self, grid: int, ranks: Ranks) -> Prediction:
@@ -85,20 +79,14 @@ class Model:
         # Each step folds the density's ghost, and fills the potential's.
         ghost = self.serial.stencil_width // 2
         counts |= self._ghosts(points, ranks, [ghost, ghost], _SINGLE, times=2 * steps)
-        count, variance = (
-            math.prod(ranks),
-            clustering.block_variance(self._power, size, grid, ranks),
-        )
-        uneven = _largest_share(points, ranks) * count
-        loads = [uneven * clustering.fullest_load(d**2 * variance, count) for d in self._growth]
+        count = math.prod(ranks)
         move = self._rms_displacement(grid) * (self._growth[1] - self._growth[0])
-        leaving = [clustering.share_that_leaves(move, size / p) if p > 1 else 0 for p in ranks]
-        migrants = (1 - math.prod(1 - x for x in leaving)) * sum(loads) * grid**3 / count
+        leaving = [linear_motion.share_that_leaves(move, size / p) if p > 1 else 0 for p in ranks]
+        migrants = (1 - math.prod(1 - x for x in leaving)) * steps * grid**3 / count
         neighbours = math.prod(min(parts, 3) for parts in ranks) - 1
         counts["exchange_messages"] = steps * neighbours
-        counts["exchange_bytes"] = migrants * COLUMNS * _SINGLE
-        work = self._work(grid, points, ranks, fmean(loads) / uneven)
-        return Prediction(counts, work, loads[-1], steps * (count - 1))
+        counts["exchange_bytes"] = migrants * _PARTICLE_BYTES
+        return Prediction(counts, self._work(grid, points, ranks), steps * (count - 1))
 
     def _transposes(self, grid: int, width: int, ranks: Ranks) -> dict[str, float]:
         """A transform sends its lines among px ranks, and each batch of its rows among py."""
@@ -117,26 +105,24 @@ class Model:
         ranks: Ranks,
         ghosts: list[int],
         point_bytes: int,
-        *,
         times: int = 1,
-        in_rounds: bool = False,
     ) -> dict[str, float]:
-        """First along y, for the block's own planes; then whole planes along x."""
+        """Along x for the block's own rows, and along y for all the window's planes."""
         width, messages, sent = self.serial.stencil_width, 0, 0
-        x, y = (window(size, p, 0, ghost, width) for p, ghost in zip(ranks, ghosts, strict=True))
-        row_bytes = (size + width - 1) * point_bytes
-        along = zip(ranks, ghosts, (x, y), (y.extent, length(x.own)), strict=True)
-        for parts, ghost, view, rows in along:
-            rounds = len(ghost_rounds(rows, ghost, row_bytes)) if in_rounds else 1
-            messages += rounds * min(2 * math.ceil(ghost * parts / size), parts - 1)
-            sent += min(2 * ghost, size - length(view.own)) * rows * row_bytes
+        own = [share(size, parts, 0).stop for parts in ranks]
+        low, high = spans(size, width, around_blocks(size, ranks[0], ghosts[0]))
+        row_bytes, across = (size + width - 1) * point_bytes, (own[1], int(high[0] - low[0]))
+        for parts, ghost, held, rows in zip(ranks, ghosts, own, across, strict=True):
+            neighbours = min(2 * math.ceil(ghost * parts / size), parts - 1)
+            messages += len(rounds(rows, 2 * ghost, row_bytes)) * neighbours
+            sent += min(2 * ghost, size - held) * rows * row_bytes
         return {"ghost_messages": times * messages, "ghost_bytes": times * sent}
 
-    def _work(self, grid: int, width: int, ranks: Ranks, load: float = 1.0) -> float:
-        """Transforms grow as N³ log N, and the particles' kernels with the `load`."""
+    def _work(self, grid: int, width: int, ranks: Ranks) -> float:
+        """Transforms grow as N³ log N."""
         serial = self.serial
         longer = math.log(grid) / math.log(serial.grid) - 1
-        seconds = serial.seconds + longer * serial.fft_seconds + (load - 1) * serial.kernel_seconds
+        seconds = serial.seconds + longer * serial.fft_seconds
         return self._overhead + (seconds - self._overhead) * self._cells(grid, width, ranks)
 
     def _cells(self, grid: int, width: int, ranks: Ranks) -> float:
@@ -147,7 +133,7 @@ class Model:
         return round(self.serial.stencil_grid * grid / self.serial.grid)
 
     def _rms_displacement(self, grid: int) -> float:
-        return clustering.rms_displacement(self._power, grid * self.job.spacing, grid)
+        return linear_motion.rms_displacement(self._power, grid * self.job.spacing, grid)
 
     def _power(self, k: Array) -> Array:
         return np.asarray(self._spectrum.power(k) * gaussian_window(k, self.job.smoothing) ** 2)

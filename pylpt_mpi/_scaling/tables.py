@@ -7,17 +7,13 @@ from pylpt_mpi._parallel.layout import rank_grid
 from pylpt_mpi._parallel.network import Network
 from pylpt_mpi._run.listener import counted
 from pylpt_mpi._run.sizing import in_units
-from pylpt_mpi._scaling.jobs import JOBS, ScalingJob
-from pylpt_mpi._scaling.model import Model
+from pylpt_mpi._scaling.jobs import ScalingJob
 from pylpt_mpi._scaling.study import ScalingPoint, ScalingStudy
 
 #: For a job on one node, which has none to measure: 100 Gbit/s, shared by 32 ranks.
 ASSUMED_NETWORK = Network(latency=3e-6, bandwidth=0.4e9)
 # The grids and the ranks to which the model is carried.
 _FORECASTS = ((1024, 64), (1024, 256), (1024, 1024), (1024, 4096), (2048, 512), (4096, 4096))
-# For the load: the sides of boxes in Mpc/h, and grids of ranks.
-_BOXES = (500, 1000, 2000, 4000, 8000)
-_SHAPES = ((16, 1), (64, 1), (16, 16), (32, 32), (64, 64))
 
 
 def machine(study: ScalingStudy) -> str:
@@ -52,7 +48,7 @@ def cost(study: ScalingStudy) -> str:
 def measurements(study: ScalingStudy) -> str:
     """Efficiency is the first row's time for a cell on a rank, over the row's own."""
     header = ["ranks", "nodes", "along x and y", "grid", "seconds", "model", "efficiency"]
-    header += ["GB sent", "model", "fullest", "model"]
+    header += ["GB sent", "model", "fullest"]
     return "\n\n".join(
         _section(title, _table(header, (_row(point, points[0]) for point in points)))
         for title, points in curves(study).items()
@@ -76,8 +72,6 @@ def forecast(study: ScalingStudy) -> str:
         f"each rank, and {network.latency * 1e6:.2g} μs for each message."
     ]
     parts += [_large_runs(study, job, network) for job in study.models]
-    if model := study.models.get(JOBS["mesh"]):
-        parts.append(_loads(model))
     return _section("A model, not a measurement", *parts)
 
 
@@ -89,7 +83,7 @@ def _row(point: ScalingPoint, first: ScalingPoint) -> Sequence[object]:
         *(run.ranks, point.nodes, _shape(run.shape), f"{run.grid}³"),
         *(measured.seconds, point.modelled, f"{costs[0] / costs[1]:.0%}"),
         *(sent / 1e9, predicted.total("bytes") / 1e9),
-        *(f"{measured.fullest:.2f}", f"{predicted.fullest:.2f}"),
+        f"{measured.fullest:.2f}",
     )
 
 
@@ -99,18 +93,12 @@ def _large_runs(study: ScalingStudy, job: ScalingJob, network: Network) -> str:
         found = study.models[job].predict(grid, shape)
         return (
             *(f"{grid}³", ranks, _shape(shape), round(found.total("messages"))),
-            *(found.total("bytes") / 1e9, f"{found.fullest:.2f}"),
+            found.total("bytes") / 1e9,
             *(found.work * study.crowding[job], found.communication(network)),
         )
 
-    header = (job.title, "ranks", "along x and y", "messages", "GB sent", "fullest")
+    header = (job.title, "ranks", "along x and y", "messages", "GB sent")
     return _table((*header, "work, s", "communication, s"), (row(*size) for size in _FORECASTS))
-
-
-def _loads(model: Model) -> str:
-    grid = max(_FORECASTS)[0]
-    rows = ((size, *(f"{model.fullest(size, grid, x):.2f}" for x in _SHAPES)) for size in _BOXES)
-    return _table(("The fullest rank today, in a box of (Mpc/h)", *map(_shape, _SHAPES)), rows)
 
 
 def _shape(ranks: tuple[int, int]) -> str:

@@ -6,7 +6,8 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._particles.container import Particles, Species, on_lattice
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.species import Species
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class State:
     series' and the grid's. `crossed_fraction` is set only for particles that were extrapolated
     without regard to caustics. `redshift_space` is the density contrast of x + ẑ v_z / aH.
     `field_errors` are the `errors` of a `Fluid` that starts from it, and `warnings` are for users.
-    Particles that are not one simple lattice are in `species`, and then `particles` is None.
+    `species` has the particles, if any were asked for.
 
     A `multistream` state is a particle mesh's. It also has the `momentum` (1 + δ) v, its errors are
     those of the power, and `trusted_k` says how far that is within the tolerance.
@@ -29,7 +30,7 @@ class State:
     a: float
     delta: Array | None = None
     velocity: Array | None = None
-    particles: Particles | None = None
+    species: tuple[Species, ...] = ()
     error_estimate: float = 0.0
     grid_error: float = 0.0
     crossed_fraction: float | None = None
@@ -39,21 +40,22 @@ class State:
     redshift_space: Array | None = None
     field_errors: Array | None = None
     warnings: tuple[str, ...] = ()
-    species: tuple[Species, ...] = ()
     spectrum_trusted_k: dict[str, float] | None = None
 
     @property
-    def lattice(self) -> PeriodicBox:
-        """The points at which the particles began."""
-        return (self.particles and self.particles.lattice) or self.box
+    def on_lattice(self) -> Particles | None:
+        """The particles, if they all began on one simple lattice."""
+        batches = [batch for species in self.species for batch in species.batches]
+        return batches[0] if len(batches) == 1 and len(batches[0].whole) == 3 else None
 
     @property
-    def all_species(self) -> tuple[Species, ...]:
-        """The particles, whatever their load."""
-        if self.species:
-            return self.species
-        moved = self.particles or Particles()
-        if moved.displacement is None or moved.velocity is None:
+    def lattice(self) -> PeriodicBox:
+        """The points of that lattice; or if there is none, those of the grid."""
+        return self.box.with_grid(self.on_lattice.whole[0]) if self.on_lattice else self.box
+
+    def required_species(self) -> tuple[Species, ...]:
+        """For work that cannot be done without particles."""
+        first = self.species[0].batches[0] if self.species else ()
+        if "displacement" not in first or "velocity" not in first:
             raise InputError('That needs particles. Ask the run for "particles".')
-        batch = on_lattice(self.lattice, (0, 0, 0), moved.displacement, moved.velocity, moved.mass)
-        return (Species("dark_matter", 1.0, (batch,)),)
+        return self.species

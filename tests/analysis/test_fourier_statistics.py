@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 import pylpt_mpi
 from pylpt_mpi import statistics
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._state.state import State
 from support import estimators
 from support.fields import band_limited
+from support.states import moved
 
 pytestmark = [pytest.mark.any_ranks, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
@@ -30,7 +30,7 @@ def particles(world, decomposition="auto", masses=None):
     displacement, velocity = band_limited(GRID, 3, seed=4, components=(2, 3), rms=6.0)
     box, weights = PeriodicBox(SIZE, GRID, world, decomposition), np.ones(GRID**3)
     own = [x[..., *box.block] for x in (displacement, 100 * velocity, masses) if x is not None]
-    state = State(box, EINSTEIN_DE_SITTER, 1.0, particles=Particles(*own), crossed_fraction=0.1)
+    state = State(box, EINSTEIN_DE_SITTER, 1.0, species=moved(box, *own), crossed_fraction=0.1)
     real = np.indices((GRID,) * 3) * SIZE / GRID + displacement
     seen = real + np.array([0, 0, 1])[:, None, None, None] * velocity
     modes = [

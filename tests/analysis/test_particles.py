@@ -13,9 +13,8 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.initial_conditions import gadget
 from pylpt_mpi._formats.provenance import provenance
 from pylpt_mpi._multistream.fields import MultistreamFields
-from pylpt_mpi._particles.patches import COLUMNS, DISPLACEMENT, MASS, RATE
-from pylpt_mpi._particles.piecewise_spreading import fourier_sum
-from pylpt_mpi._particles.table import new_table, set_columns
+from pylpt_mpi._particles.sites import at_lattice
+from pylpt_mpi._particles.spreading import exact_mesh
 from support import loads, states
 
 pytestmark = pytest.mark.any_ranks
@@ -59,6 +58,7 @@ def gathered(world, particles):
 @pytest.mark.parametrize(("decomposition", "grid"), [("slab", None), ("pencil", 22)])
 def test_fields_are_the_direct_sums(world, decomposition, grid):
     particles = spread(Snapshot(states.random_state(world, SIDE, decomposition)), grid)
+    assert particles.mesh is particles.box  # its released name
     box, seen = particles.box, POSITIONS.copy()
     seen[2] += VELOCITIES[2] / (states.A * states.COSMOLOGY.hubble(states.A))
     assert (box.grid, particles.count, particles.a) == (grid or SIDE, SIDE**3, states.A)
@@ -73,17 +73,15 @@ def test_fields_are_the_direct_sums(world, decomposition, grid):
 def test_many_particles_on_one_point_keep_their_mass(world):
     box, place, count = PeriodicBox(1.0, 8, world), np.array([[0.31], [0.999], [-0.2]]), 2**17
     own = count // world.size
-    found = fourier_sum(box, [(np.repeat(place, own, 1), np.ones(own))])
+    found = exact_mesh(box, np.float64).fourier_sum([(np.repeat(place, own, 1), np.ones(own))])
     assert_modes(box, found, direct_sum(box, place, own * world.size))
 
 
 def test_the_velocity_is_that_of_a_multistream_snapshot(world):
     state = states.random_state(world, SIDE)
-    box, moved, table = state.box, state.particles, new_table(state.box)
-    set_columns(table, DISPLACEMENT, moved.displacement, box.spacing)
-    set_columns(table, RATE, moved.velocity, box.spacing)
-    set_columns(table, MASS, moved.mass[None])
-    delta, velocity, _ = MultistreamFields(box, SIDE, table.reshape(-1, COLUMNS)).flow(1.0)
+    box, (moved, velocity, mass) = state.box, state.on_lattice.arrays.values()
+    own = at_lattice(box, displacement=moved / box.spacing, rate=velocity / box.spacing, mass=mass)
+    delta, velocity, _ = MultistreamFields(box, SIDE, own).flow(1.0)
     assert world.min(delta.min()) < -1  # there are voids
     assert_modes(box, spread(Snapshot(state)).velocity, box.forward(velocity), 1e-3)
 
@@ -153,19 +151,19 @@ def test_a_snapshot_keeps_its_warnings(world, shared_path):
 
 def test_bad_arguments(world, shared_path):
     state = states.random_state(world, SIDE)
-    Snapshot(replace(state, particles=None)).save(shared_path / "grid.h5")
+    Snapshot(replace(state, species=())).save(shared_path / "grid.h5")
     for source, options, words in (
         (Snapshot(state), {"grid": 9}, "even whole number"),
         (Snapshot(state), {"species": "baryons"}, "species must be"),
         (Snapshot(state), {"species": ["gas", 1]}, r"type 0 \(gas\), only of 1"),
-        (Snapshot(replace(state, particles=None)), {}, "needs particles"),
+        (Snapshot(replace(state, species=())), {}, "needs particles"),
         (shared_path / "grid.h5", {}, "has no particles"),
         (np.zeros(3), {}, "path must be"),
     ):
         with pytest.raises(InputError, match=words):
             spread(source, **options)
     if world.is_root:
-        state.particles.displacement[0, 0, 0, 0] = np.nan
+        state.on_lattice["displacement"][0, 0, 0, 0] = np.nan
     with pytest.raises(InputError, match="positions that are NaN"):
         _ = spread(Snapshot(state)).delta
 

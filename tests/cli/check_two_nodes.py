@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from pylpt_mpi._compiled import cache
-from pylpt_mpi._multistream import gravity
+from pylpt_mpi._particles import motion
 from support.program import run_program, run_python
 from support.runs import SMALL, assert_one_message, assert_same_run, write_config
 from support.web import WEB
@@ -26,7 +26,7 @@ PROBE = """
 import json, os, socket, sys
 from pylpt_mpi._parallel import launcher, resources
 launcher.skip_the_network_on_one_node()
-from pylpt_mpi._multistream.gravity import _drift
+from pylpt_mpi._particles.motion import _drift
 from pylpt_mpi._parallel.world import World
 world = World()
 _drift.compiled(world)
@@ -94,9 +94,9 @@ def test_each_node_has_its_own_ranks_cores_and_memory(nodes):
 @pytest.mark.parametrize("lacking", [("east",), ("west",), NAMES], ids="+".join)
 def test_one_rank_compiles_on_each_node_that_lacks_a_kernel(nodes, lacking):
     for name in lacking:
-        cached(nodes, name, gravity._drift).unlink()
+        cached(nodes, name, motion._drift).unlink()
     assert probe(4)["compiled"] == ["east" in lacking, "west" in lacking, False, False]
-    assert all(cached(nodes, name, gravity._drift).exists() for name in NAMES)
+    assert all(cached(nodes, name, motion._drift).exists() for name in NAMES)
 
 
 def test_the_doctor_sees_two_nodes(tmp_path):
@@ -107,7 +107,7 @@ def test_the_doctor_sees_two_nodes(tmp_path):
 @pytest.mark.parametrize(("ranks", "decomposition"), [(3, "slab"), (4, "pencil")])
 @pytest.mark.parametrize(("text", "limit"), [(SMALL, 1e-9), (WEB, 1e-4)], ids=["series", "mesh"])
 def test_a_run_equals_that_of_one_process(tmp_path, nodes, text, limit, ranks, decomposition):
-    cached(nodes, "west", gravity._drift).unlink()
+    cached(nodes, "west", motion._drift).unlink()
     config = write_config(tmp_path, text)
     finish(config, tmp_path / "one", ranks=1)
     finish(config, tmp_path / "two", f"--set=parallel.decomposition={decomposition}", ranks=ranks)

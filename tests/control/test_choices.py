@@ -8,7 +8,7 @@ import pytest
 from evolution.problems import EDS, Generic, Growing
 
 import pylpt_mpi
-from pylpt_mpi._api.evolution import drive, first_stepper
+from pylpt_mpi._api.evolution import drive, first_stepper, restored_stepper
 from pylpt_mpi._control.series import orders, working_grid
 from pylpt_mpi._control.series.choices import (
     FirstOrder,
@@ -19,10 +19,9 @@ from pylpt_mpi._control.series.choices import (
 )
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._evolution import series_stepper
-from pylpt_mpi._evolution.stepping import Progress, StepRecord
+from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._formats.native.checkpoint import read_checkpoint, write_checkpoint
 from pylpt_mpi._formats.native.summary import Summary
-from pylpt_mpi._run.packing import pack, unpack
 
 
 class Pancake:
@@ -94,9 +93,9 @@ def test_the_record_outlives_a_restart(world, shared_path):
     problem, grid, settings = RUNS["a working grid"]
     start, stages = problem.start(grid), []
     step = first_stepper(start, settings).take_step(lambda stage, _: stages.append(stage))
-    write_checkpoint(shared_path / "saved.h5", world, Summary(), pack(stages[1]))
+    write_checkpoint(shared_path / "saved.h5", world, Summary(), stages[1].stored())
     values = read_checkpoint(shared_path / "saved.h5", step.box)
-    (resumed,) = take_all(unpack(values, step.box, start.cosmology, settings))
+    (resumed,) = take_all(restored_stepper(values, step.box, start.cosmology, settings))
     assert resumed.choices == step.choices
 
 

@@ -20,7 +20,7 @@ from pylpt_mpi._cosmology.background import (
 from pylpt_mpi._cosmology.growth import early_timeline, growth_history, linear_growth, solve_growing
 from pylpt_mpi._cosmology.plausibility import about_setting
 from pylpt_mpi._cosmology.timeline import VALUE
-from pylpt_mpi._multistream.integrators import Integrator
+from pylpt_mpi._multistream.integrators import BullFrog
 from support import eulerian
 from support.crossing_sheets import SHEETS, Sheets
 from support.web import continued
@@ -171,7 +171,7 @@ def test_a_step_of_bullfrog_is_exact_to_second_order(cosmology):
     def shell(a):
         return np.add([1, 0], timeline.at(-small / 3 * first[:2] + small**2 / 9 * second[:2], a))
 
-    step = Integrator(cosmology, 0.2, 1.0, is_growing_mode=True).coefficients(0.2, 1.0)
+    step = BullFrog(cosmology, 0.2, 1.0).coefficients(0.2, 1.0)
     y, rate = shell(0.2)
     y += step.first_drift * rate
     rate = step.memory * rate + step.kick * (y - 1 / y**2) / 3

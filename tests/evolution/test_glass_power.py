@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pylpt_mpi
+from pylpt_mpi._particles.container import in_block
 from pylpt_mpi._particles.glass_power import glass_power
-from pylpt_mpi._particles.load import Glass
 from support import loads
 from support.loads import OPTIONS, PLANCK, SIZE, A
 from support.released_runs import AT_ONCE
@@ -62,7 +62,7 @@ def warnings_of(world, shared_path):
 @pytest.mark.parametrize("count", [2, 9, 70, 1100])
 def test_the_structure_factor_is_that_of_a_direct_sum(world, count):
     points = random_points(count) ** 1.2
-    bands = list(glass_power(Glass(count, lambda rows: points[rows].T), world))
+    bands = list(glass_power(in_block([count], (slice(0, count),), position=points.T), world))
     waves = np.indices((7, 13, 13)).reshape(3, -1).T - [0, 6, 6]
     lengths = np.linalg.norm(waves, axis=1)
     direct = np.abs(np.exp(2j * np.pi * points @ waves.T).sum(axis=0)) ** 2 / count
@@ -77,7 +77,7 @@ def test_a_large_glass_is_sampled_up_to_its_short_waves(world):
     """Points that are moved from a lattice by a Gaussian of width σ have S = 1 - exp(-k² σ²)."""
     side, width = 54, 0.002
     points = lattice(side) + np.random.default_rng(1).normal(0, width, (side**3, 3))
-    *_, last = glass_power(Glass(side**3, lambda rows: points[rows].T), world)
+    *_, last = glass_power(in_block([side**3], (slice(0, side**3),), position=points.T), world)
     expected = np.mean(1 - np.exp(-((2 * np.pi * last.waves * width) ** 2)))
     assert last.waves.min() > side / 4
     assert expected / 2 < last.structure_factor < 2 * expected

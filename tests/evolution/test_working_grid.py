@@ -16,7 +16,7 @@ from evolution.problems import (
 )
 
 import pylpt_mpi
-from pylpt_mpi._api.evolution import drive, first_stepper
+from pylpt_mpi._api.evolution import drive, first_stepper, restored_stepper
 from pylpt_mpi._control.series import working_grid
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._evolution.series_stepper import SeriesStepper
@@ -24,7 +24,6 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.coarsen import coarsened
 from pylpt_mpi._formats.native.checkpoint import read_checkpoint, write_checkpoint
 from pylpt_mpi._formats.native.summary import Summary
-from pylpt_mpi._run.packing import pack, unpack
 from support import eulerian
 from support.fields import band_limited, relative_error
 from support.program import run_python
@@ -68,9 +67,11 @@ def one_step(start, a, **options):
 
 def through_a_checkpoint(step, path):
     schedule, series, box = step.schedule, step.found.series, step.box
-    write_checkpoint(path, box.world, Summary(), pack(SeriesStepper(schedule, step.found.partial)))
+    write_checkpoint(
+        path, box.world, Summary(), SeriesStepper(schedule, step.found.partial).stored()
+    )
     values = read_checkpoint(path, box)
-    again = unpack(values, box, series.start.cosmology, schedule.settings).so_far.series
+    again = restored_stepper(values, box, series.start.cosmology, schedule.settings).so_far.series
     assert again.box.grid == series.box.grid < box.grid
     for found, expected in zip(
         (again.dropped, again.start.delta, *again.fields),

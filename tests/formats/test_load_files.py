@@ -11,7 +11,7 @@ from scipy.io import FortranFile
 import pylpt_mpi
 from pylpt_mpi import InputError, ParticleLoad
 from pylpt_mpi._formats.format import Contents
-from pylpt_mpi._formats.nbody.glass import open_glass
+from pylpt_mpi._formats.nbody.reader import open_glass
 from pylpt_mpi._formats.registry import FORMATS
 from pylpt_mpi._particles.load import Census
 from support import loads
@@ -197,7 +197,9 @@ def test_a_glass_in_gadgets_binary_formats(tmp_path, order, real, is_labelled):
             file.write_record(block)
     glass = open_glass(tmp_path / "glass")
     assert glass.count == 64
-    np.testing.assert_allclose(glass.read(slice(5, 9)).T, loads.glass_tile()[5:9], 1e-6)
+    np.testing.assert_allclose(
+        glass.part((slice(5, 9),))["position"].T, loads.glass_tile()[5:9], 1e-6
+    )
     for size, words in ((600, "truncated"), (100, "not a Gadget file"), (0, "not a Gadget file")):
         with (tmp_path / "glass").open("r+b") as file:
             file.truncate(size)

@@ -13,9 +13,8 @@ from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.initial_conditions.gadget import write_gadget
 from pylpt_mpi._formats.initial_conditions.swift import write_swift
 from pylpt_mpi._formats.registry import FORMATS
-from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._state.state import State
-from support.states import BOX, COSMOLOGY, A, random_state, whole_fields, with_equal_masses
+from support.states import BOX, COSMOLOGY, A, moved, random_state, whole_fields, with_equal_masses
 
 H = COSMOLOGY.h
 # The critical density is 2.77536627e11 h² suns / Mpc³ (Particle Data Group).
@@ -125,7 +124,7 @@ def test_rounding_leaves_no_particle_on_the_far_face(world, tmp_path, write, siz
     box = PeriodicBox(size, 8, world)
     nudges = np.outer([-1, 1], np.logspace(-20, -5, 256)).reshape(box.shape)
     moves = [size * (nudges + n) - q for n, q in enumerate(box.coordinates())]
-    state = State(box, COSMOLOGY, A, particles=Particles(np.array(moves), np.array(moves)))
+    state = State(box, COSMOLOGY, A, species=moved(box, np.array(moves), np.array(moves)))
     with h5py.File(written(write, tmp_path, state, single_precision=single)) as file:
         positions = file["PartType1/Coordinates"][...]
         side = np.max(file["Header"].attrs["BoxSize"])
@@ -149,7 +148,7 @@ def test_counts_beyond_32_bits(world, tmp_path, monkeypatch, write, grid, id_typ
     box = PeriodicBox(BOX, 8, world)
     box.grid, box.block = grid, (slice(grid - 8, grid),) * 3  # the far corner alone
     zeros = np.zeros((3, 8, 8, 8))
-    state = State(box, COSMOLOGY, A, particles=Particles(zeros, zeros))
+    state = State(box, COSMOLOGY, A, species=moved(box, zeros, zeros))
     with h5py.File(written(write, tmp_path, state, single_precision=True)) as file:
         header, ids = file["Header"].attrs, file["PartType1/ParticleIDs"]
         assert list(header["NumPart_Total"]) == [0, grid**3, 0, 0, 0, 0]
@@ -191,4 +190,4 @@ def test_only_swift_needs_h(world, tmp_path):
 @both_codes
 def test_a_state_without_particles_is_refused(world, tmp_path, write):
     with pytest.raises(InputError, match="needs particles"):
-        written(write, tmp_path, replace(random_state(world), particles=None))
+        written(write, tmp_path, replace(random_state(world), species=()))

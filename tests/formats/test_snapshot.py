@@ -66,7 +66,7 @@ def test_particles_alone_with_the_mark_of_extrapolation(world, tmp_path):
 
 def test_only_what_is_asked_for_is_read(world):
     state = read_snapshot(VERSION_1, world, particles=False)
-    assert state.particles is None and state.delta is not None
+    assert not state.species and state.delta is not None
 
 
 @pytest.mark.any_ranks
@@ -76,9 +76,9 @@ def test_a_file_of_version_1_opens_whole(world):
     vector = np.array([index, index + 1000, index + 2000])
     np.testing.assert_array_equal(state.delta, index / 1024)
     np.testing.assert_array_equal(state.velocity, vector)
-    np.testing.assert_array_equal(state.particles.displacement, vector / 256)
-    np.testing.assert_array_equal(state.particles.velocity, -vector)
-    np.testing.assert_array_equal(state.particles.mass, 1 + (index - 255.5) / 1024)
+    np.testing.assert_array_equal(state.on_lattice["displacement"], vector / 256)
+    np.testing.assert_array_equal(state.on_lattice["velocity"], -vector)
+    np.testing.assert_array_equal(state.on_lattice["mass"], 1 + (index - 255.5) / 1024)
     assert state.cosmology == Cosmology(0.3, -0.9, 0.1, 1e-4, 0.7, 0.05, 0.96, 0.8)
     assert (state.a, state.box.size, state.box.grid) == (0.5, 80.0, 8)
     assert (state.error_estimate, state.grid_error, state.crossed_fraction) == (1e-6, 1e-5, 0.125)

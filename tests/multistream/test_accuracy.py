@@ -8,7 +8,7 @@ import pytest
 import pylpt_mpi
 from pylpt_mpi import Box, Cosmology, Multistream
 from pylpt_mpi._control.mesh import hand_over
-from pylpt_mpi._multistream.integrators import Integrator
+from pylpt_mpi._multistream.integrators import BullFrog
 from pylpt_mpi._validation.eulerian import background
 from support.web import COSMOLOGY, continued, power_of, relative, swirling_start, web_start
 
@@ -36,7 +36,7 @@ def test_before_the_caustic_the_mesh_converges_to_the_series(monkeypatch, a):
     def early(*arguments):
         return replace(plan(*arguments), a=0.1, served=0, allows_aliases=False)
 
-    monkeypatch.setattr("pylpt_mpi._multistream.approach.plan_hand_over", early)
+    monkeypatch.setattr("pylpt_mpi._multistream.series_phase.plan_hand_over", early)
     errors = []
     for side, steps in ((16, 6), (32, 12), (64, 24)):
         found = continued(start, particles=side, steps=steps, tolerance=1e-4, **QUICK)
@@ -67,7 +67,7 @@ def test_the_power_converges_in_each_setting_alone(key, values, others):
 
 def test_bullfrog_in_einstein_de_sitter():
     """Its α for step n from D = 0 is (4n(4n + 1) - 5) / (4n(4n + 7) + 7): Rampf et al."""
-    integrator = Integrator(Cosmology(1.0), 0.1, 1.0, is_growing_mode=True)
+    integrator = BullFrog(Cosmology(1.0), 0.1, 1.0)
     np.testing.assert_allclose(integrator.times(9), np.arange(1, 11) / 10)
     for n in (1, 4):
         step = integrator.coefficients(n / 10, (n + 1) / 10)

@@ -197,7 +197,7 @@ def test_the_plan_is_the_runs_own(world, finished, capsys):
             web_start(), [0.02, 0.6, 1], at_caustic="continue", multistream=config.multistream
         )
     )
-    assert make_plan(config, 1, world).hand_over == step._step.approach.plan
+    assert make_plan(config, 1, world).hand_over == step._step.phase.hand_over
     large = [*keys[:2], "multistream.k_max=0.5", "box.grid=2048", "box.size=2000", "output.a=1"]
     assert plan(load_config(finished.parent / "run.toml", large), 1024) == 0
     assert re.search(r"particle mesh +\d{4}³ particles.*TiB", capsys.readouterr().out, re.DOTALL)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pylpt_mpi import InputError
-from pylpt_mpi._parallel.ghost_cells import fill_ghost, owners, window
-from pylpt_mpi._parallel.layout import rank_grid, share
+from pylpt_mpi._parallel.ghost_cells import Window
+from pylpt_mpi._parallel.layout import edges, owners, rank_grid, share
 
 
 @given(count=st.integers(1, 200), parts=st.integers(1, 40))
@@ -33,19 +33,33 @@ def test_no_rank_is_left_without_points_or_modes(half, ranks, kind):
 
 
 @pytest.mark.any_ranks
-@pytest.mark.parametrize("period", [8, 11, 31])
-@pytest.mark.parametrize("stencil", [4, 16])
-def test_ghost_of_any_width_holds_the_periodic_field(world, period, stencil):
-    for ghost in [*range(period + stencil), 3 * period]:
-        view = window(period, world.size, world.rank, ghost, stencil)
-        expected = np.outer((view.origin + np.arange(view.extent)) % period, [1.0, -2.0])
-        values = np.full_like(expected, np.nan)
-        values[view.own] = expected[view.own]
-        fill_ghost(world, values, period, ghost, stencil)
-        assert np.array_equal(values, expected)
-        block = share(period, world.size, world.rank)
-        assert np.array_equal(values[view.own, 0], np.arange(period)[block])
-        assert view.extent >= min(block.stop - block.start + 2 * ghost, period + stencil - 1)
+@pytest.mark.parametrize("decomposition", ["slab", "pencil"])
+@pytest.mark.parametrize(("period", "stencil"), [(8, 16), (11, 4), (31, 4)])
+def test_any_window_is_filled_with_the_periodic_field(world, decomposition, period, stencil):
+    """And folding is the transpose. Each slab has other needs in y, as domains do."""
+    ranks = rank_grid(period, world.size, decomposition)
+    groups, random = world.process_grid(ranks), np.random.default_rng(period)
+    field = random.normal(size=(period,) * 3)
+    for reach in (0, 1, 2, 5, period, 3 * period):
+        moves = random.integers(-reach, reach + 1, (1 + ranks[0], 2, max(ranks)))
+        needed = [
+            (edges(period, n)[:-1] + by[0, :n] - reach, edges(period, n)[1:] + by[1, :n] + reach)
+            for n, by in zip(ranks, (moves[0], moves[1 + groups[0].rank]), strict=True)
+        ]
+        window = Window(groups, period, stencil, needed)
+        origin, shape = (*window.origin, 0), (*window.shape, period + stencil - 1)
+        points = np.ix_(*((x + np.arange(n)) % period for x, n in zip(origin, shape, strict=True)))
+        for group, (low, high), first, extent in zip(groups, needed, origin, shape, strict=False):
+            is_covered = first <= low[group.rank] and high[group.rank] <= first + extent
+            assert is_covered or extent == period + stencil - 1
+        values, own = np.full(shape, np.nan), (*window.own, slice(period))
+        values[own] = field[points][own]
+        window.fill(values)
+        assert np.array_equal(values, field[points])
+        expected = np.zeros_like(field)
+        np.add.at(expected, points, values)
+        window.fold(values)
+        np.testing.assert_allclose(values[own], world.sum(expected)[points][own])
 
 
 @pytest.mark.any_ranks

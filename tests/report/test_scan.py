@@ -15,12 +15,12 @@ from pylpt_mpi._formats.initial_conditions.gadget import write_gadget
 from pylpt_mpi._formats.initial_conditions.swift import write_swift
 from pylpt_mpi._formats.native.snapshot import write_snapshot
 from pylpt_mpi._formats.native.summary import OutputRecord, Summary
-from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._report import scan as survey_module
 from pylpt_mpi._report.planes import OutputFile, Plane, open_source
 from pylpt_mpi._report.scan import scan
 from pylpt_mpi._state.state import State
 from support.fields import band_limited
+from support.states import moved
 
 COSMOLOGY, A, VELOCITY_UNIT = Cosmology(1.0, h=0.7), 0.25, 200.0
 
@@ -59,8 +59,8 @@ def sheared_wave(box):
     flow = 0.1 * wave
     flow[1] = np.sin(x + z) / box.fundamental
     bulk = np.array([0.5, -1.3, 0.2])[:, None, None, None] * box.size
-    moved = Particles(0.2 * wave + bulk, VELOCITY_UNIT * flow, 1 + 0.1 * np.cos(2 * y))
-    state = State(box, COSMOLOGY, A, particles=moved)
+    species = moved(box, 0.2 * wave + bulk, VELOCITY_UNIT * flow, 1 + 0.1 * np.cos(2 * y))
+    state = State(box, COSMOLOGY, A, species=species)
     return state, np.cos(x + z)
 
 
@@ -75,12 +75,12 @@ def test_particles_give_the_density_and_flow_of_their_elements(world, tmp_path, 
 
     jacobian = 1 + 0.4 * cosine
     for shown, expected in [
-        (slices.delta, state.particles.mass / jacobian - 1),
+        (slices.delta, state.on_lattice["mass"] / jacobian - 1),
         (slices.theta, 0.2 * cosine / jacobian),
         (slices.vorticity, np.sqrt(2) * np.abs(cosine) / jacobian),
     ]:
         np.testing.assert_allclose(shown, expected[..., 8], atol=1e-10)
-    k, power, _ = power_spectrum(box, box.forward(state.particles.mass - 1 - 0.4 * cosine))
+    k, power, _ = power_spectrum(box, box.forward(state.on_lattice["mass"] - 1 - 0.4 * cosine))
     np.testing.assert_allclose([found.k, found.power], [k, power], atol=1e-8)
     edges, volumes = found.distribution.edges, found.distribution.count
     mean_density = np.average((edges[1:] + edges[:-1]) / 2, weights=volumes)

@@ -6,7 +6,8 @@ import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.container import on_lattice
+from pylpt_mpi._particles.species import all_matter
 from pylpt_mpi._state.state import State
 
 COSMOLOGY = Cosmology(0.31, -0.9, 0.1, 8e-5, h=0.68, omega_b=0.049, n_s=0.96, sigma8=0.8)
@@ -26,20 +27,25 @@ def whole_fields(grid):
     }
 
 
+def moved(box, displacement, velocity, mass=None):
+    """The species of a state whose particles began at the grid points."""
+    return all_matter(on_lattice(box, displacement=displacement, velocity=velocity, mass=mass))
+
+
 def random_state(world, grid=10, decomposition="auto"):
     """This rank's blocks of `whole_fields`."""
     box = PeriodicBox(BOX, grid, world, decomposition)
     blocks = {name: whole[..., *box.block] for name, whole in whole_fields(grid).items()}
     delta, velocity, *of_particles = blocks.values()
-    return State(box, COSMOLOGY, A, delta, velocity, Particles(*of_particles), 1e-7, 2e-6)
+    return State(box, COSMOLOGY, A, delta, velocity, moved(box, *of_particles), 1e-7, 2e-6)
 
 
 def blocks_of(state):
     """By the names of `whole_fields`."""
-    moved = state.particles or Particles()
-    blocks = state.delta, state.velocity, moved.displacement, moved.velocity, moved.mass
+    columns = map((state.on_lattice or {}).get, ("displacement", "velocity", "mass"))
+    blocks = state.delta, state.velocity, *columns
     return dict(zip(whole_fields(2), blocks, strict=True))
 
 
 def with_equal_masses(state):
-    return replace(state, particles=replace(state.particles, mass=None))
+    return replace(state, species=all_matter(state.on_lattice.with_columns(mass=None)))

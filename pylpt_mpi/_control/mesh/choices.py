@@ -13,7 +13,7 @@ from typing import Self
 
 from pylpt_mpi._control.mesh.forecast import foreseen_error
 from pylpt_mpi._control.mesh.linear_bands import LinearBands, average_bands, linear_bands
-from pylpt_mpi._control.mesh.memory import peak_bytes, uneven_load
+from pylpt_mpi._control.mesh.memory import peak_bytes
 from pylpt_mpi._control.mesh.missing_modes import missing_power
 from pylpt_mpi._control.multistream import MeshChoices, Multistream
 from pylpt_mpi._control.settings import Settings
@@ -41,8 +41,9 @@ _NEXT_K_RATIO = 0.97
 # Keeps a number that is round but for rounding from going to the next round one.
 _ROUNDING = 1e-9
 
-#: The size, the grid and the ranks in x and y, of a box that a start is a small sample of.
-Sampled = tuple[float, int, tuple[int, int]]
+
+#: The size and the grid of a box that a start is a small sample of.
+Sampled = tuple[float, int]
 
 
 @dataclass(frozen=True)
@@ -60,24 +61,20 @@ class MeshSizing:
     a_start: float
     bands: LinearBands
     is_growing_mode: bool
-    load: float = 1.0
 
     @classmethod
     def of(
         cls, start: InitialFields, settings: Settings, a_start: float, box: Sampled | None = None
     ) -> Self:
         """For a start, or for a `box` that it is a small sample of. Collective."""
-        size, grid, ranks = box or (start.box.size, start.box.grid, start.box.ranks)
+        size, grid = box or (start.box.size, start.box.grid)
         a, cosmology = settings.outputs[-1], start.cosmology
         if grid != start.box.grid and (drawn := settings.drawn_from):
             growth = linear_growth(cosmology, a)[0]
             bands = average_bands(lambda k: growth**2 * drawn(k), size, grid)
         else:
             bands = linear_bands(start, a)
-        load = uneven_load(bands, size, ranks)
-        return cls(
-            settings, cosmology, size, grid, a_start, bands, isinstance(start, GrowingMode), load
-        )
+        return cls(settings, cosmology, size, grid, a_start, bands, isinstance(start, GrowingMode))
 
     def choose(self, room: float) -> MeshChoices:
         """The choices that fit in `room` bytes on all ranks together, or else an `InputError`."""
@@ -146,7 +143,7 @@ class MeshSizing:
             k *= _NEXT_K_RATIO
 
     def _bytes(self, choices: MeshChoices) -> float:
-        return peak_bytes(choices, self.settings, self.grid, self.load)
+        return peak_bytes(choices, self.settings, self.grid)
 
     def _refusal(self, chosen: MeshChoices, room: float) -> str:
         lower = map(self._for, self._wavenumbers(chosen.k_max))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from pylpt_mpi._control.caustic.foresight import UNCERTAINTY, Foresight
-from pylpt_mpi._control.mesh import memory as mesh_memory
+from pylpt_mpi._control.mesh import memory
 from pylpt_mpi._control.mesh.choices import MeshSizing, Sampled, require_attainable
 from pylpt_mpi._control.mesh.errors import band_error
 from pylpt_mpi._control.multistream import MeshChoices
@@ -36,8 +36,6 @@ class HandOver:
     served: int
     choices: MeshChoices
     allows_aliases: bool
-    #: The most particles that a rank may come to hold, over the mean.
-    load: float = 1.0
 
 
 def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = None) -> HandOver:
@@ -47,28 +45,28 @@ def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = N
     no accurate fields near its caustic, however many orders are spent on them.
     """
     fields = start.fields
-    require_attainable(
-        settings, *(box[:2] if box else (fields.box.size, fields.box.grid)), start.a_first
-    )
+    require_attainable(settings, *(box or (fields.box.size, fields.box.grid)), start.a_first)
     foreseen = Foresight(fields, settings.outputs[-1])
     latest = foreseen.time(_AT_LAST_UNSMOOTHED_OUTPUT if start.reaches_nyquist else UNCERTAINTY)
     a, served = foreseen.time(_AT_HAND_OVER), sum(x <= latest for x in settings.outputs)
-    demand = MeshSizing.of(fields, settings, a, box)
+    sizing = MeshSizing.of(fields, settings, a, box)
     # Too little memory is refused only if the mesh will be needed, as far as is known.
-    room = (
-        mesh_memory.room(settings, fields.box.world) if served < len(settings.outputs) else math.inf
-    )
-    choices = fields.box.world.on_root(lambda: demand.choose(room))
+    room = memory.room(settings, fields.box.world) if served < len(settings.outputs) else math.inf
+    choices = fields.box.world.on_root(lambda: sizing.choose(room))
     aliases = band_error(_AT_HAND_OVER * _USUAL_STRAIN_AT_CAUSTIC, dealias=False)
-    aliases *= (choices.k_max * demand.size / (math.pi * demand.grid)) ** 2
+    aliases *= (choices.k_max * sizing.size / (math.pi * sizing.grid)) ** 2
     share = _ALIAS_SHARE_IF_CHOSEN if settings.multistream.particles == "auto" else _ALIAS_SHARE
     allows_aliases = aliases <= share * settings.multistream.tolerance
-    return HandOver(a, served, choices, allows_aliases, demand.load)
+    return HandOver(a, served, choices, allows_aliases)
 
 
-def leg_settings(settings: Settings, plan: HandOver, *, is_last_leg: bool) -> Settings:
-    """For the leg to the series' own outputs; or for the last, which only feeds the mesh."""
-    if not is_last_leg:
+def stretch_settings(settings: Settings, plan: HandOver, *, feeds_mesh: bool) -> Settings:
+    """The series' settings for one stretch before the hand-over.
+
+    A stretch that ends at an output keeps the user's tolerance. One that `feeds_mesh` only places
+    the particles, so it may have a share of the mesh's tolerance, which is far looser.
+    """
+    if not feeds_mesh:
         return replace(settings, outputs=settings.outputs[: plan.served])
     return replace(
         settings,

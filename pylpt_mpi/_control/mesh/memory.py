@@ -1,20 +1,14 @@
 """The memory that a particle mesh needs, in bytes for all ranks together."""
 
-import math
-
-import numpy as np
-
-from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.mesh.clustering import block_variance, fullest_load
 from pylpt_mpi._control.mesh.errors import COARSE_SHARE
-from pylpt_mpi._control.mesh.linear_bands import LinearBands
 from pylpt_mpi._control.multistream import MeshChoices, Multistream
 from pylpt_mpi._control.series.memory import free_bytes
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._parallel.world import World
 
-# A particle in a table, and in a checkpoint, which needs no label.
-_ROW, _STORED = 40, 28
+# A particle has 34 bytes, and half of what it needs for a while in a step, to be sorted and kicked.
+# In a checkpoint it needs no site.
+_ROW, _STORED = 42, 28
 # The force's mesh has its points, and with its modes cut to a `band`, those modes, their planes,
 # the lines between the two, and half as much of a Green's function.
 _POINT, _BAND_POINT = 4, 14
@@ -25,35 +19,21 @@ _SAMPLED, _SERIES = 48, 70
 _GRID_FIELDS, _SPECTRA = 140, 45
 #: Beyond this multiple of the force's cut k_c, where 0.6% of it is left, no mode is transformed.
 BAND = 1.5
-# The fullest block's excess over the mean has been counted at 1.4 times linear theory's, in narrow
-# pencils, and one field differs from the next.
-_EXCESS_OVER_LINEAR, _LEAST_EXCESS = 1.5, 0.05
 
 
-def uneven_load(bands: LinearBands, size: float, ranks: tuple[int, int]) -> float:
-    """The most particles that a rank may hold, over the mean."""
-    volumes = 4 * math.pi * (bands.k * size / (2 * math.pi)) ** 2 / size**3
-
-    def power(k: Array) -> Array:
-        return np.asarray(np.interp(k, bands.k, bands.variance / volumes, right=0) * (k > 0))
-
-    variance = block_variance(power, size, 2 * len(bands.k), ranks)
-    return 1 + _LEAST_EXCESS + _EXCESS_OVER_LINEAR * (fullest_load(variance, math.prod(ranks)) - 1)
-
-
-def peak_bytes(choices: MeshChoices, settings: Settings, grid: int, load: float) -> float:
-    """A step holds the table that it began with, and the one that it makes, at an uneven `load`."""
+def peak_bytes(choices: MeshChoices, settings: Settings, grid: int) -> float:
+    """A step holds the particles that it began with, and those that it makes."""
     particles, cells = choices.particles**3, grid**3
     band = min(BAND * choices.particles, choices.mesh) ** 3
-    tables = _ROW * particles * _with_coarse_runs(settings.multistream) * load
-    stepping = 2 * tables + _POINT * choices.mesh**3 + _BAND_POINT * band
+    held = _ROW * particles * _with_coarse_runs(settings.multistream)
+    stepping = 2 * held + _POINT * choices.mesh**3 + _BAND_POINT * band
     fields = _GRID_FIELDS if settings.wants_grid else _SPECTRA * settings.multistream.estimate_error
     writing = fields * cells + particles * max(
         _ROW * bool(fields),
         (_STORED + _SAMPLED * (not settings.single_outputs)) * settings.wants_particles,
     )
     handing_over = _SERIES * cells + (_SAMPLED / 2 + _ROW) * particles
-    return max(stepping, 2 * tables + writing, handing_over)
+    return max(stepping, 2 * held + writing, handing_over)
 
 
 def room(settings: Settings, world: World) -> float:

@@ -19,7 +19,6 @@ from pylpt_mpi._lpt.series import Series
 from pylpt_mpi._lpt.thinning import thinned
 from pylpt_mpi._parallel.resources import memory_limit
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._state.start import Fluid
 
@@ -156,9 +155,8 @@ def start_bytes(start: StepStart) -> float:
     """The start of a step. A re-expansion holds its own, and the caller still holds the run's."""
     fields = 4 if isinstance(start.fields, Fluid) else 1
     starts = fields * start.fields.delta.itemsize // 2 + 32 * (start.index > 0)
-    particles = start.particles or Particles()
-    scalars = sum(field is not None for field in (particles.mass, particles.baryons))
-    return starts + 24 * (particles.displacement is not None) + 8 * scalars
+    scalars = sum(name in start.followed for name in ("mass", "baryons"))
+    return starts + 24 * ("displacement" in start.followed) + 8 * scalars
 
 
 def most_oversampling(schedule: Schedule, series: Series) -> float:

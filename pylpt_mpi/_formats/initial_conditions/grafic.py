@@ -30,8 +30,8 @@ from pylpt_mpi._formats.particle_rows import masses
 from pylpt_mpi._parallel.files import write_in_parallel
 from pylpt_mpi._parallel.layout import share
 from pylpt_mpi._parallel.shared_writes import Piece
-from pylpt_mpi._particles.container import Species
-from pylpt_mpi._particles.stream import ParticleSet, pieces_of, weighed
+from pylpt_mpi._particles.species import Species
+from pylpt_mpi._particles.stream import ParticleStream, populations_of
 from pylpt_mpi._state.state import State
 
 # RAMSES reads the box and the time from ic_deltab, so that is there even without gas.
@@ -55,22 +55,24 @@ def write_grafic(
     path: Path, state: State, *, configuration: str, single_precision: bool
 ) -> list[Path]:
     """The format has no room for the configuration, and one precision. Collective."""
-    dark, *gas = state.all_species
+    dark, *gas = state.required_species()
     (batch,), world = dark.batches, state.box.world
-    if len(batch.shape) != 3:
+    if len(batch.whole) != 3:
         raise InputError(f"{_ONE_FOR_EACH_CELL} These particles are a glass, or a file's lists.")
-    grid = batch.shape[0]
-    lattice = state.box.with_grid(grid) if gas else state.lattice
+    grid = batch.whole[0]
+    lattice = state.box.with_grid(grid)
     others = (
         _with_gas(state, lattice, dark, *gas)
         if gas
-        else [_first_order_density(lattice, batch.displacement)]
+        else [_first_order_density(lattice, batch["displacement"])]
     )
     names, planes = _MEMBERS + _GAS_MEMBERS * len(gas), share(grid, world.size, world.rank)
     wanted = (slice(0, grid), slice(0, grid), planes)
     header = [(0, memoryview(_header(state, grid)))] * world.is_root
     world.on_root(lambda: _prepare_folder(Path(path)))
-    for name, field in zip(names, chain(batch.velocity, batch.displacement, others), strict=True):
+    for name, field in zip(
+        names, chain(batch["velocity"], batch["displacement"], others), strict=True
+    ):
         own = redistributed(world, field.astype(np.float32), lattice.block, wanted)
         records = _records(header, own, planes.start)
         write_in_parallel(Path(path, name), world, _file_bytes(grid), records)
@@ -91,15 +93,15 @@ def _with_gas(state: State, lattice: PeriodicBox, dark: Species, gas: Species) -
     Each is made when it is asked for, which is collective.
     """
     cosmology, origin = state.cosmology, "The gas"
-    populations = {0: weighed(lattice.world, origin, pieces_of(gas))}
-    particles = ParticleSet(origin, lattice.size, cosmology, state.a, populations)
+    populations = populations_of(lattice.world, origin, [gas])
+    particles = ParticleStream(origin, lattice.size, cosmology, state.a, populations)
     spread = SpreadParticles(lattice, particles)
     momentum, mean = spread.momentum, MeanVelocity(lattice, spread.delta)
     yield mean.delta
     for component in momentum:
         yield mean.component(component)[0]
     mean_mass = dark.share * clustering_matter(cosmology) / cosmology.omega_m
-    yield masses(mean_mass, dark.batches[0], tuple(slice(0, n) for n in lattice.shape))
+    yield masses(mean_mass, dark.batches[0])
 
 
 def _prepare_folder(path: Path) -> None:

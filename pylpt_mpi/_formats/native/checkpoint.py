@@ -1,16 +1,15 @@
 """Checkpoints: named values and distributed arrays, in one file for any ranks to read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import h5py
 import numpy as np
 
-from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.shared import Shared, Space
 from pylpt_mpi._formats.distributed import Block, distributed
 from pylpt_mpi._formats.hdf5 import open_hdf5, write_hdf5
 from pylpt_mpi._formats.native.summary import Summary
@@ -19,17 +18,6 @@ from pylpt_mpi._parallel.world import World
 CHECKPOINT = "checkpoint.h5"
 #: Version 2 adds the runs that go past a caustic. It reads version 1 as it is.
 CHECKPOINT_VERSION = 2
-
-Space = Literal["points", "modes"]
-
-
-@dataclass(frozen=True, eq=False)
-class Shared:
-    """This rank's block of an array that the ranks share, in real or in Fourier space."""
-
-    block: Array
-    box: PeriodicBox
-    space: Space
 
 
 def write_checkpoint(path: Path, world: World, summary: Summary, values: Mapping[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """Snapshots: the project's own HDF5 files, which xarray and ParaView also open."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,19 @@ from pylpt_mpi._formats.distributed import distributed, real_type
 from pylpt_mpi._formats.format import Contents, Format
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES, open_hdf5, write_hdf5
 from pylpt_mpi._formats.native import xdmf
-from pylpt_mpi._formats.native.snapshot_lists import (
+from pylpt_mpi._formats.native.snapshot_particles import (
     describe_lists,
     list_datasets,
     listed_species,
-    read_list,
+    open_species,
 )
 from pylpt_mpi._formats.provenance import accuracy_in, provenance
 from pylpt_mpi._parallel.files import write_atomically
-from pylpt_mpi._parallel.layout import Decomposition
+from pylpt_mpi._parallel.layout import Decomposition, share
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.container import Particles, SpeciesName
+from pylpt_mpi._particles.container import Lattice
+from pylpt_mpi._particles.species import SpeciesName
+from pylpt_mpi._particles.stream import ParticleStream, populations_of
 from pylpt_mpi._state.state import State
 
 #: Version 2 adds multi-stream snapshots, and version 3 other loads of particles, curvature and
@@ -52,7 +55,8 @@ _ON_THE_GRID = {
     "momentum": _Field("momentum", True, "km/s", "momentum density over the mean density"),
     "redshift_space": _Field("redshift_space/delta", False, "1", "density contrast seen along z"),
 }
-# In the order of `Particles`.
+_COLUMNS = "displacement", "velocity", "mass"
+# In the order of those columns.
 _OF_PARTICLES = {
     "displacement": _Field("particles/displacement", True, "Mpc/h", "displacement"),
     "particle_velocity": _Field("particles/velocity", True, "km/s", "peculiar velocity"),
@@ -78,6 +82,10 @@ class Header:
     accuracy: dict[str, Any]
     species: tuple[SpeciesName, ...] = ()
 
+    @property
+    def has_particles(self) -> bool:
+        return bool(self.species) or "displacement" in self.fields
+
 
 def write_snapshot(
     path: Path, state: State, *, configuration: str, single_precision: bool = False
@@ -87,9 +95,9 @@ def write_snapshot(
     companion = path.with_suffix(".xdmf")
     if companion == path:
         raise InputError(f"{path} is the name of a snapshot's XDMF file. End it with .h5 instead.")
-    moved = state.particles or Particles()
+    moved, listed = state.on_lattice, () if state.on_lattice else state.species
     blocks = [getattr(state, name) for name in _ON_THE_GRID]
-    blocks += [moved.displacement, moved.velocity, moved.mass]
+    blocks += [moved.get(name) if moved else None for name in _COLUMNS]
     boxes = dict.fromkeys(_ON_THE_GRID, box) | dict.fromkeys(_OF_PARTICLES, state.lattice)
     real = real_type(single_precision)
     with box.world.together():
@@ -98,7 +106,7 @@ def write_snapshot(
             for name, values in zip(_FIELDS, blocks, strict=True)
             if values is not None
         }
-    lists = list_datasets(state.species, real)
+    lists = list_datasets(listed, real)
     if not (arrays or lists):
         raise InputError(f"The state has no field to write to {path}.")
     # ParaView is shown one grid: the fields', with the particles if they began on it.
@@ -120,7 +128,7 @@ def write_snapshot(
                 _add_coordinates(file[group], points)
         for name in arrays:
             _label(file[_FIELDS[name].path], _FIELDS[name])
-        describe_lists(file, state.species)
+        describe_lists(file, listed)
         xdmf.add_views(file, {name: _FIELDS[name].path for name in shown})
 
     stored = {name: (_FIELDS[name].path, array) for name, array in arrays.items()}
@@ -193,21 +201,47 @@ def read_snapshot(
     """This rank's blocks, in float64, of the fields that the file has. Collective."""
     header = world.on_root(lambda: read_header(path))
     box = PeriodicBox(header.box_size, header.grid, world, decomposition)
-    lattice = box.with_grid(header.lattice)
-
-    def read(wanted: dict[str, _Field], points: PeriodicBox) -> dict[str, Any]:
-        return {
-            name: file[field.path].astype(np.float64)[..., *points.block]
-            for name, field in wanted.items()
+    lattice = Lattice(
+        box.size / header.lattice, header.lattice, box.with_grid(header.lattice).block
+    )
+    with world.together(), open_hdf5(path) as file:
+        on_grid: dict[str, Any] = {
+            name: file[field.path].astype(np.float64)[..., *box.block]
+            for name, field in _ON_THE_GRID.items()
             if name in header.fields
         }
-
-    with world.together(), open_hdf5(path) as file:
-        on_grid, moved = read(_ON_THE_GRID, box), read(_OF_PARTICLES if particles else {}, lattice)
-        species = tuple(read_list(file, name, world) for name in header.species if particles)
-    if moved:
-        on_grid["particles"] = replace(Particles(*map(moved.get, _OF_PARTICLES)), lattice=lattice)
+        stored = ("start", *_COLUMNS) if header.species else _COLUMNS
+        species = tuple(
+            replace(each, batches=(each.batches[0].loaded(*stored),))
+            for each in (open_species(path, world, header.species, lattice) if particles else ())
+        )
     return State(box, header.cosmology, header.a, species=species, **on_grid, **header.accuracy)
+
+
+def open_snapshot(path: Path, world: World) -> tuple[ParticleStream, int]:
+    """Its particles, left in the file until a piece is wanted; and its grid. Collective."""
+    header = world.on_root(lambda: read_header(path))
+    if not (header.species or {"displacement", "particle_velocity"} <= {*header.fields}):
+        raise InputError(f'{path} has no particles. Add "particles" to output.write.')
+    side, origin = header.lattice, str(path)
+    slab = share(side, world.size, world.rank), slice(0, side), slice(0, side)
+    with world.together():
+        every = open_species(
+            path, world, header.species, Lattice(header.box_size / side, side, slab)
+        )
+    setting, populations = (
+        (header.box_size, header.cosmology, header.a),
+        populations_of(world, origin, every),
+    )
+    stated = header.accuracy["warnings"], header.accuracy["trusted_k"]
+    return ParticleStream(origin, *setting, populations, *stated), header.grid
+
+
+def is_snapshot(path: Path) -> bool:
+    """False also for a file that cannot be opened."""
+    with suppress(InputError), open_hdf5(path) as file:
+        return "format_version" in file.attrs
+    return False
 
 
 def _add_coordinates(group: h5py.Group, box: PeriodicBox) -> None:

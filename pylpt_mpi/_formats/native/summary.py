@@ -9,7 +9,7 @@ import msgspec
 
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._evolution.stepping import Caustic, StepRecord
+from pylpt_mpi._evolution.records import Caustic, StepRecord
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._version import __version__

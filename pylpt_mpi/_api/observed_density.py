@@ -29,7 +29,9 @@ from pylpt_mpi._reconstruction.observation import Observation
 from pylpt_mpi._state.state import State
 
 
-def observe(source: object, grid: int | None, redshift_space: bool, comm: Any) -> Observation:
+def observed_density(
+    source: object, grid: int | None, redshift_space: bool, comm: Any
+) -> Observation:
     """Of a snapshot, it is the field on its grid; or its particles, if a `grid` is named."""
 
     def of_snapshot(held: Snapshot | Path, state: State, has_particles: bool) -> Observation:
@@ -62,7 +64,7 @@ def observe(source: object, grid: int | None, redshift_space: bool, comm: Any) -
     if world.on_root(lambda: is_snapshot(path)):
         header = world.on_root(lambda: read_header(path))
         state = read_snapshot(path, world, particles=False)
-        return of_snapshot(path, state, bool(header.species) or "displacement" in header.fields)
+        return of_snapshot(path, state, header.has_particles)
     return _of_any_file(path, grid, redshift_space, world)
 
 

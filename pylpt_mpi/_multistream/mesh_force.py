@@ -1,0 +1,117 @@
+"""The particles' own gravity, from a mesh.
+
+    g = -∇φ,    φ_k = -δ_k S(k) / k²,    S = exp(-(k / k_c)⁴)
+
+The lattice on which the particles began is a strong signal at 2π / spacing. The cut S, at half of
+that, keeps it out of the force. Mass is spread with a cubic spline, and g is the gradient of the
+same spline through φ, so a force takes one transform each way.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._compiled.kernel import kernel
+from pylpt_mpi._compiled.lanes import fill, lane, load_patch, total
+from pylpt_mpi._control.mesh.choices import cut_of
+from pylpt_mpi._control.mesh.memory import BAND
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._interpolation.stencil import cubic_spline
+from pylpt_mpi._parallel.thread_pool import chunks
+from pylpt_mpi._particles.migration import Tiled
+from pylpt_mpi._particles.patches import (
+    ALONG_X,
+    ALONG_Y,
+    ALONG_Z,
+    LOCATED,
+    SIDE,
+    Located,
+    locate,
+    taps,
+)
+from pylpt_mpi._particles.spreading import Mesh
+
+_ROWS_A_TASK = 1 << 15
+
+
+class MeshForce:
+    """A `Force` on the particles of this `lattice`, from a mesh of `points` a side."""
+
+    def __init__(self, lattice: PeriodicBox, points: int) -> None:
+        self._particles, self._cut = lattice.grid, cut_of(lattice.grid, points)
+        band = min(max(2 * math.ceil(BAND * self._cut / 2), 8), points)
+        self.mesh = Mesh(lattice.with_grid(band), cubic_spline(points, band))
+
+    def acceleration(self, tiled: Tiled) -> Array:
+        world, mass = self.mesh.box.world, tiled.particles["mass"]
+        potential, located = self.mesh.around(tiled, self._potential(tiled))
+        gather, result = _gather.compiled(world), np.empty((3, len(mass)), np.float32)
+        # φ is in lattice spacings, and an offset goes from -1 to 1 across a cell.
+        pull = -2 * self.mesh.stencil.size / self._particles
+        arguments = located, mass, self.mesh.polynomials, potential, pull, result
+        with world.stopwatch.timing("kernels"):
+            sums = world.thread_pool.map(
+                lambda rows: gather(*arguments, rows.start, rows.stop),
+                chunks(len(mass), _ROWS_A_TASK),
+            )
+            # A spline's gradient leaves a small net force, which gravity has not.
+            total_mass, *net = world.sum(np.reshape(sums, (-1, 4)).sum(axis=0))
+            result -= (np.vstack(net) / total_mass).astype(np.float32)
+        return result
+
+    def _potential(self, tiled: Tiled) -> Array:
+        modes = self.mesh.spread(tiled.domains, [(tiled, tiled.particles["mass"])])
+        modes *= self._green
+        return modes
+
+    @cached_property
+    def _green(self) -> Array:
+        """-S / k², over the spline's transform twice: for the spreading, and for the gather."""
+        box, (x, y, z) = self.mesh.box, self.mesh.stencil_transform()
+        green = np.empty(box.modes_shape, np.float32)
+        across = (box.waves[1][:, None] ** 2 + box.waves[2] ** 2).astype(np.float32)
+        cells = (self.mesh.stencil.size / self._particles) ** 3  # for each unit of mass
+        factor = -cells * (self._particles / (2 * np.pi * y[:, None] * z)) ** 2
+        factor = factor.astype(np.float32)
+        for plane, wave, window in zip(green, box.waves[0].tolist(), x.tolist(), strict=True):
+            squared = across + wave**2
+            kept = np.exp(-((squared * (2 / self._cut) ** 2) ** 2)) * (squared > 0)
+            plane[...] = factor * kept / (np.maximum(squared, 1) * window**2)
+        return green
+
+
+@kernel(
+    f"UniTuple(f8, 4)({LOCATED}, f4[::1], f4[:, :, ::1], f4[:, :, ::1], f8, f4[:, ::1], i8, i8)"
+)
+def _gather(
+    located: Located,
+    mass: Array,
+    polynomials: Array,
+    potential: Array,
+    pull: float,
+    result: Array,
+    start: int,
+    stop: int,
+) -> tuple[float, ...]:
+    """result = pull × the potential's slope, for some rows. Returns their mass, and Σ m result."""
+    row = potential.shape[2]
+    total_mass = net_x = net_y = net_z = 0.0
+    for p in range(start, stop):
+        first, u, v, w = locate(located, p, potential)
+        x, slope_x = taps(polynomials, 4, ALONG_X, u)
+        y, slope_y = taps(polynomials, 4, ALONG_Y, v)
+        z, slope_z = taps(polynomials, 4, ALONG_Z, w)
+        level = rise = fill(polynomials, 0.0)
+        for i in range(SIDE):
+            patch = load_patch(potential, first + i * potential.shape[1] * row, row)
+            level, rise = level + lane(x, i) * patch, rise + lane(slope_x, i) * patch
+        at = np.uint64(p)
+        result[0, at] = along_x = pull * total(rise * y * z)
+        result[1, at] = along_y = pull * total(level * z * slope_y)
+        result[2, at] = along_z = pull * total(level * y * slope_z)
+        m = np.float64(mass[at])
+        total_mass += m
+        net_x, net_y, net_z = net_x + m * along_x, net_y + m * along_y, net_z + m * along_z
+    return total_mass, net_x, net_y, net_z

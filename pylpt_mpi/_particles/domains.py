@@ -1,0 +1,98 @@
+"""Which rank owns which particles.
+
+The FFT gives each rank an equal volume, but particles cluster, and so does the work on them. So
+they have domains of their own. The box is cut in x into px slabs of equal weight, and each slab in
+y into py columns of equal weight. This is multisection (Makino 2004). The ranks have the same grid
+(px, py) as the FFT's, so a domain lies near its rank's block of the mesh, and little of the mesh
+has to travel.
+
+`_particles.migration` brings particles to their domains, and fetches ghosts from the neighbours.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._parallel.layout import edges
+from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.sites import coordinates
+
+# So many of each rank's particles stand for the rest. A domain's weight is then right to about 1%.
+_SAMPLES = 8192
+# The cuts are read off a histogram with so many bins across the box.
+_BINS = 4096
+# Its multiples fall evenly, and never in step with the rows of a lattice.
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Domains:
+    """The domains of all ranks, in the spacings of a lattice with this `period`.
+
+    Rank i py + j owns x from `x_cuts[i]` to `x_cuts[i + 1]`, y from `y_cuts[i, j]` to
+    `y_cuts[i, j + 1]`, and every z.
+    """
+
+    world: World
+    period: int
+    x_cuts: Array
+    y_cuts: Array
+
+    def bounds(self, rank: int) -> Array:
+        """[x or y, low or high] of a rank's domain."""
+        i, j = divmod(rank, self.y_cuts.shape[1] - 1)
+        return np.array([self.x_cuts[i : i + 2], self.y_cuts[i, j : j + 2]])
+
+
+def even_domains(world: World, ranks: tuple[int, int], period: int) -> Domains:
+    """The FFT's own blocks. They suit particles that come in pieces, and are not kept."""
+    x, y = (edges(period, parts).astype(float) for parts in ranks)
+    return Domains(world, period, x, np.tile(y, (ranks[0], 1)))
+
+
+def balanced_domains(
+    even: Domains, particles: Particles, weights: Array | None = None, leeway: float = math.inf
+) -> Domains:
+    """Domains that each hold the same weight of these particles, wherever those are. Collective.
+
+    `weights` give each particle's share of the work; by default all are equal. No cut moves from
+    its place among the `even` domains by more than `leeway` of their widths.
+    """
+    world, period, slabs = even.world, even.period, len(even.y_cuts)
+    if world.size == 1:
+        return even
+    rows, weight = _sample(particles.held, weights)
+    x, y, _ = coordinates(particles, rows) % period
+
+    def cuts(along: Array, group: Array | int, usual: Array) -> Array:
+        """For each group of the sample, the cuts that divide its weight evenly."""
+        if (parts := usual.shape[1] - 1) == 1:
+            return usual
+        bins = group * _BINS + (along * (_BINS / period)).astype(np.intp).clip(0, _BINS - 1)
+        histograms = world.sum(weight * np.bincount(bins, minlength=len(usual) * _BINS))
+        found = [_quantiles(each, parts) * period for each in histograms.reshape(-1, _BINS)]
+        return np.asarray(np.clip(found, *(usual + s * leeway * period / parts for s in (-1, 1))))
+
+    (x_cuts,) = cuts(x, 0, even.x_cuts[np.newaxis])
+    slab = (np.searchsorted(x_cuts, x, side="right") - 1).clip(0, slabs - 1)
+    return Domains(world, period, x_cuts, cuts(y, slab, even.y_cuts))
+
+
+def _sample(held: int, weights: Array | None) -> tuple[Array, float]:
+    """Rows that are drawn in proportion to their weights, and the weight that each stands for."""
+    total = held if weights is None else float(weights.sum(dtype=float))
+    strata = np.arange(_SAMPLES if total else 0)
+    marks: Array = (strata + strata * _GOLDEN_RATIO % 1) * (total / _SAMPLES)
+    if weights is not None:
+        marks = np.searchsorted(np.cumsum(weights, dtype=float), marks, side="right")
+    return np.minimum(marks.astype(np.intp), held - 1), total / _SAMPLES
+
+
+def _quantiles(histogram: Array, parts: int) -> Array:
+    """From 0 to 1: where each of so many equal shares of a histogram begins, and then 1."""
+    below = np.r_[0, np.cumsum(histogram if histogram.any() else np.ones(_BINS))]
+    inner = np.interp(np.arange(1, parts) / parts * below[-1], below, np.arange(_BINS + 1) / _BINS)
+    return np.asarray(np.r_[0, inner, 1])

@@ -1,0 +1,243 @@
+"""Particles on their way between ranks. They have a site, a displacement, and any other columns.
+
+`migrate` brings each to its domain, and `ghosts` copies those near a border to the neighbours. All
+here is collective, and takes any number of particles from any rank to any other.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._compiled.kernel import Kernel, inlined, kernel
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._parallel.layout import owners
+from pylpt_mpi._parallel.thread_pool import chunks
+from pylpt_mpi._parallel.world import World
+from pylpt_mpi._particles.container import Particles
+from pylpt_mpi._particles.domains import Domains
+from pylpt_mpi._particles.sites import coordinates, wrapped
+
+# A coordinate that is just below the period must not be rounded into a tile beyond the last.
+_JUST_BELOW_ONE = 1 - 1e-12
+_ROWS_A_ROUND = 1 << 17
+
+# Tiles in a spacing; this rank's first tile in x and in y; its tiles in y; and the layers in z.
+_Tiling = tuple[float, int, int, int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Tiled:
+    """The `particles` of this rank's domain, sorted so that neighbours are near in memory.
+
+    The box is cut in x and in y into `tiles` a side, an even number or 1. `rows` [x, y, start or
+    stop] are those of each tile that meets the domain.
+    """
+
+    particles: Particles
+    domains: Domains
+    tiles: int
+    rows: Array
+
+    def colours(self) -> list[list[tuple[int, int]]]:
+        """The rows of each tile, in four sets within which no two tiles touch."""
+        sets = (self.rows[x::2, y::2].reshape(-1, 2).tolist() for x, y in product((0, 1), (0, 1)))
+        return [[(start, stop) for start, stop in tiles if stop > start] for tiles in sets]
+
+
+def migrate(particles: Particles, domains: Domains, tiles: int = 1) -> Tiled:
+    """New arrays of the particles that are in this rank's domain, whichever ranks had them.
+
+    Those that stay and those that arrive go through one stable counting sort, by their tile and
+    then by their layer in z. So each column is copied once, and threads change no bit.
+    """
+    world, threads = domains.world, domains.world.thread_pool
+    find, to_rows, scatter = (x.compiled(world) for x in (_find_keys, _keys_to_rows, _scatter))
+    scale = _JUST_BELOW_ONE * tiles / domains.period
+    (x0, x1), (y0, y1) = (domains.bounds(world.rank) * scale).astype(int).tolist()
+    shape = x1 - x0 + 1, y1 - y0 + 1, -(-tiles // 2)
+    where = (
+        domains.period,
+        domains.x_cuts,
+        domains.y_cuts.ravel(),
+        (scale, x0, y0, *shape[1:]),
+        world.rank,
+    )
+
+    def keyed(source: Particles, share: slice) -> tuple[Particles, int, Array, Array]:
+        keys = np.empty(share.stop - share.start, np.int32)
+        counts = np.zeros(math.prod(shape), np.int64)
+        find(source["site"], source["displacement"], share.start, *where, keys, counts)
+        return source, share.start, keys, counts
+
+    with world.stopwatch.timing("kernels"):
+        shares = threads.shares(particles.held, particles.held) or [slice(0, 0)]
+        parts = threads.map(lambda share: keyed(particles, share), shares)
+        if world.size > 1:
+            leaving = [(first, keys, np.flatnonzero(keys < 0)) for _, first, keys, _ in parts]
+            rows = np.concatenate([first + these for first, _, these in leaving])
+            ranks = np.concatenate([~keys[these] for _, keys, these in leaving])
+            arrived = _sent(world, particles, rows, ranks)
+            parts.append(keyed(arrived, slice(0, arrived.held)))
+        counts = np.array([part[3] for part in parts])
+        ends = np.cumsum(counts.T).reshape(-1, len(parts)).T
+        firsts, held = np.ascontiguousarray(ends - counts), int(ends[-1, -1])
+        if held > np.iinfo(np.int32).max:
+            raise OverflowError(f"One rank cannot hold {held:,} particles. Use more ranks.")
+        arrays = {n: np.empty((*x.shape[:-1], held), x.dtype) for n, x in particles.arrays.items()}
+        of_tiles = firsts[0].reshape(shape)[..., 0], ends[-1].reshape(shape)[..., -1]
+        tile_rows = np.stack(of_tiles, axis=-1)
+
+        def place(n: int) -> None:
+            source, first, keys, _ = parts[n]
+            to_rows(keys, firsts[n])
+            for name, target in arrays.items():
+                scatter(_as_words(source[name]), first, keys, _as_words(target))
+
+        threads.map(place, range(len(parts)))
+    return Tiled(Particles({**particles.columns, **arrays}, (held,)), domains, tiles, tile_rows)
+
+
+def ghosts(tiled: Tiled, reach: float) -> Particles:
+    """A copy of each particle of the other ranks that is within `reach` spacings of this domain.
+
+    Each comes once, with all its columns, even if two of its periodic images are that near. So
+    measure a separation to the nearest image.
+    """
+    domains, world, period = tiled.domains, tiled.domains.world, tiled.domains.period
+    low, high = domains.bounds(world.rank).T[..., np.newaxis]
+    xy = coordinates(tiled.particles)[:2] % period
+    at_border = np.flatnonzero(((xy - low <= reach) | (high - xy <= reach)).any(axis=0))
+    xy, wanted = xy[:, at_border], [at_border[:0]] * world.size
+
+    def is_near(centres: Array, half_widths: Array | float, rank: int) -> Array:
+        first, last = domains.bounds(rank).T[..., np.newaxis]
+        apart = np.abs((centres - (first + last) / 2 + period / 2) % period - period / 2)
+        gaps = np.maximum(apart - half_widths - (last - first) / 2, 0)
+        return np.asarray(np.hypot(*gaps) <= reach)
+
+    for rank in range(world.size):
+        if rank != world.rank and is_near((low + high) / 2, (high - low) / 2, rank):
+            wanted[rank] = at_border[is_near(xy, 0.0, rank)]
+    ranks = np.repeat(np.arange(world.size), [*map(len, wanted)])
+    return _sent(world, tiled.particles, np.concatenate(wanted), ranks)
+
+
+def by_site(lattice: PeriodicBox, particles: Particles, names: Sequence[str]) -> Array:
+    """Some columns of a lattice's particles, as this rank's blocks [component, x, y, z].
+
+    Each particle goes back to its own site, so the result is the same on any ranks.
+    """
+    world, (px, py), (_, width, depth) = lattice.world, lattice.ranks, lattice.shape
+    scatter, sizes = _scatter.compiled(world), [len(_as_words(particles[x])) for x in names]
+    blocks = np.empty((sum(sizes), math.prod(lattice.shape)), np.float32)
+    rank_x, rank_y = (owners(np.arange(lattice.grid), lattice.grid, n) for n in (px, py))
+
+    def settle(source: Particles, part: slice) -> tuple[Array, Array]:
+        """Put those of some rows that belong here in their places. Return the others' ranks."""
+        x, y, z = source["site"][:, part].astype(np.int32)
+        places = ((x - lattice.block[0].start) * width + y - lattice.block[1].start) * depth + z
+        ranks = rank_x.take(x) * py + rank_y.take(y)
+        places[away := np.flatnonzero(ranks != world.rank)] = -1
+        for name, block in zip(names, np.split(blocks, np.cumsum(sizes)), strict=False):
+            scatter(_as_words(source[name]), part.start, places, _as_words(block))
+        return part.start + away, ranks[away]
+
+    for part in chunks(int(world.max(particles.held)), _ROWS_A_ROUND):
+        arrived = _sent(world, particles, *settle(particles, part))
+        settle(arrived, slice(0, arrived.held))
+    return blocks.reshape(len(blocks), *lattice.shape)
+
+
+def _sent(world: World, particles: Particles, rows: Array, ranks: Array) -> Particles:
+    """Send each of these rows to its rank, all columns in one message. Return what arrives."""
+    arrays = particles.arrays
+    # NumPy sorts small integers in linear time.
+    rows = rows[np.argsort(ranks.astype(np.min_scalar_type(world.size)), kind="stable")]
+    records = np.empty(len(rows), [(name, x.dtype, x.shape[:-1]) for name, x in arrays.items()])
+    for name, column in arrays.items():
+        for component, packed in zip(*map(np.atleast_2d, (column, records[name].T)), strict=True):
+            packed[...] = component.take(rows)
+    message = records.view(np.uint8).reshape(len(rows), records.itemsize)
+    received = world.exchange(message, np.bincount(ranks, minlength=world.size))[0]
+    records = received.reshape(-1).view(records.dtype)
+    arrived = {name: np.ascontiguousarray(records[name].T) for name in arrays}
+    return Particles({**particles.columns, **arrived}, (len(records),))
+
+
+def _as_words(column: Array) -> Array:
+    """[component, particle], with no regard to what the bits mean."""
+    return np.atleast_2d(column).view(f"u{column.itemsize}")
+
+
+@inlined
+def _interval(cuts: Array, row: int, count: int, x: float) -> int:
+    """The last of `count` intervals, whose cuts begin at index `row`, that starts at or below x."""
+    low, high = 0, count
+    while high - low > 1:
+        middle = (low + high) // 2
+        if cuts[row + middle] <= x:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@kernel(
+    "void(u2[:, ::1], f4[:, ::1], i8, i8, f8[::1], f8[::1], Tuple((f8, i8, i8, i8, i8)), i8,"
+    " i4[::1], i8[::1])"
+)
+def _find_keys(
+    site: Array,
+    displacement: Array,
+    first: int,
+    period: int,
+    x_cuts: Array,
+    y_cuts: Array,
+    tiling: _Tiling,
+    rank: int,
+    keys: Array,
+    counts: Array,
+) -> None:
+    """A particle's key is its tile and layer, or ~r if it must leave for rank r."""
+    scale, first_x, first_y, tiles_in_y, layers = tiling
+    px = len(x_cuts) - 1
+    py = len(y_cuts) // px - 1
+    for n in range(len(keys)):
+        p = np.uint64(first + n)
+        x = wrapped(site[0, p], displacement[0, p], period)
+        y = wrapped(site[1, p], displacement[1, p], period)
+        slab = _interval(x_cuts, 0, px, x)
+        owner = slab * py + _interval(y_cuts, slab * (py + 1), py, y)
+        if owner == rank:
+            z = wrapped(site[2, p], displacement[2, p], period)
+            tile = (int(x * scale) - first_x) * tiles_in_y + int(y * scale) - first_y
+            keys[n] = key = tile * layers + int(z * scale) // 2
+            counts[key] += 1
+        else:
+            keys[n] = ~owner
+
+
+@kernel("void(i4[::1], i8[::1])")
+def _keys_to_rows(keys: Array, next_row: Array) -> None:
+    for n in range(len(keys)):
+        key = keys[n]
+        if key >= 0:
+            keys[n] = next_row[key]
+            next_row[key] += 1
+
+
+def _scatter_words(source: Array, first: int, rows: Array, target: Array) -> None:
+    """Copy particle `first + n` to `rows[n]`, unless that is negative."""
+    for component in range(len(source)):
+        for n in range(len(rows)):
+            if rows[n] >= 0:
+                target[component, np.uint64(rows[n])] = source[component, np.uint64(first + n)]
+
+
+_scatter = Kernel(
+    _scatter_words, tuple(f"void(u{n}[:, ::1], i8, i4[::1], u{n}[:, ::1])" for n in (1, 2, 4, 8))
+)

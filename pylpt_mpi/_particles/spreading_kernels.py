@@ -1,0 +1,85 @@
+"""The inner loops of spreading: add some rows of particles, with their weights, to a window.
+
+There are two because the lanes hold 16 singles or 8 doubles. Singles fill them with a patch of
+4 × 4 points, and doubles with one row of a wide stencil.
+"""
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._compiled.kernel import inlined, kernel
+from pylpt_mpi._compiled.lanes import Lanes, fill, lane, load, load_patch, store, store_patch
+from pylpt_mpi._particles.patches import (
+    ALONG_X,
+    ALONG_Y,
+    ALONG_Z,
+    LOCATED,
+    SIDE,
+    Located,
+    locate,
+    taps,
+)
+
+#: The points of a wide stencil, along each axis.
+WIDE = 8
+
+
+@kernel(f"void({LOCATED}, f4[::1], f4[:, :, ::1], i8, f4[:, :, ::1], UniTuple(i8, 2))")
+def add_patches(
+    located: Located,
+    weights: Array,
+    polynomials: Array,
+    width: int,
+    grid: Array,
+    rows: tuple[int, int],
+) -> None:
+    """In single precision, with a cubic stencil of 4 points or any stencil of 8."""
+    row, powers = grid.shape[2], len(polynomials)
+    for p in range(rows[0], rows[1]):
+        first, u, v, w = locate(located, p, grid)
+        # With constant counts, the loops unroll.
+        if width == SIDE:
+            x = weights[p] * taps(polynomials, 4, ALONG_X, u)[0]
+            y, z = taps(polynomials, 4, ALONG_Y, v)[0], taps(polynomials, 4, ALONG_Z, w)[0]
+            for i in range(SIDE):
+                _add(grid, first + i * grid.shape[1] * row, lane(x, i) * (y * z))
+        else:
+            x = weights[p] * taps(polynomials, powers, ALONG_X, u)[0]
+            y = taps(polynomials, powers, ALONG_Y, v)[0]
+            z = taps(polynomials, powers, ALONG_Z, w)[0]
+            far_y = taps(polynomials, powers, ALONG_Y + 1, v)[0]
+            far_z = taps(polynomials, powers, ALONG_Z + 1, w)[0]
+            for i in range(WIDE):
+                corner = first + i * grid.shape[1] * row
+                _add(grid, corner, lane(x, i) * (y * z))
+                _add(grid, corner + SIDE, lane(x, i) * (y * far_z))
+                _add(grid, corner + SIDE * row, lane(x, i) * (far_y * z))
+                _add(grid, corner + SIDE * row + SIDE, lane(x, i) * (far_y * far_z))
+
+
+@inlined
+def _add(grid: Array, first: int, patch: Lanes) -> None:
+    store_patch(grid, first, grid.shape[2], load_patch(grid, first, grid.shape[2]) + patch)
+
+
+@kernel(f"void({LOCATED}, f4[::1], f8[:, ::1], i8, f8[:, :, ::1], UniTuple(i8, 2))")
+def add_rows(
+    located: Located,
+    weights: Array,
+    polynomials: Array,
+    width: int,
+    grid: Array,
+    rows: tuple[int, int],
+) -> None:
+    """In double precision, with a stencil whose `width` must be 8."""
+    row, plane = grid.shape[2], grid.shape[1] * grid.shape[2]
+    for p in range(rows[0], rows[1]):
+        first, u, v, w = locate(located, p, grid)
+        x = y = z = load(polynomials, 0)
+        for power in range(1, len(polynomials)):
+            term = load(polynomials, power * WIDE)
+            x, y, z = x * u + term, y * v + term, z * w + term
+        z = z * fill(grid, weights[p])
+        for i in range(WIDE):
+            along_z = lane(x, i) * z
+            for j in range(WIDE):
+                at = first + i * plane + j * row
+                store(grid, at, load(grid, at) + lane(y, j) * along_z)
