@@ -28,7 +28,9 @@ def at_lattice(lattice: PeriodicBox, **blocks: Array) -> Particles:
     """A particle for each of this rank's points, with columns from blocks [..., x, y, z]."""
     held, sites = math.prod(lattice.shape), np.empty((3, *lattice.shape), np.uint16)
     sites[0], sites[1], sites[2] = np.ogrid[lattice.block]
-    columns = {name: np.asarray(x, np.float32) for name, x in blocks.items()} | {"site": sites}
+    columns = {name: np.ascontiguousarray(x, np.float32) for name, x in blocks.items()} | {
+        "site": sites
+    }
     lists = {name: x.reshape(*x.shape[:-3], held) for name, x in columns.items()}
     return Particles({**lists, "id": partial(_ids, lattice.grid)}, (held,))
 
