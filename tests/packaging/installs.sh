@@ -1,6 +1,7 @@
 #!/bin/sh
-# A wheel of the last commit, and pip's install from git, each run the built-in example in a new
-# environment that is made of wheels alone and holds no MPI package. Not part of `make test`.
+# A wheel of the last commit, its source distribution, and pip's install from git each run the
+# built-in example, in a new environment that holds no MPI package and whose other packages are
+# all wheels. Not part of `make test`.
 #
 #     sh tests/packaging/installs.sh
 set -eu
@@ -18,14 +19,18 @@ check() {
     fi
     "$1/bin/pylpt" --set "output.directory=$1_output"
     "$1/bin/python" -m pylpt_mpi report "$1_output"
+    "$1/bin/pylpt" init void | cmp - "$checkout/examples/void.toml"
     "$1/bin/pylpt" doctor
     echo "$1: passed"
 }
 
-"${PYTHON:-python3}" -m venv wheel
-"${PYTHON:-python3}" -m venv git
+for name in builder wheel sdist git; do
+    "${PYTHON:-python3}" -m venv "$name"
+done
 git clone --quiet "$checkout" source
-wheel/bin/pip wheel --quiet --no-deps --wheel-dir dist ./source
+builder/bin/pip install --quiet build
+builder/bin/python -m build --sdist --wheel --outdir dist source >/dev/null
 rm -rf source
 check wheel dist/*.whl
+check sdist dist/*.tar.gz
 check git "git+file://$checkout"
