@@ -9,6 +9,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._run.known_names import nearest
 from pylpt_mpi._version import __version__
 
+# Links to the files of the repository's examples/. A wheel has copies in their place.
 _EXAMPLES = Path(__file__).with_name("examples")
 BUILT_IN = _EXAMPLES / "example.toml"
 
@@ -41,6 +42,8 @@ exit status:
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose complaint is an `InputError`, so that only one rank prints it."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
 
@@ -51,7 +54,10 @@ def examples() -> dict[str, Path]:
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    """Raises SystemExit after printing the help or the version."""
+    """The command and its options. Words that begin with no command are those of `run`.
+
+    It raises SystemExit after printing the help or the version.
+    """
     first = words[0] if words else ""
     if first.lower() in _COMMANDS and not Path(first).is_file():
         words = [first.lower(), *words[1:]]
@@ -63,6 +69,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _example_or_file(word: str) -> str:
+    """An example's name in lower case; a file's name as it is."""
     is_example = word.lower().removesuffix(".toml") in examples()
     return word.lower() if is_example and not Path(word).is_file() else word
 

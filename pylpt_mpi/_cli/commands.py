@@ -8,17 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._cli.arguments import BUILT_IN, examples
-from pylpt_mpi._cli.console import CAUSTIC, DONE, FAILED, STOPPED, say
+from pylpt_mpi._cli.console import CAUSTIC, DONE, FAILED, STOPPED, on_terminal
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._run.alarm import Alarm
 from pylpt_mpi._run.known_names import nearest
 from pylpt_mpi._run.stopping import Request
+from pylpt_mpi._say import say
 
 _STATUSES = {"completed": DONE, "failed": FAILED, "caustic": CAUSTIC, "interrupted": STOPPED}
 
 
 def init(word: str, *, is_first: bool = True) -> int:
-    """An example goes before a file: `pylpt init void.toml > void.toml` makes one of its name."""
+    """Print an example, or another code's parameter file as a configuration.
+
+    An example goes before a file, since `pylpt init void.toml > void.toml` first makes a file of
+    that name.
+    """
     known, name = examples(), word.removesuffix(".toml")
     if name in known:
         say(known[name].read_text("utf-8").rstrip())
@@ -39,7 +44,7 @@ def init(word: str, *, is_first: bool = True) -> int:
 
 
 def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int:
-    """Any command that runs on the launcher's ranks; returns its exit status. Collective."""
+    """Carry out a command on the launcher's ranks, and return its exit status. Collective."""
     from pylpt_mpi._parallel.world import World
 
     is_root = comm is None or comm.rank == 0
@@ -84,7 +89,7 @@ def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> 
 
 
 def _run(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int:
-    from pylpt_mpi._cli.progress import progress
+    from pylpt_mpi._cli.log import DETAILS, NOTHING, USUAL, WARNINGS, Log
     from pylpt_mpi._compiled import notices
     from pylpt_mpi._run.runner import Job, shared_config
 
@@ -92,8 +97,14 @@ def _run(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> int
         os.environ[notices.QUIET] = "1"
     gc.freeze()  # what the imports made need never be searched for garbage
     config = shared_config(arguments.config or BUILT_IN, arguments.overrides, comm)
-    is_root = comm is None or comm.rank == 0
-    with progress(request, is_root, quiet=arguments.quiet, verbose=arguments.verbose) as log:
+    asked = WARNINGS if arguments.quiet else DETAILS if arguments.verbose else USUAL
+    level = asked if comm is None or comm.rank == 0 else NOTHING
+    log = Log(request, level)
+    if level >= USUAL and on_terminal():
+        from pylpt_mpi._cli.display import Display
+
+        log = Display(request, level)
+    with log.live:
         if arguments.config is None:
             folder = config.output.directory
             log.note(f"Running the built-in example into {folder}/. `pylpt init` prints it.")

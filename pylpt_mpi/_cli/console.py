@@ -1,9 +1,7 @@
-"""Lines for the user, wherever they go, and the statuses with which the program exits."""
+"""The program's exit statuses, and what it needs to know to print for a person."""
 
 import os
 import sys
-
-from pylpt_mpi._say import say as say
 
 DONE, FAILED, BAD_INPUT, CAUSTIC, STOPPED = 0, 1, 2, 3, 75
 

@@ -11,6 +11,8 @@ from pylpt_mpi._run.stopping import Request
 
 
 class Display(Log):
+    """The log of a run that a person watches, with a spinner and the work in hand."""
+
     def __init__(self, request: Request, level: int) -> None:
         super().__init__(request, level)
         self._console, self._spinner = Console(), Spinner("dots", style="cyan")

@@ -23,10 +23,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pylpt_mpi
-from pylpt_mpi._cli.console import BAD_INPUT, DONE, say
+from pylpt_mpi._cli.console import BAD_INPUT, DONE
 from pylpt_mpi._errors import Error, InputError
 from pylpt_mpi._parallel import launcher
 from pylpt_mpi._parallel.layout import rank_grid
+from pylpt_mpi._say import say
 
 if TYPE_CHECKING:
     from pylpt_mpi._compiled.kernel import Kernel
@@ -51,7 +52,7 @@ _REINSTALL = "Reinstall in a new environment: pip install ."
 
 @dataclass(frozen=True)
 class Finding:
-    """`remedy` is there only if something is wrong."""
+    """One line of the doctor's. It has a `remedy` only if something is wrong."""
 
     subject: str
     text: str
@@ -167,17 +168,13 @@ def _ranks(world: "World") -> Finding:
     nodes = counted(int(world.sum(int(world.node.is_root))), "node")
     bound_to = frozenset.union(*world.node.allgather(allowed_cores()))
     cores = max(1, int(min(len(bound_to), core_quota(world.node.size))))
-    layout = (
-        f"{counted(world.size, 'rank')} × {counted(world.thread_pool.size, 'thread')} on {nodes}"
-    )
-    return Finding(
-        "ranks",
-        f"{layout}; the first has {counted(cores, 'core')}, {memory_limit() / 2**30:.1f} GiB",
-    )
+    layout = f"{counted(world.size, 'rank')} × {counted(world.thread_pool.size, 'thread')}"
+    resources = f"{counted(cores, 'core')}, {memory_limit() / 2**30:.1f} GiB"
+    return Finding("ranks", f"{layout} on {nodes}; the first has {resources}")
 
 
 def _transform(world: "World") -> str:
-    """A plane wave has two modes, and comes back from them."""
+    """Check that a plane wave has its one pair of modes, and comes back from them."""
     import numpy as np
 
     from pylpt_mpi._fields.box import PeriodicBox
@@ -204,7 +201,7 @@ def _least_grid(ranks: int) -> int:
 
 
 def _write(world: "World") -> str:
-    """Every rank writes its number into one file, in the working directory."""
+    """Check that every rank can write into one file, in the working directory."""
     from pylpt_mpi._parallel.files import write_in_parallel
 
     folder = Path(world.on_root(lambda: tempfile.mkdtemp(prefix=".pylpt-", dir=Path.cwd())))
@@ -220,16 +217,15 @@ def _write(world: "World") -> str:
 
 
 def _kernels(world: "World") -> str:
-    """Loading them all fills the cache, so that no job has to compile."""
+    """Load every kernel. That fills the cache, so that no job has to compile."""
     from pylpt_mpi._compiled.cache import writable_place
 
     with world.together():
         kernels = all_kernels()
     for kernel in kernels:
         kernel.compiled(world)
-    reasons = max(
-        world.allgather([x.fallback_reason for x in kernels if x.fallback_reason]), key=len
-    )
+    own_reasons = [x.fallback_reason for x in kernels if x.fallback_reason]
+    reasons = max(world.allgather(own_reasons), key=len)
     path = "linked as machine code"
     if reasons:
         path = f"{len(reasons)} of them through plain Numba, since {reasons[0]}"
@@ -240,7 +236,7 @@ def _kernels(world: "World") -> str:
 
 
 def all_kernels() -> list["Kernel"]:
-    """It imports every module of the package."""
+    """Every kernel of the package, found by importing all of its modules."""
     from pylpt_mpi._compiled.kernel import Kernel
 
     names = [module.name for module in pkgutil.walk_packages(pylpt_mpi.__path__, "pylpt_mpi.")]
@@ -249,7 +245,7 @@ def all_kernels() -> list["Kernel"]:
 
 
 def _camb(world: "World") -> str:
-    """It is optional, so only one that is there and does not load is a fault."""
+    """CAMB's version. It is optional, so only one that is there and does not load is a fault."""
 
     def found() -> str:
         if find_spec("camb") is None:

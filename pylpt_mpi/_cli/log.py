@@ -3,23 +3,27 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 
 from pylpt_mpi._cli.closing import accuracy, next_commands
-from pylpt_mpi._cli.console import duration, say
+from pylpt_mpi._cli.console import duration
 from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._formats.native.summary import SUMMARY, OutputRecord, Summary, in_both_spaces
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.listener import Listener, counted
 from pylpt_mpi._run.stopping import Request
+from pylpt_mpi._say import say
 
 NOTHING, WARNINGS, USUAL, DETAILS = range(4)
 
 
 class Log(Listener):
-    """Prints what is at or below its `level`."""
+    """A listener that prints each event whose level is at or below its own `level`."""
 
     def __init__(self, request: Request, level: int) -> None:
         self._request, self._level = request, level
+        #: Entered for as long as the run works. Plain lines need nothing of it.
+        self.live: AbstractContextManager[object] = nullcontext()
 
     def note(self, sentence: str) -> None:
         self._line(USUAL, sentence)
@@ -49,11 +53,8 @@ class Log(Listener):
             f"{record.order}, error {record.error_estimate:.1e}, "
             f"min J {record.min_jacobian:.3g}",
         )
-        self.detail(
-            f"{counted(record.fields or 0, 'field')} on {record.grid}³, "
-            f"{'' if record.dealiased else 'not '}"
-            "dealiased"
-        )
+        dealiased = "dealiased" if record.dealiased else "not dealiased"
+        self.detail(f"{counted(record.fields or 0, 'field')} on {record.grid}³, {dealiased}")
 
     def output(self, record: OutputRecord) -> None:
         what = "last valid state" if record.last_valid else "output"
@@ -102,7 +103,7 @@ def _verdict(summary: Summary) -> str:
 
 
 def _trust(output: OutputRecord, tolerance: float) -> Iterator[str]:
-    """First what holds for the spectrum that the user named, since the grid may lack much of it."""
+    """How far the power is trusted: for the user's whole spectrum, then for the grid's part."""
     if not (leading := output.leading_trusted_k):
         yield "not estimated (multistream.estimate_error is false)"
         return

@@ -16,13 +16,14 @@ from typing import Any
 
 from pylpt_mpi._cli import commands
 from pylpt_mpi._cli.arguments import parse
-from pylpt_mpi._cli.console import BAD_INPUT, FAILED, say
+from pylpt_mpi._cli.console import BAD_INPUT, FAILED
 from pylpt_mpi._errors import Error, InputError
 from pylpt_mpi._parallel import launcher
 from pylpt_mpi._parallel.resources import spare_the_page_faults
 from pylpt_mpi._parallel.whole_job import KNOWN
 from pylpt_mpi._run.alarm import Alarm, explain
 from pylpt_mpi._run.stopping import Request
+from pylpt_mpi._say import say
 
 # Ranks have their own threads. OMP_NUM_THREADS is left alone: it is the user's limit on those.
 _THREAD_POOLS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -31,6 +32,7 @@ _SAME_KEYSTROKE = 0.2
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run the command in `words`, or else in the process's arguments. Returns the exit status."""
     request = Request()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     _tune_this_process()
@@ -69,6 +71,7 @@ def _tune_this_process() -> None:
 
 
 def _guarded(arguments: Namespace, comm: Any, request: Request) -> int:
+    """Carry out the command. After a failure, one rank reports it, and no rank is left waiting."""
     alarm = Alarm(comm)
     try:
         return commands.perform(arguments, comm, alarm, request)
@@ -99,7 +102,7 @@ def _report(error: Exception, verbose: bool, rank: int | None = None) -> None:
 
 
 def _stop_on_signals(request: Request) -> None:
-    """The run stops at its next chance, with a checkpoint. A second Ctrl-C ends it at once."""
+    """Have a signal stop the run at its next chance, with a checkpoint. A second Ctrl-C quits."""
 
     interrupts: list[float] = []
 

@@ -1,9 +1,9 @@
 """`pylpt plan`: check a configuration, and predict its decomposition, memory and disk."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pylpt_mpi._cli.console import say
 from pylpt_mpi._control.mesh.hand_over import HandOver
 from pylpt_mpi._control.series.memory import RANK_BYTES, USABLE
 from pylpt_mpi._errors import Error
@@ -17,21 +17,24 @@ from pylpt_mpi._run.dry_run import Forecast, dry_run
 from pylpt_mpi._run.inputs import check_inputs
 from pylpt_mpi._run.listener import counted
 from pylpt_mpi._run.sizing import Footprint, in_units
+from pylpt_mpi._say import say
+
+#: Lines of the plan, each as a heading and its text.
+Rows = Iterator[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class RunPlan:
-    """`ranks` are those along x and y. Without a `forecast`, only the least need is known."""
+    """What is foreseen of a run on a grid of `ranks` along x and y.
+
+    Without a `forecast` the dry run has failed, and only the least need is known.
+    """
 
     config: Config
     ranks: tuple[int, int]
     forecast: Forecast | None
     warnings: tuple[str, ...]
     load: PreparedLoad | None = None
-
-    @property
-    def rank_count(self) -> int:
-        return self.ranks[0] * self.ranks[1]
 
     @property
     def largest_block(self) -> tuple[int, ...]:
@@ -51,7 +54,7 @@ class RunPlan:
 
     def memory(self, footprint: Footprint) -> float:
         """The bytes of all ranks together."""
-        return footprint.memory * self.config.box.grid**3 + self.rank_count * RANK_BYTES
+        return footprint.memory * self.config.box.grid**3 + math.prod(self.ranks) * RANK_BYTES
 
 
 def plan(config: Config, ranks: int) -> int:
@@ -59,21 +62,14 @@ def plan(config: Config, ranks: int) -> int:
     world = World()
     made = make_plan(config, ranks, world)
     if world.is_root:
-        rows = [
-            _decomposition(made),
-            _series(made),
-            *_load(made),
-            *_mesh(made),
-            *_memory(made),
-            *_disk(made),
-        ]
+        rows = [*_choices(made), *_memory(made), *_disk(made)]
         rows += [("warning", warning) for warning in made.warnings]
         say("\n".join(f"{name:<15}{text}" for name, text in rows))
     return 0
 
 
 def make_plan(config: Config, ranks: int, world: World) -> RunPlan:
-    """Collective."""
+    """Check the inputs, and take a dry run to foresee a run on so many `ranks`. Collective."""
     inputs = check_inputs(config, world)
     load = inputs.settings.load
     shape = rank_grid(config.box.grid, ranks, config.parallel.decomposition)
@@ -83,74 +79,62 @@ def make_plan(config: Config, ranks: int, world: World) -> RunPlan:
     except Error as error:
         if config.box.grid <= trial_start.GRID:
             raise
-        warning = (
-            f"The dry run on {trial_start.GRID}³ cells failed, though the run need not: {error}"
-        )
-        return RunPlan(config, shape, None, (*inputs.warnings, warning), load)
+        failure = f"The dry run on {trial_start.GRID}³ cells failed, though the run need not"
+        return RunPlan(config, shape, None, (*inputs.warnings, f"{failure}: {error}"), load)
 
 
-def _decomposition(plan: RunPlan) -> tuple[str, str]:
-    px, py = plan.ranks
+def _choices(plan: RunPlan) -> Rows:
+    """The decomposition, and what the run is expected to choose."""
+    config, (px, py) = plan.config, plan.ranks
     parts = counted(px, "slab") if py == 1 else f"{px} × {py} pencils"
     block = " × ".join(map(str, plan.largest_block))
-    return "decomposition", f"{plan.config.box.grid}³ cells in {parts}, of at most {block}"
+    yield "decomposition", f"{config.box.grid}³ cells in {parts}, of at most {block}"
+    if forecast := plan.forecast:
+        steps = "in several steps" if forecast.re_expands else "in one step"
+        terms = f"{counted(forecast.terms, 'term')} on {forecast.grid}³"
+        yield "series", f"about order {forecast.order}, with {terms}, {steps}"
+    else:
+        yield "series", "not known: the figures below are the least that any run needs"
+    if load := plan.load:
+        lattice = f"{load.kind} on {load.grid}³ cells"
+        start = f"a glass tiled {load.tiles}³ times" if load.glass else lattice
+        species = "dark matter, and as many of gas" if load.has_gas else "dark matter"
+        yield "particles", f"{load.count:,} of {species}: {start}"
+    if hand_over := plan.hand_over:
+        yield "particle mesh", _mesh(hand_over, config)
 
 
-def _series(plan: RunPlan) -> tuple[str, str]:
-    if (forecast := plan.forecast) is None:
-        return "series", "not known: the figures below are the least that any run needs"
-    steps = "in several steps" if forecast.re_expands else "in one step"
-    terms = f"{counted(forecast.terms, 'term')} on {forecast.grid}³"
-    return "series", f"about order {forecast.order}, with {terms}, {steps}"
-
-
-def _load(plan: RunPlan) -> list[tuple[str, str]]:
-    if (load := plan.load) is None:
-        return []
-    start = (
-        f"a glass tiled {load.tiles}³ times" if load.glass else f"{load.kind} on {load.grid}³ cells"
-    )
-    species = "dark matter, and as many of gas" if load.has_gas else "dark matter"
-    return [("particles", f"{load.count:,} of {species}: {start}")]
-
-
-def _mesh(plan: RunPlan) -> list[tuple[str, str]]:
-    if plan.hand_over is None:
-        return []
-    if plan.hand_over.served == len({*plan.config.output.scale_factors}):
-        return [("particle mesh", "probably not needed: the series should reach the last output")]
-    chosen = plan.hand_over.choices
+def _mesh(hand_over: HandOver, config: Config) -> str:
+    if hand_over.served == len({*config.output.scale_factors}):
+        return "probably not needed: the series should reach the last output"
+    chosen = hand_over.choices
     sizes = f"{chosen.particles}³ particles on a mesh of {chosen.mesh}³"
-    steps = f"{chosen.steps} steps from about a = {plan.hand_over.a:.2g}"
-    return [("particle mesh", f"{sizes}, in {steps}, for k up to {chosen.k_max:.3g} h/Mpc")]
+    steps = f"{chosen.steps} steps from about a = {hand_over.a:.2g}"
+    return f"{sizes}, in {steps}, for k up to {chosen.k_max:.3g} h/Mpc"
 
 
-def _memory(plan: RunPlan) -> list[tuple[str, str]]:
-    config, footprint, (x, y, z) = plan.config, plan.footprint, plan.largest_block
+def _memory(plan: RunPlan) -> Rows:
+    config, footprint = plan.config, plan.footprint
     total, least = plan.memory(footprint), plan.memory(plan.leanest)
-    largest = footprint.memory * x * y * z + RANK_BYTES
-    rows = [
-        ("memory", f"{in_units(total)} in all, and {in_units(largest)} on the fullest rank"),
-        ("to ask for", f"{in_units(largest / USABLE)} a rank, as a run fills only {USABLE:.0%}"),
-        ("refused below", f"{in_units(least)} in all"),
-    ]
+    largest = footprint.memory * math.prod(plan.largest_block) + RANK_BYTES
+    yield "memory", f"{in_units(total)} in all, and {in_units(largest)} on the fullest rank"
+    yield "to ask for", f"{in_units(largest / USABLE)} a rank, as a run fills only {USABLE:.0%}"
+    yield "refused below", f"{in_units(least)} in all"
     if total > USABLE * memory_limit():
         nodes = counted(math.ceil(total / (USABLE * memory_limit())), "node")
-        rows.append(("note", f"That is {nodes} with this machine's {in_units(memory_limit())}."))
+        yield "note", f"That is {nodes} with this machine's {in_units(memory_limit())}."
     if config.parallel.memory != "auto" and largest > config.parallel.memory * 2**30:
         outcome = "be slower, and less accurate" if config.evolution.order == "auto" else "fail"
-        rows.append(("note", f"parallel.memory allows less: the run may {outcome}."))
-    return rows
+        yield "note", f"parallel.memory allows less: the run may {outcome}."
 
 
-def _disk(plan: RunPlan) -> list[tuple[str, str]]:
+def _disk(plan: RunPlan) -> Rows:
     config, folder = plan.config, plan.config.output.directory
     outputs = sizing.output_bytes(config, plan.hand_over, plan.load)
     checkpoint = plan.footprint.checkpoint * config.box.grid**3
     # The last good checkpoint stays until the next is whole.
     total, free = outputs + 2 * checkpoint, sizing.free_disk(folder)
     parts = f"{in_units(outputs)} of outputs, and two checkpoints of {in_units(checkpoint)}"
-    rows = [("disk", f"{in_units(total)}: {parts}")]
+    yield "disk", f"{in_units(total)}: {parts}"
     if total > free:
-        rows.append(("note", f"{folder} has only {in_units(free)} free."))
-    return rows
+        yield "note", f"{folder} has only {in_units(free)} free."

@@ -1,4 +1,4 @@
-"""`pylpt reconstruct`: the API's, between a check of the output's path and a few lines."""
+"""`pylpt reconstruct`: check the output's path, call `reconstruct`, and say how it went."""
 
 import os
 import sys
@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._api.reconstruction import Reconstruction, reconstruct
-from pylpt_mpi._cli.console import say
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._parallel.world import World
+from pylpt_mpi._say import say
 
 _OPTIONS = ("method", "grid", "redshift_space", "bias", "smoothing", "iterations", "tolerance")
 
 
 def write_reconstruction(arguments: Namespace, comm: Any) -> Path:
-    """Collective."""
+    """Write the linear density, and return its path. Collective."""
     world, source, output = World(comm), arguments.source, Path(arguments.output)
     world.on_root(lambda: _require_writable(output, source, arguments.overwrite))
     result = reconstruct(source, comm=comm, **{name: getattr(arguments, name) for name in _OPTIONS})

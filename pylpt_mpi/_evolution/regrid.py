@@ -1,4 +1,14 @@
-"""From the Lagrangian fields of a step to the Eulerian grid (the paper's section 2.9)."""
+"""From the Lagrangian fields of a step to the Eulerian grid (the paper's section 2.9).
+
+The series gives the displacement Ψ, the velocity u and the volume J of the element that began at X.
+An output, and the next step, need the fields at grid points x. So for each x, Newton's method finds
+the element that has arrived there:
+
+    X + Ψ(X) = x        1 + δ(x) = (1 + δ0(X)) / J(X)        u(x) = u(X)
+
+That element is unique only before the first caustic. `regrid` does this for a whole grid, and
+`resample` for any positions.
+"""
 
 import numpy as np
 
@@ -33,10 +43,11 @@ def reach_along(box: PeriodicBox, component: Array) -> float:
 def regrid(
     flow: Interpolant, reach: tuple[float, float], close_enough: float, least_trusted: float = 0.0
 ) -> tuple[Array, Array, float]:
-    """δ and u at the grid points, from the fields Ψ, u, J - 1 and δ0. Collective.
+    """δ and u at the grid points, from an interpolant of Ψ, u, J - 1 and δ0. Collective.
 
-    The search for a point ends with a Newton step shorter than `close_enough`, in Mpc/h. The
-    typical length of those steps comes third.
+    No element is farther than `reach` from its label. The search for a point ends with a Newton
+    step shorter than `close_enough`. Both are in Mpc/h. The typical length of those last steps is
+    returned third. For `least_trusted`, see `regrid_plane`.
     """
     box, world = flow.box, flow.box.world
     compiled = regrid_plane.compiled(world)
@@ -62,7 +73,10 @@ def regrid(
 
 
 def resample(flow: Interpolant, positions: Array, close_enough: float) -> tuple[Array, Array]:
-    """The same at scattered positions [axis, point], whose elements any rank may hold."""
+    """δ and u at scattered positions [axis, point]. Collective.
+
+    Any rank may hold a position's element, so all points take each Newton step together.
+    """
     world, count = flow.box.world, positions.shape[1]
     fields = np.zeros((DENSITY + 1, count))
     labels, steps, least = positions.copy(), np.zeros((3, count)), np.full(count, np.inf)

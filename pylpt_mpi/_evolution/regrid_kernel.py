@@ -19,8 +19,8 @@ from pylpt_mpi._interpolation.gather import SAMPLES, WEIGHTS, Samples, gather
 VELOCITY, EXCESS, DENSITY = 3, 6, 7
 
 _MOST_GATHERS = 200
-_LONGEST_STEP = 2.0
-_BORDERLINE = 0.2
+_LONGEST_STEP = 2.0  # in cells, unless the miss is longer: near a caustic Newton's step is wild
+_BORDERLINE = 0.2  # a last step whose square is within this share of its limit is checked again
 # On a large grid, whole rows would push each other's samples out of the cache.
 _TILE_ROWS, _TILE_LENGTH = 32, 32
 # A row's trail: its last three offsets, each with its slope, and then the error of its last guess.
@@ -94,7 +94,7 @@ def regrid_plane(
 
 @inlined
 def _extrapolate(trail: Array, k: int) -> Vector:
-    """The offset of a row's point k."""
+    """A guess at the offset X - x of a row's point k, from the points before it."""
     guess, weights = _ZERO, _HERMITE[min(k, 3)]
     for n in range(_SURPRISE):
         guess = _plus(guess, weights[n], _row(trail, n))
@@ -103,6 +103,7 @@ def _extrapolate(trail: Array, k: int) -> Vector:
 
 @inlined
 def _extend(trail: Array, offset: Vector, slope: Vector, surprise: Vector) -> None:
+    """Add a point to a row's trail, and drop the oldest."""
     for axis in range(3):
         for n in range(_SURPRISE - 1, 1, -1):
             trail[n, axis] = trail[n - 2, axis]

@@ -1,1 +1,1 @@
-"""The periodic box, spectral calculus, interpolation and the state of the fluid."""
+"""The periodic box, and what is done with fields on it: calculus, resampling and resolution."""

@@ -22,6 +22,7 @@ _MODES_A_TASK = 1 << 17
 
 
 def check_box(size: float, grid: int) -> None:
+    """Refuse a size or a grid that no box can have."""
     if not (is_number(size) and size > 0):
         raise InputError(f"box.size must be a positive length in Mpc/h, not {size!r}.")
     if not is_count(grid, 8) or grid % 2:
@@ -32,8 +33,15 @@ def check_box(size: float, grid: int) -> None:
 class PeriodicBox:
     """A cube of side `size` (Mpc/h) with `grid` points a side, shared among a world's ranks.
 
-    A field is this rank's block [..., x, y, z], which has whole rows in z. Its modes are a block
-    [..., kx, ky, kz] of the coefficients of exp(ik·x), for kz ≥ 0 and without Nyquist modes.
+    A field is this rank's `block` [..., x, y, z], which has whole rows in z. Its modes are the
+    `modes_block` [..., kx, ky, kz] of the coefficients in
+
+        f(x) = Σ_k f_k exp(ik·x)
+
+    for kz ≥ 0, since f is real. So the mode k = 0 is the mean. Nyquist modes are not kept.
+
+    The grid of ranks follows from the `decomposition`, unless `ranks` gives it. Making a box is
+    collective.
     """
 
     def __init__(
@@ -63,12 +71,10 @@ class PeriodicBox:
         self.multiplicity: Array = np.where(self.waves[2] == 0, 1.0, 2.0)
 
     def with_grid(self, grid: int) -> "PeriodicBox":
-        """The same box on the same grid of ranks, of which some may then have empty blocks."""
-        return (
-            self
-            if grid == self.grid
-            else PeriodicBox(self.size, grid, self.world, ranks=self.ranks)
-        )
+        """The same box and ranks with another grid, on which some blocks may be empty."""
+        if grid == self.grid:
+            return self
+        return PeriodicBox(self.size, grid, self.world, ranks=self.ranks)
 
     def finer(self, depth: int, width: int) -> Transform:
         """The transform of these modes to `depth` points in x and `width` in y and z."""

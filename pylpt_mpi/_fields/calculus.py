@@ -1,4 +1,8 @@
-"""Derivatives and means of fields, from their modes."""
+"""Derivatives and means of fields, from their modes: ∇ is a product with ik.
+
+Fields come and go as this rank's modes. A vector has its components first. Only the means
+communicate.
+"""
 
 import numpy as np
 
@@ -42,6 +46,7 @@ def remove_mean(box: PeriodicBox, modes: Array) -> None:
 
 
 def holds_the_mean(box: PeriodicBox) -> bool:
+    """Whether this rank has the mode k = 0."""
     return all(part.start == 0 for part in box.modes_block)
 
 

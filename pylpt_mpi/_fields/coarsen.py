@@ -1,4 +1,7 @@
-"""The modes of a field that a coarser grid can hold, each sent to the rank that holds it there."""
+"""Take a field to a coarser grid, by dropping the modes that it cannot hold.
+
+Nothing is aliased. Each mode that is kept is sent to the rank that holds it on the coarser grid.
+"""
 
 import numpy as np
 

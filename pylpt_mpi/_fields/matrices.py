@@ -9,22 +9,13 @@ Matrix: TypeAlias = tuple[Any, ...]
 
 @inlined
 def uniform(x: Any) -> Matrix:
+    """The matrix whose nine entries are all x."""
     return (x, x, x, x, x, x, x, x, x)
 
 
 @inlined
-def add_scaled(m: Matrix, x: Any, a: Matrix) -> Matrix:
-    """m + x a."""
-    return (
-        m[0] + x * a[0], m[1] + x * a[1], m[2] + x * a[2],
-        m[3] + x * a[3], m[4] + x * a[4], m[5] + x * a[5],
-        m[6] + x * a[6], m[7] + x * a[7], m[8] + x * a[8],
-    )  # fmt: skip
-
-
-@inlined
 def add_cofactors(m: Matrix, a: Matrix, b: Matrix) -> Matrix:
-    """m plus the bilinear form that is cof a when b = a."""
+    """m plus a bilinear form of a and b, which for b = a is the matrix of a's cofactors."""
     return (
         m[0] + a[4] * b[8] - a[5] * b[7],
         m[1] + a[5] * b[6] - a[3] * b[8],
@@ -60,7 +51,7 @@ def transpose(a: Matrix) -> Matrix:
 
 @inlined
 def invariants(a: Matrix) -> tuple[Any, Any, Any]:
-    """tr a, μ2 and μ3, whose sum is det(1 + a) - 1."""
+    """tr a, the sum of a's principal 2 × 2 minors, and det a. Their sum is det(1 + a) - 1."""
     cofactors = add_cofactors(uniform(a[0] * 0), a, a)
     determinant = a[0] * cofactors[0] + a[1] * cofactors[1] + a[2] * cofactors[2]
     return trace(a), trace(cofactors), determinant

@@ -13,10 +13,11 @@ _LEAST_MEAN_DENSITY = 1e-3
 
 
 class MeanVelocity:
-    """For particles whose δ has these modes. `delta` is that at the grid points. Collective.
+    """The velocity field of particles whose density contrast has the modes `delta`. Collective.
 
-    The velocity is the momentum over the density. In voids that ratio is noise, and it gives way to
-    the mean velocity of the mass within about a cell; where there is none, the box's.
+    The velocity is the momentum over the density, v = p / (1 + δ). In voids that ratio is noise, so
+    there it gives way to the mean velocity of the mass within about a cell; and where there is no
+    mass, to the box's. The attribute `delta` is δ at the grid points.
     """
 
     def __init__(self, box: PeriodicBox, delta: Array) -> None:
@@ -28,7 +29,7 @@ class MeanVelocity:
         self._nearby = np.maximum(1 + box.inverse(self._window * delta), _LEAST_MEAN_DENSITY)
 
     def component(self, modes: Array) -> tuple[Array, Array]:
-        """The velocity and (1 + δ) v at the grid points, from the modes of the latter."""
+        """One component of v and of p at the grid points, from the modes of that component of p."""
         box = self._box
         momentum, mean = box.inverse(modes), mean_value(box, modes)
         relative = box.inverse(self._window * (modes - mean * self._modes)) - mean
@@ -37,7 +38,7 @@ class MeanVelocity:
 
 
 def _positive_window(box: PeriodicBox) -> Array:
-    """Bohman's: the narrowest that has no negative weight and no mode past the Nyquist frequency.
+    """Bohman's window: the narrowest with no negative weight and no mode past the Nyquist one.
 
     In real space its standard deviation is one cell along each axis.
     """

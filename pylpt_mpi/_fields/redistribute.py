@@ -10,7 +10,10 @@ Block = tuple[slice, slice, slice]
 
 
 def redistributed(world: World, values: Array, held: Block, wanted: Block) -> Array:
-    """From [..., x, y, z] on the block that this rank has `held`, to that `wanted`. Collective."""
+    """A field [..., x, y, z] on the block that this rank `wanted`, from that `held`. Collective.
+
+    The held blocks must not overlap. Each rank sends each other rank the part that both have.
+    """
     everyones, asked = zip(*world.allgather((held, wanted)), strict=True)
     if everyones == asked:
         return values

@@ -1,6 +1,10 @@
 """How well the grid resolves a field, judged by its power near the Nyquist frequency.
 
-This is the paper's Nyquist error (section 3.6), carried on past the last mode.
+The spectrum of a smooth field falls exponentially. So the last two bands of frequencies begin a
+geometric series, whose sum is the power that the grid lacks. This is the paper's Nyquist error
+(section 3.6), carried on past the last mode.
+
+Every `power` here is a result of `power_by_frequency`.
 """
 
 import math
@@ -27,16 +31,13 @@ def power_by_frequency(box: PeriodicBox, modes: Array) -> Array:
 
 
 def vector_power(box: PeriodicBox, field: Array) -> Array:
-    """The same for a vector, which may be given by its potential. Collective."""
+    """`power_by_frequency` of a vector, which may be given by its potential. Collective."""
     return _by_frequency(box, field, of_gradient=len(field) == 1)
 
 
 def _by_frequency(box: PeriodicBox, modes: Array, *, of_gradient: bool) -> Array:
-    compiled, half, (_, rows, length) = (
-        _add_squares.compiled(box.world),
-        box.grid // 2,
-        box.modes_shape,
-    )
+    compiled, half = _add_squares.compiled(box.world), box.grid // 2
+    _, rows, length = box.modes_shape
     flat = np.ascontiguousarray(modes).reshape(math.prod(modes.shape[:-3]), *box.modes_shape)
     squares = tuple(of_gradient * k**2 for k in (*box.k[:2], np.repeat(box.k[2], 2)))
     by_xz = np.zeros((box.grid, 2 * length))
@@ -47,11 +48,8 @@ def _by_frequency(box: PeriodicBox, modes: Array, *, of_gradient: bool) -> Array
         return by_yz
 
     weights, by_yz = np.repeat(box.multiplicity, 2), sum(box.over_kx(add_up))
-    sums = (
-        by_xz @ weights,
-        by_yz @ weights,
-        (by_xz.sum(axis=0) * weights).reshape(-1, 2).sum(axis=1),
-    )
+    by_z = (by_xz.sum(axis=0) * weights).reshape(-1, 2).sum(axis=1)
+    sums = by_xz @ weights, by_yz @ weights, by_z
     power = np.zeros(half + 1)
     for waves, along_axis in zip(box.waves, sums, strict=True):
         power += np.bincount(abs(waves), along_axis, half + 1)
@@ -59,7 +57,7 @@ def _by_frequency(box: PeriodicBox, modes: Array, *, of_gradient: bool) -> Array
 
 
 def of_gradient(box: PeriodicBox, power: Array) -> Array:
-    """The same for the field's gradient: exact in sum, and near enough at high frequencies."""
+    """The power of the field's gradient: exact in sum, and near enough at high frequencies."""
     return np.asarray(3 * power * (box.fundamental * np.arange(len(power))) ** 2)
 
 
@@ -71,7 +69,7 @@ def curvature(box: PeriodicBox, power: Array) -> float:
 def unresolved(power: Array, grid: int | None = None) -> float:
     """The rms error of a field with this power: what lies beyond the grid, and its alias.
 
-    That grid is the field's own, or a finer one.
+    That grid is the field's own, unless a finer `grid` is given.
     """
     farther = 0 if grid is None else grid // 2 - len(power)
     narrow = _beyond(power, max(2, len(power) // _NARROW), farther)
@@ -86,7 +84,7 @@ def aliasing_share(power: Array) -> float:
 
 
 def _beyond(power: Array, band: int, farther: int) -> float:
-    """The sum of the geometric series that the last two bands begin, from so far past them."""
+    """The power past the last mode and `farther` more, if each band falls as the last did."""
     last, previous = power[-band:].sum(), power[-2 * band : -band].sum()
     decay = last / previous if last < _SLOWEST_DECAY * previous else _SLOWEST_DECAY
     return float(last * decay ** (1 + farther / band) / (1 - decay))
@@ -102,7 +100,10 @@ def _add_squares(
     by_xz: Array,
     by_yz: Array,
 ) -> None:
-    """The modes are pairs of reals. Each weighs `level` plus the `squares` along its three axes."""
+    """Add the modes' squares into sums over ky and over kx. The modes are pairs of reals.
+
+    Each has a weight of `level` plus its three `squares`: 1 for a field, and k² for its gradient.
+    """
     for component in modes:
         for i in range(start, stop):
             for j in range(modes.shape[2]):

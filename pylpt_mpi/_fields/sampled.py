@@ -64,9 +64,7 @@ def array_field(
         else:
             other = f", or that of this rank's block, {next(iter(blocks))}"
             cube = find_cube(name, array.shape, components, other if box.world.size > 1 else "")
-            result = SampledField(
-                name, cube.grid, components, lambda block: cube.take(array, block)
-            )
+            result = SampledField(name, cube.grid, components, partial(cube.take, array))
     grids = sorted(set(box.world.allgather(result.grid)))
     if len(grids) > 1:
         raise InputError(f"The shape of {name} differs between the ranks: it has grids of {grids}.")
@@ -74,9 +72,9 @@ def array_field(
 
 
 def held_field(box: PeriodicBox, name: str, block: Array) -> SampledField:
-    """A field of which each rank holds its block on `box`, for the same ranks to read otherwise.
+    """A field of which each rank holds its block on `box`, to be read in other blocks.
 
-    To read it is collective: each rank is sent the parts of its new block that the others hold.
+    Reading it is collective: each rank is sent the parts of its new block that the others hold.
     """
     own = block[None] if block.ndim == 3 else block
     return SampledField(name, box.grid, len(own), partial(redistributed, box.world, own, box.block))
@@ -103,6 +101,7 @@ def find_cube(name: str, shape: Shape, components: int, other_shapes: str = "") 
 
 
 def require_real(name: str, dtype: np.dtype[Any]) -> None:
+    """Refuse an array that does not hold real numbers."""
     if dtype.kind == "c":
         raise InputError(f"{name} is complex: give real values at the grid points, not modes.")
     if dtype.kind not in "fiu":

@@ -21,14 +21,15 @@ def is_potential(field: Array) -> bool:
 
 
 def as_vector(box: PeriodicBox, field: Array) -> Array:
-    """Its three components, in double precision."""
+    """The modes of a vector's three components, in double precision."""
     return gradient(box, field[0]) if is_potential(field) else np.asarray(field, complex)
 
 
 def resampled_vector(box: PeriodicBox, field: Array, points: PeriodicBox) -> Array:
-    """At the points of any grid, less the modes that it cannot hold, in the field's precision.
+    """A vector at the points of any grid, less the modes that it cannot hold. Collective.
 
-    The modes are let go as soon as they are used, so pass the only reference. Collective.
+    It keeps the field's precision. The modes are let go as soon as they are used, so pass the only
+    reference.
     """
     if points.grid < box.grid:
         box, field = points, coarsened(box, field, points)
@@ -54,9 +55,10 @@ def components(
     is_vector: bool,
     dtype: DTypeLike | None = None,
 ) -> Iterator[Component]:
-    """Those of a vector or of scalars, each made when it is due. Collective.
+    """Yield each component of a vector, or each scalar, ready for `to_points`. Collective.
 
-    The modes are multiplied by three `factors`, which are functions of kx, ky and kz.
+    Each is made only when it is asked for, to spare memory. The modes are multiplied by three
+    `factors`, which are functions of kx, ky and kz.
     """
     dtype, d_x = dtype or field.dtype, 1j * box.k[0]
     d_y, d_z = d_x, d_x[: box.grid // 2]

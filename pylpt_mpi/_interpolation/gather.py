@@ -1,4 +1,11 @@
-"""Gather eight fields at one point with one set of weights: each field has a lane."""
+"""Gather eight fields at one point with one set of weights: each field has a lane.
+
+    f(x, y, z) = Σ_ijk w_i(x) w_j(y) w_k(z) F_ijk
+
+The sum is over the `width`³ samples F nearest to the point. Each weight is a polynomial in the
+point's offset within its cell, so a derivative of f takes the same samples with the polynomials'
+slopes. These are helpers for kernels.
+"""
 
 import math
 
@@ -44,7 +51,7 @@ def locate(samples: Samples, weights: Array, x: float, y: float, z: float) -> in
 def first_taps(
     samples: Samples, weights: Array, x: float, y: float, z: float
 ) -> tuple[int, int, int]:
-    """The same, with that sample's index along each axis."""
+    """Set a point's weights, and return the index of its first sample along each axis."""
     _, polynomials, width, period, origin_x, origin_y = samples
     i, u = _first_tap(x, width, origin_x, period)
     j, v = _first_tap(y, width, origin_y, period)
@@ -78,7 +85,7 @@ def gather_plane(samples: Samples, weights: Array, first: int, i: int) -> _Plane
 
 @inlined
 def _first_tap(position: float, width: int, origin: int, period: int) -> tuple[int, float]:
-    """Its index in the window, and the point's offset from -1 to 1."""
+    """The first sample's index in the window, and the point's offset in its cell, from -1 to 1."""
     edge = position - 0.5 * width
     below = math.floor(edge)
     index = below + 1 - origin

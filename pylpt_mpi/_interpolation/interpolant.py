@@ -1,4 +1,9 @@
-"""Spectrally accurate values of distributed fields between their grid points."""
+"""Up to eight distributed fields, ready to be read anywhere between their grid points.
+
+The modes are divided by the kernel's transform and taken to the stencil's grid, where the eight
+fields of a sample lie side by side. One load and one weight then serve all eight. Use it when the
+fields are asked for many times, or with their derivatives, as the regrid does.
+"""
 
 import math
 from collections.abc import Iterable
@@ -28,10 +33,11 @@ _GROUP_WEIGHTS = (_GROUP, *WEIGHTS)
 
 
 class Interpolant:
-    """Up to eight fields, given by their modes and moved by `shift` (Mpc/h). Collective.
+    """Up to eight fields, given by their modes on `box` and moved by `shift` (Mpc/h). Collective.
 
-    Each rank can gather them as far as `reach` (Mpc/h, in x and in y) from its own points of
-    the mesh `served`, which by default is that of the modes.
+    `at` takes points anywhere. A kernel may instead gather from `samples` itself, as far as `reach`
+    (Mpc/h, in x and in y) from this rank's grid points. Those are the points of the box `served`,
+    which by default is that of the modes.
     """
 
     def __init__(
@@ -79,7 +85,11 @@ _AT_POINTS = f"void({SAMPLES}, f8[:, ::1], i8[::1], f8[:, :, ::1])"
 
 @kernel(_AT_POINTS)
 def _gather_values(samples: Samples, cells: Array, order: Array, values: Array) -> None:
-    """Neighbours take each plane together: a wide stencil, whole, overflows the first cache."""
+    """The values alone. Neighbours take each plane together, which keeps it in the first cache.
+
+    For widths of 9 and 10, the row kernel of `lean_interpolation` took 1.5 times as long on these
+    samples.
+    """
     weights, firsts = stack(np.float64, _GROUP_WEIGHTS), stack(np.int64, (_GROUP,))
     for start in range(0, len(order), _GROUP):
         group = order[start : start + _GROUP]

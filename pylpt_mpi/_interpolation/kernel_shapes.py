@@ -23,7 +23,11 @@ _ZEROS = np.array([*product((0.75, 0.8, 0.85, 0.9, 0.95), (1.1, 1.8))])
 
 @cache
 def candidates(width: int) -> tuple[Array, Array]:
-    """[shape, power, tap] in the offset from -1 to 1; and weights [offset, shape, tap]."""
+    """Every shape of this width that is tried, in two forms.
+
+    The first is polynomials [shape, power, tap] in the offset from -1 to 1. The second is their
+    values at `OFFSETS`, as weights [offset, shape, tap].
+    """
     degree = width + 2
     nodes = chebyshev.chebpts1(degree + 1)
     offsets = (nodes + 1) / 2
@@ -45,7 +49,7 @@ def _semicircles(width: int, offsets: Array) -> Array:
 
 
 def _splines(width: int, offsets: Array) -> Array:
-    """(1 + D²/ω²) for each zero ω, applied to a B-spline, for as long as that is continuous."""
+    """A B-spline, times (1 + D²/ω²) for each added zero ω, as long as it stays continuous."""
     first, second = (2 * np.pi * _ZEROS.T[..., None, None]) ** -2.0
     spline, curvature = _b_spline(width, offsets, 0), _b_spline(width, offsets, 2)
     if width < 6:
@@ -55,7 +59,7 @@ def _splines(width: int, offsets: Array) -> Array:
 
 
 def _b_spline(width: int, offsets: Array, derivative: int) -> Array:
-    """[offset, tap], by de Boor's recurrence. A derivative is a narrower spline's difference."""
+    """A B-spline or its derivative as weights [offset, tap], by de Boor's recurrence."""
     weights = np.ones((len(offsets), 1))
     for taps in range(2, width + 1):
         padded = np.zeros((len(offsets), taps + 1))

@@ -2,6 +2,11 @@
 
 An `Interpolant` has a lane for each of eight fields, and so 64 bytes a sample however few there
 are. Here the lanes run along a row of samples in z, and each component is transformed in its turn.
+Use it when memory is at its peak and each point is asked for once, as a glass's are.
+
+Neither can replace the other. For two vectors of white noise on 96³, at as many points and to
+errors from 1e-4 to 1e-10, this took 0.44 to 0.51 of an `Interpolant`'s peak memory, and 1.0 to 1.5
+times its processor time.
 """
 
 from collections.abc import Callable

@@ -20,8 +20,8 @@ from pylpt_mpi._interpolation.kernel_shapes import OFFSETS
 MAX_WIDTH = 16
 OVERSAMPLINGS = (1.0, 1.125, 1.25, 1.4, 1.6, 2.0)
 
-_ROUNDING = 1e-17
-_STEPS = 4
+_ROUNDING = 1e-17  # which dividing by the kernel's transform magnifies
+_STEPS = 4  # the interval between two oversamplings is tried in so many parts
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,11 @@ class Stencil:
 def choose_stencil(
     power: Array, accuracy: float, max_oversampling: float = math.inf, points: float = 1.0
 ) -> Stencil:
-    """For an rms error of `accuracy` in a field with this power by frequency.
+    """The cheapest stencil whose rms error is within `accuracy`; or if none is, the best.
 
-    It will be used at so many `points` for each of the field's own.
+    `power` is the field's mean square in each frequency, from `resolution.power_by_frequency`. The
+    stencil's grid is at most `max_oversampling` times as fine as the field's. It will be used at so
+    many `points` for each of the field's own, which weighs a wider kernel against a finer grid.
     """
     grid = 2 * len(power)
     sizes = {
@@ -65,8 +67,7 @@ def choose_stencil(
     for size, width in choices:
         # A width that fails on the finest grid need not be tried on the others.
         if all(shape(n, width).error(power) <= accuracy for n in (max(sizes), size)):
-            # Each step between the oversamplings is a third of the memory: take only what is
-            # needed.
+            # From one oversampling to the next is a third of the memory, so try sizes between.
             below = max([grid - 1, *(n for n in sizes if n < size)])
             between = sorted(
                 {fast_length(below + (size - below) * n / _STEPS) for n in range(1, _STEPS)}
@@ -98,7 +99,11 @@ def _cost(oversampling: float, width: int, points: float) -> float:
 
 
 def _best_shape(power: Array, size: int, width: int) -> Stencil:
-    """A wave comes back with a gain that varies with the offset: that variation is the error."""
+    """The kernel of this width that has the least error for this power.
+
+    A wave comes back with a gain that varies with the offset. The mean gain is the kernel's
+    transform, and is divided out. The variation is the error.
+    """
     fits, weights = kernel_shapes.candidates(width)
     phases = kernel_shapes.distances(width, OFFSETS)[..., None] * np.arange(len(power))
     gains = weights @ np.exp(2j * np.pi / size * phases)  # [offset, shape, frequency]

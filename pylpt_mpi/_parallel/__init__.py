@@ -1,1 +1,5 @@
-"""Ranks, blocks, distributed transforms, ghosts and collective writes. Knows no physics."""
+"""Ranks, threads, blocks, ghost cells and collective writes. It knows no physics.
+
+Start at `world.World`. This is the only package that imports mpi4py, and it does so only once there
+is more than one rank.
+"""

@@ -1,4 +1,8 @@
-"""Files that appear whole or not at all, written by one rank or by all at once."""
+"""Files that appear whole or not at all, written by one rank or by all at once.
+
+A file is written as a hidden draft beside its place, flushed to the disk, and then renamed. So a
+run that is killed leaves the old file or the new one, and never a part.
+"""
 
 import ctypes
 import errno
@@ -25,7 +29,7 @@ _REMEDIES = {
 
 def write_atomically(path: Path, text: str) -> None:
     """Replace a small file by this text, in UTF-8. For one rank."""
-    with _explained(path), _removed_on_failure(_draft_of(path)) as draft:
+    with _drafted(path) as draft:
         with draft.open("wb") as file:
             file.write(text.encode(errors="backslashreplace"))
             file.flush()
@@ -39,38 +43,26 @@ def write_in_parallel(path: Path, world: World, size: int, pieces: Iterable[Piec
     The pieces are made one at a time, and making them must not communicate. Every write is
     independent, since in a collective one a rank that fails can leave the others waiting.
     """
-    with (
-        world.stopwatch.timing("output"),
-        _explained(path),
-        _removed_on_failure(_draft_of(path)) as draft,
-    ):
+    with world.stopwatch.timing("output"), _drafted(path) as draft:
         world.on_root(lambda: _reserve(draft, size))
         write_pieces(draft, world, pieces)
         world.on_root(lambda: _publish(draft, path))
 
 
-def _draft_of(path: Path) -> Path:
-    """Always the same name, so that a rerun replaces what a killed run left."""
-    return path.with_name(f".{path.name}.partial")
-
-
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        remedy = _REMEDIES.get(error.errno or 0, "")
-        raise Error(f"Cannot write {path}: {error.strerror or error}. {remedy}".strip()) from error
-
-
-@contextmanager
-def _removed_on_failure(draft: Path) -> Iterator[Path]:
+def _drafted(path: Path) -> Iterator[Path]:
+    """The draft's path. A failure removes the draft, and the system's error gets a remedy."""
+    # Always the same name, so that a rerun replaces what a killed run left.
+    draft = path.with_name(f".{path.name}.partial")
     try:
         yield draft
-    except BaseException:
+    except BaseException as error:
         with suppress(OSError):
             draft.unlink()
-        raise
+        if not isinstance(error, OSError):
+            raise
+        remedy = _REMEDIES.get(error.errno or 0, "")
+        raise Error(f"Cannot write {path}: {error.strerror or error}. {remedy}".strip()) from error
 
 
 def _reserve(draft: Path, size: int) -> None:
@@ -86,7 +78,7 @@ def _reserve(draft: Path, size: int) -> None:
 
 
 def _fallocate(descriptor: int, size: int) -> int:
-    """The error number of Linux's own call, or 0.
+    """Reserve space with Linux's own call, and return its error number, or 0.
 
     Where a file system lacks it, glibc's posix_fallocate would read and write every block instead.
     """
@@ -99,6 +91,7 @@ def _fallocate(descriptor: int, size: int) -> int:
 
 
 def _publish(draft: Path, path: Path) -> None:
+    """Give the finished draft its real name."""
     draft.replace(path)
     # The new name outlives a power cut once its folder is synced, which not every system allows.
     with suppress(OSError):

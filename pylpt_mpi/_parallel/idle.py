@@ -14,7 +14,10 @@ _NAP = 0.01
 
 
 def on_first_ranks(world: World, ranks: int, work: Callable[[World], Result]) -> Result:
-    """The root's result of `work` on `world.first(ranks)`, or its `Error`, on all. Collective."""
+    """Run `work` on so many of the `ranks`, while the others sleep. Collective.
+
+    Every rank gets the root's result, or its `Error`. It is for timing a job on fewer ranks.
+    """
     result, failure = None, None
     if (active := world.first(ranks)) is not None:
         try:
@@ -29,7 +32,7 @@ def on_first_ranks(world: World, ranks: int, work: Callable[[World], Result]) ->
 
 
 def _sleep_until_all_arrive(world: World) -> None:
-    """A rank that waits in a blocking call of MPI spins, as a rule."""
+    """A barrier that leaves the core free. In MPI's own, a rank as a rule spins."""
     if world.comm is not None:
         barrier = world.comm.Ibarrier()
         while not barrier.Test():

@@ -1,4 +1,9 @@
-"""Find out whether an MPI launcher started this process, and join its other ranks."""
+"""Find out whether an MPI launcher started this process, and join its other ranks.
+
+The launcher's environment variables tell this without starting MPI, so a process on its own needs
+no MPI library. They also show the classic trap: a launcher of another library starts copies that
+each believe that they are the only rank. That is refused.
+"""
 
 import os
 import sys
@@ -42,7 +47,7 @@ def may_have_company() -> bool:
 
 
 def skip_the_network_on_one_node() -> None:
-    """Before MPI starts: Open MPI spends a fifth of a second probing for fabrics."""
+    """Spare Open MPI its search for a network, which takes a fifth of a second, on one node."""
     ranks = os.environ.get("OMPI_COMM_WORLD_SIZE")
     chosen = any(f"OMPI_MCA_{layer}" in os.environ for layer in ("pml", "btl", "mtl"))
     if ranks and ranks == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") and not chosen:
@@ -74,7 +79,7 @@ def default_communicator() -> Any:
 
 
 def start_mpi() -> None:
-    """Unless the program has. It waits for the other ranks to do so."""
+    """Start MPI, unless the program already has. It waits for the other ranks to do so."""
     if "mpi4py.MPI" in sys.modules:
         return
     import mpi4py
@@ -96,6 +101,7 @@ def library_name() -> str:
 
 
 def _mismatch(expected: int) -> InputError:
+    """The error for a launcher that does not belong to the MPI library."""
     return InputError(
         f"The launcher started {expected} processes, but each believes that it is the only "
         f"rank: the launcher does not match the MPI library ({library_name()}). "
@@ -104,7 +110,7 @@ def _mismatch(expected: int) -> InputError:
 
 
 def _program_has_threads() -> bool:
-    """Any of them might call the library, so MPI must then be ready for all."""
+    """Whether a thread other than the main one might call us, and so MPI."""
     working = {threading.current_thread(), *(x for x in threading.enumerate() if not x.daemon)}
     return working != {threading.main_thread()}
 
@@ -116,7 +122,7 @@ def _is_bare_srun() -> bool:
 
 
 def _start_under_bare_srun(expected: int) -> None:
-    """Open MPI would end the process, with the advice to rebuild it. Other libraries may work."""
+    """Start MPI, but refuse first where Open MPI would end the process with misleading advice."""
     import mpi4py
 
     mpi4py.rc(initialize=False, finalize=True)
@@ -129,7 +135,7 @@ def _start_under_bare_srun(expected: int) -> None:
 
 
 def _open_mpi_needs_pmix() -> bool:
-    """Not if it was built for SLURM's or Cray's own PMI, which need no option of srun."""
+    """Whether srun needs --mpi=pmix: not if Open MPI was built for SLURM's or Cray's PMI."""
     import subprocess  # not at the top, since importing the package imports this module
 
     try:

@@ -1,4 +1,7 @@
-"""What a message costs among a group's ranks."""
+"""Measure the latency and the bandwidth among a group's ranks, for the model of scaling.
+
+seconds = messages × latency + bytes / bandwidth
+"""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +32,7 @@ class Network:
 
 
 def measure_network(group: Group) -> Network:
-    """Every rank at once sends to the rank half of the group away. Collective.
+    """Time short and long messages, from every rank at once to one half a group away. Collective.
 
     If ranks are in the order of their nodes, all of that leaves a node, whose ranks share its link
     as they do in a transpose.
@@ -41,7 +44,7 @@ def measure_network(group: Group) -> Network:
 
 
 def _seconds_a_message(group: Group, size: int, messages: int) -> float:
-    """On the slowest rank, in the best trial."""
+    """The time of one message, on the slowest rank, in the best trial."""
     comm: Any = group.comm
     sent, received = np.ones((2, size), np.uint8)
     target, source = ((group.rank + sign * (group.size // 2)) % group.size for sign in (1, -1))

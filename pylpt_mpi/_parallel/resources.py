@@ -40,7 +40,7 @@ def memory_limit() -> int:
 
 
 def enforced_memory_limit() -> int:
-    """The same, without what a job has merely asked for."""
+    """The bytes of this node's memory, or of the cgroup's: past them the process is killed."""
     files = [group / "memory.max" for group in _cgroups("")]
     files += [group / "memory.limit_in_bytes" for group in _cgroups("memory")]
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
@@ -67,7 +67,10 @@ def spare_the_page_faults() -> None:
 
 
 def release_free_memory(needed: int) -> None:
-    """Give the heap's gaps back, beside an array of so many bytes that it could not use them."""
+    """Give the heap's free pages back to the system, near an allocation of `needed` bytes.
+
+    A large array does not come from the heap, so the heap's gaps would only add to the peak.
+    """
     if needed > _LARGEST_KEPT_BLOCK and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.malloc_trim(0)
 

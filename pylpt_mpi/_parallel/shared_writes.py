@@ -28,7 +28,10 @@ _LARGEST_PAGE = 2**16
 
 
 def write_pieces(path: Path, world: World, pieces: Iterable[Piece]) -> None:
-    """Write into a file that exists. On return the data is on the disk. Collective."""
+    """Write each rank's pieces into a file that exists, and flush them to the disk. Collective.
+
+    It uses MPI-IO where that can work; else plain writes under locks; and else one rank at a time.
+    """
     if world.size == 1:
         _write_in_turns(path, world, pieces)
         return
@@ -76,6 +79,7 @@ def _write_at_once(
 
 
 def _bounded(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """The same pieces, cut so that none is too long for one write."""
     for offset, data in pieces:
         for start in range(0, len(data), _LARGEST_WRITE):
             yield offset + start, data[start : start + _LARGEST_WRITE]
@@ -88,7 +92,7 @@ def _write(descriptor: int, offset: int, data: memoryview) -> None:
 
 
 def _start_flushing(descriptor: int, offset: int, size: int) -> None:
-    """On this advice Linux begins to write, so that the disk works while the next piece is made."""
+    """Have Linux begin to write, so that the disk works while the next piece is made."""
     if size >= _LEAST_FLUSH and hasattr(os, "posix_fadvise"):
         with suppress(OSError):
             os.posix_fadvise(descriptor, offset, size, os.POSIX_FADV_DONTNEED)
@@ -106,6 +110,7 @@ def _lock_refusal(path: Path, rank: int) -> int | None:
 
 @contextmanager
 def _locked(descriptor: int, offset: int, size: int) -> Iterator[None]:
+    """Hold a lock on the pages that hold these bytes."""
     start, stop = offset - offset % _LARGEST_PAGE, offset + size + -(offset + size) % _LARGEST_PAGE
     fcntl.lockf(descriptor, fcntl.LOCK_EX, stop - start, start)
     try:

@@ -11,10 +11,11 @@ Activity = Literal["fft", "communication", "kernels", "regrid", "output", "compi
 
 
 class Stopwatch:
-    """Charges each moment to the innermost activity of the thread that leads the rank.
+    """A rank's seconds by activity, and its `counts` of messages, bytes and transforms.
 
-    The leader works beside its team, so its split stands for theirs. Compilation keeps all the
-    time within it, since a rank that communicates there is waiting for another's compiler.
+    Each moment is charged to the innermost `timing` block of the thread that made the stopwatch.
+    That thread works beside the rank's others, so its split stands for theirs. Compilation keeps
+    all the time within it, since a rank that communicates there is waiting for another's compiler.
     """
 
     def __init__(self) -> None:
@@ -40,6 +41,7 @@ class Stopwatch:
         return dict(self._seconds)
 
     def _switch(self, activity: Activity) -> Activity:
+        """Begin an activity, and return the one that it interrupts."""
         now, outer = perf_counter(), self._activity
         self._seconds[outer] += now - self._since
         self._activity, self._since = activity, now

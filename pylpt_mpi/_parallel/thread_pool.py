@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -22,20 +22,19 @@ class ThreadPool:
         self._busy = threading.Lock()
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Each item's result, in order. Work that calls `map` itself does that part alone."""
+        """Share the items among the threads, and return their results in order.
+
+        The work must not communicate. If it calls `map` itself, that inner call runs in one thread.
+        """
         if self.size == 1 or len(items) < 2 or not self._busy.acquire(blocking=False):
             return [work(item) for item in items]
         results: dict[int, Result] = {}
-        waiting: SimpleQueue[int] = SimpleQueue()
-        for index in range(len(items)):
+        waiting: SimpleQueue[int | None] = SimpleQueue()
+        for index in [*range(len(items)), *[None] * self.size]:  # a None stops one thread
             waiting.put(index)
 
         def take_turns() -> None:
-            while True:
-                try:
-                    index = waiting.get_nowait()
-                except Empty:
-                    return
+            while (index := waiting.get()) is not None:
                 results[index] = work(items[index])
 
         others = [self._others.submit(take_turns) for _ in range(min(self.size, len(items)) - 1)]
@@ -49,7 +48,7 @@ class ThreadPool:
         return [results[index] for index in range(len(items))]
 
     def shares(self, count: int, most: int) -> list[slice]:
-        """As `chunks`, but of nearly one size, and as many for each thread."""
+        """Nearly equal slices of `range(count)`, up to `most` long, as many for each thread."""
         rounds = -(-count // (max(most, 1) * self.size))
         return chunks(count, -(-count // max(rounds * self.size, 1)))
 
@@ -62,7 +61,7 @@ def chunks(count: int, size: int) -> list[slice]:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our matrices are tiny: BLAS's threads would only spin, on cores that the ranks need."""
+    """Hold BLAS to one thread. On our tiny matrices more would only spin, on the ranks' cores."""
     if os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1":
         yield
     else:

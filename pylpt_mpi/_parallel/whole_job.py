@@ -1,4 +1,8 @@
-"""What a rank that fails alone knows of all the launched ranks, whichever of them it works with."""
+"""What a rank needs to know of all the launched ranks, in case it fails alone.
+
+After a failure it is too late for a collective call, since the others may be in one of their own.
+So each `World` prepares, through `meet`, the private communicators that `_run.uncaught` then uses.
+"""
 
 import sys
 import time
@@ -10,6 +14,8 @@ _POLL_SECONDS = 0.002
 
 
 class Acquaintance:
+    """What this process has learnt of the job so far. `KNOWN` is the only one."""
+
     #: A private communicator of all ranks, once they have all made a call together.
     channel: Any = None
     #: Another for `all_are_leaving`, whose messages must not be taken for those of an exception.
@@ -30,7 +36,7 @@ def everyone() -> Any:
 
 
 def meet(comm: Any) -> None:
-    """Prepare for a failure, after which it is too late for a collective call. Collective."""
+    """Note this rank's place in a group; if that is all ranks, open the channels. Collective."""
     if comm is None or comm.size == 1:
         return
     KNOWN.leads_its_group = comm.rank == 0

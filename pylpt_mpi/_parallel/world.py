@@ -1,4 +1,9 @@
-"""The ranks of a run. One process is the case of one rank, and needs no MPI."""
+"""The ranks of a run, and the collective calls among them.
+
+A `Group` is any ranks that communicate. A `World` is the group of a whole run, with each rank's
+threads. One process is the case of one rank: every call then returns at once, and MPI is never
+started.
+"""
 
 import math
 import os
@@ -25,7 +30,7 @@ Runs = tuple[Array, Array, Array]
 
 
 def runs(rows: Array, counts: Array) -> Runs:
-    """For rows that are in the order of their ranks."""
+    """The `Runs` of rows that are sorted by rank, with `counts[rank]` for each."""
     return rows, counts, np.cumsum(counts) - counts
 
 
@@ -64,7 +69,10 @@ class Group:
         return least, self.broadcast(value, owner)
 
     def exchange(self, rows: Array, counts: ArrayLike) -> tuple[Array, Array]:
-        """Send each rank in turn `counts[rank]` of the rows; return those received, and counts."""
+        """Send each rank its `counts[rank]` of the rows, which are sorted by rank.
+
+        It returns the rows that were received, sorted by their senders, and the count from each.
+        """
         counts = np.asarray(counts, dtype=np.int64)
         if self.comm is None:
             return rows, counts
@@ -97,7 +105,11 @@ class Group:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Raise on every rank what the first failing rank raised. The body must not communicate."""
+        """A block whose exception on any rank is raised on all. Its body must not communicate.
+
+        Without it, the ranks that did not fail would wait for ever in their next collective call.
+        Of several exceptions, the lowest rank's is raised.
+        """
         failure: Exception | None = None
         try:
             yield
@@ -172,7 +184,10 @@ class World(Group):
         return World(comm, self.thread_pool.size) if is_in else None
 
     def _derived(self, key: object, make: Callable[[Any], Any]) -> Any:
-        """Communicators are few, so those derived from the caller's are kept on it and reused."""
+        """The communicator that `make` derives from this one, made only once for each `key`.
+
+        MPI allows only so many communicators, so they are kept on the caller's and reused.
+        """
         if self.comm is None:
             return None
         kept = self.comm.Get_attr(_attribute_key())

@@ -57,6 +57,7 @@ def house_style() -> Iterator[None]:
 
 
 def slices_picture(slices: Slices, size: float, lagrangian: bool) -> str:
+    """The density, the velocity's divergence and the vorticity, on one plane."""
     low, high = np.percentile(slices.delta, (0.1, 99.9))
     logarithmic = low > -1 and 1 + high > 4 * (1 + low)
     density = np.log10(1 + np.maximum(slices.delta, low)) if logarithmic else slices.delta
@@ -91,6 +92,7 @@ def slices_picture(slices: Slices, size: float, lagrangian: bool) -> str:
 
 
 def web_picture(web: Web, size: float) -> str:
+    """The density through a slab, in real space and, if there is one, in redshift space."""
     figure = Figure(figsize=(_WIDTH, 5.0))
     panels = figure.subplots(1, len(web.densities), squeeze=False)[0]
     scale = LogNorm(*_WEB_DENSITIES, clip=True)
@@ -156,6 +158,7 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
 
 
 def steps_picture(steps: Sequence[StepRecord]) -> str:
+    """The order, the error estimate and the least Jacobian of each step."""
     figure = Figure(figsize=(_WIDTH, 2.4))
     order, error, jacobian = figure.subplots(1, 3, sharex=True)
     spans = np.array([(step.a_start, step.a_end) for step in steps])

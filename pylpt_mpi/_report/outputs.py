@@ -1,4 +1,4 @@
-"""The parts of the page that show the fields."""
+"""The parts of the page that show the outputs: their fields, and their statistics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class Portrait:
 
 
 def portray(directory: Path, output: OutputRecord, summary: Summary) -> Portrait:
-    """A file that is gone or damaged costs the page its own pictures only."""
+    """Read and draw one output. A file that is gone or damaged gives a notice, and no error."""
     try:
         with open_source(directory, output, summary) as source:
             scanned = None if source.multistream and source.lagrangian else scan(source)
@@ -108,11 +108,9 @@ def _heading(output: OutputRecord, a: float | None) -> Markup:
     if output.crossed_fraction is not None:
         marks.append(f"extrapolated: {100 * output.crossed_fraction:.3g}% of elements have crossed")
     marks += ["multi-stream"] * output.multistream
-    names = (
-        ("power error", "beyond the grid")
-        if output.multistream
-        else ("error estimate", "grid error")
-    )
+    names = "error estimate", "grid error"
+    if output.multistream:
+        names = "power error", "beyond the grid"
     errors = zip(names, (output.error_estimate, output.grid_error), strict=True)
     facts = [f"{name} {number(x, '.1e')}" for name, x in errors if x is not None]
     if (leading := output.leading_trusted_k) and (own := output.trusted_k):
@@ -145,6 +143,7 @@ def _method(source: OutputFile, found: Scan) -> tuple[str, ...]:
 
 
 def _linear_power(start: LinearPower | None, source: OutputFile, k: Array) -> Array | None:
+    """The start's spectrum, grown linearly to the output's time, at its k; None if unknown."""
     if start is None or not any(start.power) or len(start.k) != len(start.power):
         return None
     try:

@@ -46,7 +46,7 @@ def write_report(directory: Path, world: World) -> Path:
 
 
 def _summary(directory: Path) -> Summary:
-    """The run's own; or for a run that was killed before it left one, its snapshots alone."""
+    """The run's summary; or for a run that was killed before it left one, its snapshots alone."""
     if (directory / SUMMARY).exists():
         return read_summary(directory)
     snapshots = [
@@ -147,7 +147,7 @@ def _steps(summary: Summary) -> Markup:
 
 
 def _valid_until(step: StepRecord, caustic: Caustic | None) -> str:
-    """Only a caustic sets a known end. Past its own end, a step has not been judged."""
+    """How far a step's series is known to hold: to the caustic, or else to the step's end."""
     return f"{caustic.a:.5g} (the caustic)" if caustic else f"{step.a_end:.5g} at least"
 
 

@@ -34,7 +34,10 @@ class Slices:
 
 @dataclass(frozen=True)
 class Scan:
-    """The spectrum is of the modes of a cube of `coarse_grid`, and the PDF of `sheets` sheets."""
+    """An output's spectrum and the PDF of its density.
+
+    The spectrum is of the modes of a cube of `coarse_grid`, and the PDF of so many `sheets`.
+    """
 
     k: Array
     power: Array
@@ -44,7 +47,10 @@ class Scan:
 
 
 def scan(source: OutputFile) -> tuple[Slices, Scan]:
-    """For particles the slices are Lagrangian, and the spectrum is that of δ0 - ∇·Ψ."""
+    """Read an output once, for its slices, its spectrum and its PDF.
+
+    For particles the slices are Lagrangian, and the spectrum is that of δ0 - ∇·Ψ.
+    """
     cube, sheets = _CoarseCube(source), _Sheets(source)
     for batch in chunks(source.grid, _BATCH_PLANES):
         for x in range(batch.start, batch.stop):
@@ -90,7 +96,7 @@ class _CoarseCube:
         self._pending.append((phase, in_plane))
 
     def flush(self) -> None:
-        """Many planes at once make one product of matrices."""
+        """Add the waiting planes to the modes, in one product of matrices."""
         phases, planes = map(np.array, zip(*self._pending, strict=True))
         self.modes += np.tensordot(phases, planes, (0, 0))
         self._pending.clear()

@@ -26,6 +26,7 @@ class Web:
 
 
 def web_of(source: OutputFile) -> Web:
+    """Average the planes about the middle of the box in x. Particles are counted in cells."""
     spacing = source.size / source.grid
     count = min(max(round(_THICKNESS / spacing), _LEAST_PLANES), source.grid // 2)
     planes = range((source.grid - count) // 2, (source.grid + count) // 2)

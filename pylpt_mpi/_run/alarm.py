@@ -1,6 +1,9 @@
 """After an exception: did every rank raise it, and which one is to report it?
 
-A rank that fails alone cannot make a collective call, since the others are in one of their own.
+A rank that fails alone cannot make a blocking collective call, since the others are in one of their
+own. So it enters a non-blocking barrier on a private communicator, and waits a few seconds. If all
+arrive, the run ends in good order. If not, the rank that failed first reports, and the job is
+aborted.
 """
 
 import time
@@ -16,7 +19,10 @@ _TIME_FOR_A_MESSAGE = 0.5
 
 @dataclass(frozen=True)
 class Verdict:
-    """Unless `unanimous`, some ranks are still at work or waiting, and only an abort ends them."""
+    """Whether every rank has failed, and whether this one is to report it.
+
+    Unless `unanimous`, some ranks are still at work or waiting, and only an abort ends them.
+    """
 
     unanimous: bool
     is_speaker: bool
@@ -30,7 +36,7 @@ class Alarm:
         self._verdict = Verdict(True, True) if self._comm is None else None
 
     def sound(self, error: BaseException) -> Verdict:
-        """For a rank that has failed. It returns within seconds, whatever the others do."""
+        """Tell of this rank's failure. It returns within seconds, whatever the others do."""
         if self._verdict is None:
             self._verdict = agree(self._comm, error)
         return self._verdict

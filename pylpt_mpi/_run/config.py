@@ -1,6 +1,8 @@
-"""The configuration of a run.
+"""The configuration of a run: a TOML file and its `--set` overrides, as frozen dataclasses.
 
-The ranges of physical values are checked where they are used, for the API too.
+Each section is a class, and each key one of its fields, with its type and default. So to add a key,
+add a field. An unknown key is refused, with a suggestion. The ranges of physical values are checked
+where they are used, so that the Python API has the same checks.
 """
 
 import json
@@ -65,7 +67,7 @@ class BoxSection:
 
 @dataclass(frozen=True)
 class InitialSection:
-    """None is a key that `kind` does not use. The set-ups' own keys are added below."""
+    """[initial]. A key that `kind` does not use is None. `_Initial` adds the set-ups' own keys."""
 
     kind: Kind = "spectrum"
     path: Path | None = None
@@ -110,6 +112,8 @@ class InitialSection:
 
 @dataclass(frozen=True)
 class OutputSection:
+    """[output]. The times are scale factors `a` or redshifts `z`; with neither, today."""
+
     directory: Path = Path("pylpt_output")
     a: tuple[float, ...] | None = None
     z: tuple[float, ...] | None = None
@@ -132,7 +136,7 @@ class OutputSection:
 
 @dataclass(frozen=True)
 class ParallelSection:
-    """`memory` is the GiB that each rank may use."""
+    """[parallel]. `memory` is the GiB that each rank may use."""
 
     decomposition: Decomposition = "auto"
     threads: int | Literal["auto"] = "auto"
@@ -149,7 +153,7 @@ class ParallelSection:
 
 @dataclass(frozen=True)
 class CheckpointSection:
-    """Both are in seconds."""
+    """[checkpoint]. Both keys are in seconds."""
 
     interval: float = 300.0
     time_limit: float | Literal["auto"] = "auto"
@@ -162,6 +166,8 @@ class CheckpointSection:
 
 @dataclass(frozen=True)
 class Config:
+    """A whole configuration, with every key's type checked and its default filled in."""
+
     cosmology: Cosmology
     box: BoxSection
     initial: InitialSection
@@ -174,7 +180,7 @@ class Config:
 
     @property
     def input_files(self) -> dict[str, Path]:
-        """By key."""
+        """The files that the run reads, by their keys."""
         paths = {f"{name}.{key}": getattr(getattr(self, name), key) for name, key in _PATHS}
         return {key: path for key, path in paths.items() if path}
 
@@ -223,6 +229,7 @@ def config_from_tables(tables: Tables) -> Config:
 
 
 def _tables(path: Path) -> Tables:
+    """The file's sections. Unknown sections and keys are refused."""
     try:
         tables = tomllib.loads(read_text(path, "configuration", MAX_BYTES))
     except InputError:
@@ -267,6 +274,7 @@ def _suggestion(section: str, key: str) -> str:
 
 
 def _apply(tables: Tables, override: str) -> None:
+    """Set the key of one "section.key=value"."""
     match = re.fullmatch(r"\s*(\w+)\.(\w+)\s*=\s*(.*?)\s*", override, re.DOTALL)
     if match is None:
         raise InputError(f"--set takes section.key=value, as in box.grid=128, not {override!r}.")
@@ -294,11 +302,11 @@ def _parsed(text: str) -> object:
 
 
 def _anchor_paths(tables: Tables, folder: Path) -> None:
+    """Make the paths of input files absolute. A relative one starts from `folder`."""
     for name, key in _PATHS:
         if key in (table := tables.get(name, {})):
-            table[key] = str(
-                (folder / _at_home(typed(f"{name}.{key}", table[key], Path))).absolute()
-            )
+            path = _at_home(typed(f"{name}.{key}", table[key], Path))
+            table[key] = str((folder / path).absolute())
 
 
 def _at_home(path: Path) -> Path:

@@ -1,4 +1,8 @@
-"""The output directory: one run at a time, and no file removed but a run's own. For one rank."""
+"""The output directory: who may write in it, and which of its files are a run's.
+
+A lock keeps out a second run. A run's files are known by the patterns of their names, and no other
+file is ever removed. All of this is for one rank.
+"""
 
 import errno
 import fcntl
@@ -39,10 +43,10 @@ _PARTIAL = rf"\.({_RESULTS}|{_DERIVED})\.partial"
 
 @contextmanager
 def claimed(directory: Path) -> Iterator[list[str]]:
-    """Make the directory and lock it; the warning is for a file system without locks.
+    """Make the directory, and hold its lock. It yields a warning if the file system has no locks.
 
-    The system drops the lock when its process ends, in whatever way. If the run then leaves
-    nothing, neither do the folders that were made for it.
+    The system drops the lock when its process ends, in whatever way. If the run leaves no file, the
+    folders that were made for it are removed.
     """
     lock = directory / _LOCK
     try:
@@ -81,6 +85,7 @@ def require_no_run(directory: Path) -> None:
 
 
 def require_inputs_spared(directory: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a run that would replace one of its own input files."""
     for path in inputs:
         if any(own.exists() and own.samefile(path) for own in results(directory)):
             raise InputError(
@@ -96,7 +101,7 @@ def clear(directory: Path) -> None:
 
 
 def remove_checkpoint(directory: Path) -> None:
-    """And the parts of files that a killed run left."""
+    """Remove the checkpoint, and the drafts of files that a killed run left."""
     for path in _matching(directory, rf"checkpoint\.h5|{_PARTIAL}"):
         _remove(path)
 
@@ -107,7 +112,7 @@ def _matching(directory: Path, pattern: str) -> list[Path]:
 
 
 def _remove(path: Path) -> None:
-    """A folder goes only if nothing is left in it but a format's own files."""
+    """Remove a file; or a format's folder, if it holds only that format's own files."""
     try:
         if path.is_dir() and not path.is_symlink():
             for name in _MEMBERS:

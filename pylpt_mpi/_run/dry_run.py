@@ -55,7 +55,7 @@ class Forecast:
 
 
 def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World) -> Forecast:
-    """For a run on this grid of `ranks`, with all the memory that it wants. Collective."""
+    """Foresee a run on this grid of `ranks`, if it has all the memory that it wants. Collective."""
     is_mixed = config.box.grid >= precision.LEAST_GRID_FOR_SINGLE
     settings = replace(inputs.settings, memory=None, mixed_precision=is_mixed)
     if settings.extrapolates:
@@ -84,6 +84,7 @@ def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World
 def _of_series(
     config: Config, inputs: Inputs, settings: Settings, ranks: tuple[int, int], world: World
 ) -> Forecast:
+    """The forecast of the costliest of the first few steps, from a trial start."""
     load, start = settings.load, Start(trial_start(config, inputs, world))
     steps = drive(first_stepper(start, replace(settings, load=None)))
     forecasts: list[Forecast] = []
@@ -124,7 +125,7 @@ def _forecast(
 
 
 def _working_grid(step: SeriesStep[object], box: BoxSection) -> int:
-    """The run's series will need cells of the size that the small box's would."""
+    """The grid that the run's series will need: one with cells as fine as the small box's."""
     series, partial = step.found.series, step.found.partial
     first = replace(partial, series=replace(series, orders=series.orders[:1]))
     needed = math.inf if step.choices.crossing else working_grid.needed_grid(step.schedule, first)
@@ -135,12 +136,9 @@ def _working_grid(step: SeriesStep[object], box: BoxSection) -> int:
 def _samples(
     step: SeriesStep[object], length: float, grid: int, ranks: tuple[int, int]
 ) -> tuple[float, float]:
-    """The regrid's oversampling of the run's working grid, and what its ghosts multiply that by."""
-    box, a, is_last = (
-        step.found.series.box,
-        step.choices.a_end,
-        step.schedule.ends_with(step.choices),
-    )
+    """The regrid's oversampling of the working grid, and the factor that its ghost cells add."""
+    box, a = step.found.series.box, step.choices.a_end
+    is_last = step.schedule.ends_with(step.choices)
     stencil = step.found.interpolation(a, density=True, restart=not is_last).stencil(density=True)
     size = max(grid, math.ceil(stencil.size * length / box.size))
     farthest = max(reach_along(box, x) for x in step.found.errors.sums.modes(a))

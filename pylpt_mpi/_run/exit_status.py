@@ -31,7 +31,7 @@ def watch(on_failure: Callable[[int], None]) -> None:
 
 
 def _status_of(code: object) -> int:
-    """As the launcher will see it. Anything but a number is a message, and a failure."""
+    """An exit's status as the launcher will see it. Anything but a number is a failure."""
     return 0 if code is None else code % 256 if isinstance(code, int) else 1
 
 

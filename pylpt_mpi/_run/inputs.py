@@ -1,4 +1,8 @@
-"""From a configuration to the start of its run: first the cheap checks, then the fields."""
+"""From a configuration to the start of its run, in two stages.
+
+`check_inputs` is cheap, and refuses what it can before any directory is touched or any field is
+made. `build_start` then makes the fields. A restart needs only the first.
+"""
 
 import math
 from dataclasses import asdict, dataclass
@@ -30,9 +34,10 @@ from pylpt_mpi._state.start import InitialFields
 
 @dataclass(frozen=True)
 class Inputs:
-    """What the checks found. `a_start` is 0 for the growing mode, and `fields` are still unread.
+    """What `check_inputs` found. The files of `fields` and `noise` are checked, but still unread.
 
-    So is the `noise`. `camb_table` is the text of the spectrum, if CAMB made it for this run.
+    `a_start` is 0 for the growing mode. `camb_table` is the text of the spectrum, if CAMB made it
+    for this run.
     """
 
     spectrum: Spectrum | None
@@ -122,7 +127,7 @@ def build_start(config: Config, inputs: Inputs, box: PeriodicBox) -> InitialFiel
 
 
 def _random_field(config: Config, world: World) -> SampledField | None:
-    """Check the keys that choose it, and open its noise."""
+    """Check the keys that choose the random field, and open its file of noise, if it has one."""
     box, path = config.box, config.initial.noise
     seed, generator, limit, shape = (getattr(config.initial, key) for key in RANDOM_KEYS)
     choices = {
@@ -137,12 +142,9 @@ def _random_field(config: Config, world: World) -> SampledField | None:
 
 
 def _spectrum(config: Config, world: World, restart: bool) -> tuple[Spectrum, str | None]:
-    """And CAMB's table, which a restart reads from the run's directory."""
-    initial, cosmology, kept = (
-        config.initial,
-        config.cosmology,
-        config.output.directory / CAMB_TABLE,
-    )
+    """The linear spectrum, and its table if CAMB made it. A restart reads the run's own copy."""
+    initial, cosmology = config.initial, config.cosmology
+    kept = config.output.directory / CAMB_TABLE
     if initial.boltzmann is None:
         with world.together():
             keys = (getattr(initial, key) for key in TABLE_KEYS)

@@ -50,11 +50,12 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def bare(name: str) -> str:
-    """Without what codes spell differently: capitals and underscores."""
+    """A name without what codes spell differently: capitals and underscores."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
 def answer(name: str) -> str | None:
+    """What to set here in place of another code's key, if that key is known."""
     return next(
         (text for names, text in _ANSWERS.items() if bare(name) in map(bare, names.split())), None
     )

@@ -48,6 +48,7 @@ def earlier_run(config: Config, digests: dict[str, str]) -> Summary | None:
 
 
 def _stated_by(output: Path) -> Summary:
+    """A summary with the configuration that an output says it was made from."""
     try:
         return Summary(configuration=tomllib.loads(read_provenance(output)["configuration"]))
     except (KeyError, tomllib.TOMLDecodeError):

@@ -1,4 +1,8 @@
-"""The memory and disk that a run needs, and the refusal of one that cannot have them."""
+"""The memory and disk that a run needs, and the refusal of one that cannot have them.
+
+A run is refused only if even its leanest form cannot fit, since one that is short of memory can
+often go on more slowly. `dry_run` predicts the need at full speed.
+"""
 
 import math
 import shutil
@@ -46,7 +50,7 @@ def require_resources(config: Config, world: World, load: PreparedLoad | None = 
 
 
 def require_room_for_mesh(config: Config, plan: HandOver, world: World) -> list[str]:
-    """The same for the disk, once the particles are chosen; and each format's warnings."""
+    """Refuse a particle mesh whose files cannot fit; return the formats' warnings. Collective."""
     if plan.served == len({*config.output.scale_factors}):
         return []
     checkpoint = mesh_memory.checkpoint_bytes(plan.choices, config.multistream)
@@ -73,10 +77,8 @@ def leanest_footprint(config: Config, load: PreparedLoad | None = None) -> Footp
     last, dealias = terms[-1], config.evolution.dealias is not False
     building = memory.order_bytes(terms[:-1], last.components, last.width, dealias=dealias)
     building += memory.series_bytes(terms[:-1])
-    share, motion = (
-        (_coarsest_working_grid(config) / config.box.grid) ** 3,
-        Term(last.components, width),
-    )
+    share = (_coarsest_working_grid(config) / config.box.grid) ** 3
+    motion = Term(last.components, width)
     writing = memory.output_bytes(share, motion, on_grid=on_grid)
     writing = max(writing, memory.load_bytes(load, config.box.grid, share, motion, ranks=1))
     start, series = 32 if is_fluid else width, share * memory.series_bytes(terms)
@@ -84,7 +86,7 @@ def leanest_footprint(config: Config, load: PreparedLoad | None = None) -> Footp
 
 
 def _coarsest_working_grid(config: Config) -> int:
-    """It must at least hold the modes that smoothing leaves above the root of the tolerance."""
+    """The least grid that holds the modes that smoothing leaves above the root of the tolerance."""
     box, initial, evolution = config.box, config.initial, config.evolution
     if evolution.fixed_order or evolution.dealias is True:
         return box.grid
@@ -102,7 +104,7 @@ def starts_as_fluid(config: Config) -> bool:
 
 
 def contents_of(config: Config, load: PreparedLoad | None) -> Contents:
-    """Of each output that is the series'."""
+    """What each output of the series holds, for the formats to size and to check."""
     output, masses, census = config.output, starts_as_fluid(config), load.census if load else None
     is_single = output.precision == "single"
     return Contents(config.box.grid, output.write, masses, is_single, None, census, output.files)
@@ -118,7 +120,7 @@ def writer_bytes(config: Config, load: PreparedLoad | None) -> float:
 def output_bytes(
     config: Config, plan: HandOver | None = None, load: PreparedLoad | None = None
 ) -> int:
-    """All the snapshots and particle files of a run, with its `plan` for a particle mesh."""
+    """The bytes of all of a run's outputs, with those of its `plan` for a particle mesh."""
     output, contents = config.output, contents_of(config, load)
     outputs = [contents] * len({*output.scale_factors})
     if plan is not None:
@@ -144,7 +146,7 @@ def nodes_needed(data: float, ranks_a_node: int) -> int | None:
 
 
 def in_units(size: float) -> str:
-    """Bytes, for people."""
+    """A number of bytes as people write it: "1.5 GiB"."""
     power = min(int(math.log(max(size, 1) * 1.025, 1024)), len(_UNITS) - 1)
     return f"{size / 1024**power:.3g} {_UNITS[power]}"
 

@@ -15,7 +15,7 @@ _SAFETY = 2.0
 
 @dataclass
 class Request:
-    """When a run was asked for, by the monotonic clock, and what has since asked it to stop."""
+    """When the run `began`, by the monotonic clock; and the signal that has asked it to `stop`."""
 
     began: float = field(default_factory=time.monotonic)
     stop: str | None = None
@@ -40,7 +40,7 @@ class Deadline:
 
 
 def seconds_left_in_job() -> float:
-    """By SLURM's word; infinite outside a job, or if it does not answer."""
+    """The time left in SLURM's job. It is infinite outside a job, or if SLURM does not answer."""
     end, job = (os.environ.get(f"SLURM_JOB_{name}", "") for name in ("END_TIME", "ID"))
     # An end that has passed is that of a job which has since been given more time.
     if end.isdigit() and int(end) > time.time():

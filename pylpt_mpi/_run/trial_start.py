@@ -1,4 +1,9 @@
-"""A start on a small grid that is as nonlinear, and as well resolved, as a run's own."""
+"""A start on a small grid that is as nonlinear, and as well resolved, as a run's own.
+
+The dry run of `pylpt plan` takes its steps from it. For a spectrum it is a small box with the run's
+cells, whose amplitude is raised to give the whole box's variance. For a file it is a Gaussian field
+with the statistics of one corner.
+"""
 
 import math
 from dataclasses import replace
@@ -57,7 +62,7 @@ def foresight_starts(config: Config, inputs: Inputs, world: World) -> list[Initi
 
 
 def _drawn_alike(config: Config, inputs: Inputs, box: PeriodicBox) -> InitialFields:
-    """On a grid that cannot hold the run's noise, and may be a part of its box."""
+    """The run's kind of random field, without its file of noise, on a smaller grid or box."""
     initial, limit = config.initial, config.initial.band_limit
     limit = limit and max(limit * box.size / config.box.size, 1.0)
     initial = replace(initial, noise=None, band_limit=limit)  # and so with the default seed
@@ -71,7 +76,7 @@ def _patch(config: Config, smoothing: float, world: World) -> PeriodicBox:
 
 
 def _variance(spectrum: Spectrum, size: float, grid: int, smoothing: float) -> float:
-    """Of δ, from the shell in k that has the volume of the grid's modes, but for a constant."""
+    """δ's variance up to a constant, within the sphere in k that has as many modes as the grid."""
     k = np.geomspace(1, grid - 1, 500) * (3 / (4 * math.pi)) ** (1 / 3) * 2 * math.pi / size
     power = spectrum.power(k) * gaussian_window(k, smoothing) ** 2
     return float(np.trapezoid(k**2 * power, k)) + 1e-300
@@ -103,7 +108,7 @@ def _like_the_file(
 
 
 def _statistics(config: Config, stored: StoredFields) -> tuple[float, float, float, float]:
-    """From a corner of the file: those three rms, and the smoothing that would give its scale."""
+    """The rms δ, div u and curl u of a file's corner, and the smoothing that gives its scale."""
     delta, slopes = _corner(config, stored.delta)
     expansion = rotation = 0.0
     if stored.velocity is not None:

@@ -33,7 +33,7 @@ _SYSTEM_HOOKS = ("apport_python_hook",)
 
 
 def install() -> None:
-    """Only where there may be other ranks, and never in place of the user's own hook."""
+    """Set the hooks, if there may be other ranks. A user's own exception hook is left alone."""
     if not launcher.may_have_company():
         return
     hook = sys.excepthook
@@ -53,6 +53,7 @@ def _hook(
     error: BaseException,
     traceback: TracebackType | None,
 ) -> None:
+    """Stands in for `sys.excepthook`: print on one rank, and end the others as best it can."""
     show = partial(previous, kind, error, traceback)
     # Only the interpreter calls from no frame. Any other caller, as a later hook, means to go on.
     goes_on = sys._getframe().f_back is not None or sys.flags.inspect or hasattr(sys, "ps1")
@@ -72,12 +73,13 @@ def _hook(
 
 
 def _on_failing_exit(pid: int, status: int) -> None:
-    """Python has yet to print the exit's message. What is registered last runs first after that."""
+    """Arrange to end the job, once Python has printed the exit's message."""
     if not (KNOWN.exits_together or _is_alone(pid)):
         atexit.register(_follow_or_abort, status)
 
 
 def _follow_or_abort(status: int) -> None:
+    """Let a failing exit go on if all ranks are leaving, and otherwise abort the job."""
     _flush()
     comm = everyone() or _join_late()
     if comm is not None and not all_are_leaving(_TIME_TO_FOLLOW):
@@ -87,7 +89,7 @@ def _follow_or_abort(status: int) -> None:
 
 
 def _is_alone(pid: int) -> bool:
-    """Whether no rank waits for this process. None does for a fork of the one that has `pid`."""
+    """Whether no rank waits for this process: it is the only one, or a fork of the rank `pid`."""
     comm = everyone()
     return os.getpid() != pid or (launcher.launched_as()[1] if comm is None else comm.size) == 1
 
@@ -118,7 +120,7 @@ def _end_without_mpi(show: Callable[[], object], status: int) -> None:
 
 
 def _join_late() -> Any:
-    """All ranks, if the launcher must be told of a failure through MPI. Open MPI's need not."""
+    """Start MPI now, if the launcher can learn of a failure only through it. Returns all ranks."""
     if "mpi4py.MPI" not in sys.modules and _parent_name() in _PATIENT_LAUNCHERS:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(_TIME_TO_JOIN)

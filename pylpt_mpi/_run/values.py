@@ -30,9 +30,8 @@ def typed(key: str, value: object, hint: Any) -> Any:
     """
     given = value if isinstance(value, list) else [value]
     items = [_plain(as_spelt_in(hint, item)) for item in given]
-    for form in (
-        [*items[: not isinstance(value, list)], items] if items and None not in items else []
-    ):
+    forms = [items] if isinstance(value, list) else [items[0], items]
+    for form in forms if items and None not in items else []:
         with suppress(msgspec.ValidationError):
             return msgspec.convert(form, hint, dec_hook=lambda _, text: Path(text))
     raise InputError(f"{key} must be {_described(hint)}, not {as_written(value)[:80]}.")

@@ -11,7 +11,7 @@ stages at order 8, and 6 at order 5. Nothing is dealiased: raise `grid` until th
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -209,7 +209,7 @@ def _vortical_rates(box: Spectral, beta: float, gamma: float, state: Array) -> l
     return rates
 
 
-def _dot(u: Sequence[Array], v: Sequence[Array]) -> Array:
+def _dot(u: Array | list[Array], v: Array | list[Array]) -> Array:
     return np.asarray(u[0] * v[0] + u[1] * v[1] + u[2] * v[2])
 
 

@@ -94,7 +94,7 @@ def top_hat_differences(found: TopHat) -> Figure:
         axes.plot(run.crossovers, run.by_order[:, -1], "kx", label="crossover")
         axes.set(title=f"Δt / t₀ = {duration}", xlabel="grid size N", xticks=run.grids)
     panels[0].set_ylabel("Cauchy difference of δ")
-    _legend_beside(figure, panels[0], "right")
+    _legend_beside(figure, panels[0])
     return figure
 
 
@@ -102,14 +102,14 @@ def zeldovich_velocities(found: Zeldovich) -> Figure:
     figure, panels = _panels(1, 2)
     _velocities(panels[0], found.runs, "On a grid that resolves the flow")
     _velocities(panels[1], found.coarse, "On the paper's 16³ grid")
-    _legend_beside(figure, panels[0], "right")
+    _legend_beside(figure, panels[0])
     return figure
 
 
 def generic_velocities(found: Generic) -> Figure:
     figure, (sizes, decay) = _panels(1, 2)
     _velocities(sizes, found.shifted, "The velocity at the end")
-    _legend_beside(figure, sizes, "left")
+    _legend_beside(figure, sizes, "outside left center")
     fit = np.exp(np.polyval(found.fit, np.log(found.a)))
     decay.loglog(found.a, fit, color=_GREY, lw=1, label=f"slope {found.fit[0]:.4f}")
     decay.plot(found.a, found.transverse, "o", color=_BLUE, label="first order")
@@ -151,8 +151,8 @@ def _panels(
     return figure, list(figure.subplots(rows, columns, sharey=sharey, squeeze=False).flat)
 
 
-def _legend_beside(figure: Figure, axes: Axes, side: str) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc=f"outside {side} center")
+def _legend_beside(figure: Figure, axes: Axes, place: Any = "outside right center") -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc=place)
     figure.set_figwidth(2.5 * _PANEL[0])
 
 
