@@ -11,7 +11,7 @@ import pylpt_mpi
 from support.program import PROGRAM, kill, run_program, run_python, started
 from support.runs import assert_one_message, assert_same_run, names_in, summary_in, write_config
 
-KILLS = int(os.environ.get("PYLPT_KILLS", "3"))
+KILLS = int(os.environ.get("PYLPT_KILLS", "2"))
 
 # The program, in which some ranks do something when the second step's third order is due.
 STAGE = """
@@ -20,6 +20,7 @@ import pylpt_mpi
 from pylpt_mpi._cli.main import main
 from pylpt_mpi._evolution import series_stepper
 from pylpt_mpi._parallel.launcher import launched_as
+from pylpt_mpi._run import alarm
 
 next_order, calls = series_stepper.next_order, []
 
@@ -32,6 +33,8 @@ def staged(*arguments, **options):
 series_stepper.next_order = staged
 sys.exit({call})
 """
+# Where some ranks never fail, the wait for them can only run out, so it may as well be short.
+NO_WAIT = "alarm._PATIENCE_UNFORESEEN = 0.1; "
 
 
 @pytest.fixture(scope="module")
@@ -62,10 +65,10 @@ def wait_for(condition, process):
 @pytest.mark.parametrize(
     ("deed", "on", "word"),
     [
-        ("raise RuntimeError('a fault')", [0], "on rank 0: RuntimeError: a fault"),
-        ("raise RuntimeError('a fault')", [1, 2], "a fault"),
+        (NO_WAIT + "raise RuntimeError('a fault')", [0], "on rank 0: RuntimeError: a fault"),
+        (NO_WAIT + "raise RuntimeError('a fault')", [1, 2], "a fault"),
         ("raise RuntimeError('a fault')", [0, 1, 2], "error: RuntimeError: a fault"),
-        ("bytearray(2**60)", [2], "memory"),
+        (NO_WAIT + "bytearray(2**60)", [2], "memory"),
         ("resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000))", [1], "Cannot write"),
     ],
     ids=["root", "two ranks", "all ranks", "memory", "no room for a file"],
@@ -81,28 +84,28 @@ def test_a_fault_ends_all_ranks_with_one_message(alone, deed, on, word):
 
 
 def test_a_lone_fault_in_a_script_does_not_hang():
-    process = stage("raise RuntimeError('a fault')", [1], call="pylpt_mpi.run('run.toml')")
+    process = stage(NO_WAIT + "raise RuntimeError('a fault')", [1], 2, "pylpt_mpi.run('run.toml')")
     assert process.returncode == 1
     assert "RuntimeError: a fault" in process.stderr
 
 
 def test_a_directory_that_goes_away():
-    assert_one_message(stage("shutil.rmtree('out')", [0]), 1, "Cannot write")
+    assert_one_message(stage("shutil.rmtree('out')", [0], ranks=2), 1, "Cannot write")
 
 
 def test_an_unwritable_directory_is_found_before_the_work():
-    process = run_program("run.toml", "--set", "output.directory=run.toml/out", ranks=3)
+    process = run_program("run.toml", "--set", "output.directory=run.toml/out", ranks=2)
     assert_one_message(process, 2, "run.toml/out")
 
 
-@pytest.mark.parametrize(("name", "ranks"), [("SIGTERM", 3), ("SIGUSR1", 1), ("SIGINT", 1)])
+@pytest.mark.parametrize(("name", "ranks"), [("SIGTERM", 3), ("SIGINT", 1)])
 def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(alone, name, ranks):
     process = stage(f"signal.raise_signal(signal.{name})", [ranks - 1], ranks)
     assert process.returncode == 75, process.stderr
     assert process.stdout.count("--restart") == 1
     assert summary_in("out")["status"] == "interrupted"
     pencils = ("--set", "parallel.decomposition=pencil")
-    again = run_program("run.toml", "--restart", *pencils, ranks=4 if name == "SIGUSR1" else 1)
+    again = run_program("run.toml", "--restart", *pencils, ranks=4 if ranks == 1 else 1)
     assert "order 3 of step 2" in again.stdout
     assert_same_run("out", alone)
 

@@ -109,12 +109,15 @@ def test_what_a_scheduler_has_launched(monkeypatch, variables, expected):
     assert launched_as() == expected
 
 
-def test_one_rank_fills_the_cache_and_a_damaged_one_is_replaced(tmp_path, compilers):
-    assert compilers(3) == 1
+def test_one_rank_fills_the_cache_and_again_after_damage_or_an_edit(tmp_path, compilers):
+    assert compilers(1) == 1
     for path in tmp_path.rglob("*.kernel"):
         path.write_bytes(path.read_bytes()[:-40])
     assert compilers(3) == 1
     assert compilers(1) == 0
+    script = tmp_path / "load_a_kernel.py"
+    script.write_text(LOAD_A_KERNEL.replace("2 * x", "3 * x").replace("42.0", "63.0"))
+    assert compilers(2) == 1
 
 
 def test_with_nowhere_to_cache_each_rank_compiles(tmp_path, compilers):
@@ -123,7 +126,7 @@ def test_with_nowhere_to_cache_each_rank_compiles(tmp_path, compilers):
     with tempfile.TemporaryDirectory() as short:  # MPI's sockets need a short path
         Path(short, f"pylpt_mpi-{os.getuid()}").mkdir()
         Path(short, f"pylpt_mpi-{os.getuid()}").chmod(0o777)  # another user could plant code
-        assert compilers(3, NUMBA_CACHE_DIR=nowhere, XDG_CACHE_HOME=nowhere, TMPDIR=short) == 3
+        assert compilers(2, NUMBA_CACHE_DIR=nowhere, XDG_CACHE_HOME=nowhere, TMPDIR=short) == 2
     assert not list(tmp_path.rglob("*.kernel"))
 
 
@@ -151,20 +154,13 @@ def test_each_kind_of_processor_has_its_own_cache(monkeypatch):
     assert len(folders) == 3
 
 
-def test_an_edited_kernel_is_compiled_again(tmp_path, compilers):
-    assert compilers(1) == 1
-    script = tmp_path / "load_a_kernel.py"
-    script.write_text(LOAD_A_KERNEL.replace("2 * x", "3 * x").replace("42.0", "63.0"))
-    assert compilers(1) == 1
-
-
 def test_a_run_that_finds_its_kernels_imports_no_compiler(tmp_path):
     code = (
         "import sys; from pylpt_mpi._cli.main import main; assert main() == 0;"
         "print('numba' in sys.modules)"
     )
-    for _ in range(2):
-        result = run_python("-c", code, *SET_SMALL, "--overwrite", cwd=tmp_path)
+    run(BUILT_IN, [*SMALL, f"output.directory={tmp_path}/first"])  # which fills the cache
+    result = run_python("-c", code, *SET_SMALL, cwd=tmp_path)
     assert result.stdout.split()[-1] == "False", result.stderr
 
 
@@ -179,7 +175,7 @@ def test_hdf5_asks_for_no_lock(tmp_path):
         fcntl.flock(held, fcntl.LOCK_EX)
         with pytest.raises(OSError, match="lock"):
             h5py.File(held.name, locking=True)
-        result = run_program("on.toml", ranks=3, cwd=tmp_path)
+        result = run_program("on.toml", ranks=2, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
 
 

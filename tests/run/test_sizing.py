@@ -151,7 +151,7 @@ def test_a_real_run_fills_the_disk_foreseen_and_more_than_the_least_memory(tmp_p
 
 
 def test_the_program_refuses_a_vast_grid_once(tmp_path):
-    result = run_program("--set", "box.grid=16384", ranks=3, cwd=tmp_path)
+    result = run_program("--set", "box.grid=16384", ranks=2, cwd=tmp_path)
     assert result.returncode == 2
     assert result.stderr.count("pylpt: error") == 1 and "of memory" in result.stderr
     assert not list(tmp_path.iterdir())

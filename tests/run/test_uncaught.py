@@ -27,6 +27,9 @@ def pairs():
 {body}
 """
 OWN_HOOK = "sys.excepthook = lambda *_: print('own hook')"
+# Where some ranks never fail, the wait for them can only run out, so it may as well be short.
+NO_WAIT = "from pylpt_mpi._run import alarm; alarm._PATIENCE_UNFORESEEN = 0.1; "
+SHORT_TURNS = "pylpt_mpi._parallel.launcher.TIME_TO_SPEAK = {}; "
 
 
 def script(body, before="", ranks=3, options=()):
@@ -45,12 +48,12 @@ def assert_printed_once(process):
     "body",
     [
         "box(); fail(1); box()",
-        "box(); fail(1, 2); box()",
-        "box(); fail(2)",
-        "fail(1); box()",
+        NO_WAIT + "box(); fail(1, 2); box()",
+        NO_WAIT + "box(); fail(2)",
+        SHORT_TURNS.format(0.1) + "fail(1); box()",
         "fail(0, 1, 2)",
         "from mpi4py import MPI; fail(0, 1, 2)",
-        "pairs(); fail(1, 2); box()",
+        SHORT_TURNS.format(1.5) + "pairs(); fail(1, 2); box()",
     ],
     ids=["one", "two", "at the end", "before MPI", "all before MPI", "all before a box", "a group"],
 )
@@ -64,9 +67,11 @@ def test_ranks_that_all_fail_exit_in_python_s_own_way():
     assert (process.stdout.count("unflushed"), process.stdout.count("tidied")) == (3, 3)
 
 
-@pytest.mark.parametrize("ranks", ["1", "0, 1, 2"])
-def test_under_mpi4py_s_own_runner(ranks):
-    assert_printed_once(script(f"box(); fail({ranks}); box()", options=("-m", "mpi4py")))
+@pytest.mark.parametrize(
+    "body", [NO_WAIT + "box(); fail(1); box()", "box(); fail(0, 1, 2)"], ids=["one", "all"]
+)
+def test_under_mpi4py_s_own_runner(body):
+    assert_printed_once(script(body, options=("-m", "mpi4py")))
 
 
 @pytest.mark.parametrize(("before", "after"), [(OWN_HOOK, "pass"), ("", OWN_HOOK)])
@@ -91,12 +96,14 @@ def test_one_process_keeps_python_s_hook():
     assert_printed_once(process)
 
 
-def test_the_import_loads_no_library_under_a_launcher():
-    process = script("assert not {'mpi4py', 'numpy'} & set(sys.modules)", ranks=2)
+def test_the_import_loads_no_library_and_sys_exit_can_still_be_pickled():
+    body = """assert not {'mpi4py', 'numpy'} & set(sys.modules)
+assert pickle.loads(pickle.dumps(sys.exit)) is sys.exit"""
+    process = script(body, "import pickle", ranks=2)
     assert process.returncode == 0, process.stderr
 
 
-IMPATIENT = "pylpt_mpi._run.uncaught._TIME_TO_FOLLOW = 0.5\n"
+IMPATIENT = "pylpt_mpi._run.uncaught._TIME_TO_FOLLOW = 0.2\n"
 
 
 @pytest.mark.parametrize(
@@ -119,8 +126,8 @@ def test_a_failing_exit_on_one_rank_ends_the_job(before, body, status):
 
 @pytest.mark.parametrize("first", ["box()", "from mpi4py import MPI"])
 def test_ranks_that_all_exit_do_so_in_python_s_own_way(first):
-    body = f"{first}; atexit.register(print, 'tidied', flush=True); time.sleep(rank); sys.exit(3)"
-    process = script(body, "import time")
+    body = f"{first}; atexit.register(print, 'tidied', flush=True); time.sleep(rank / 4)"
+    process = script(f"{body}; sys.exit(3)", "import time")
     assert (process.returncode, process.stdout.count("tidied")) == (3, 3)
     assert "ends the job" not in process.stderr and "ABORT" not in process.stderr
 
@@ -131,15 +138,10 @@ try: sys.exit(2)
 except SystemExit as caught: assert type(caught) is SystemExit and caught.code == 2
 if rank == 1: sys.exit(0)
 if rank == 2: raise SystemExit
-time.sleep(1.5); print('went on')"""
+time.sleep(0.8); print('went on')"""
     process = script(IMPATIENT + body, "import time")
     assert (process.returncode, process.stdout, process.stderr) == (0, "went on\n", "")
 
 
-def test_sys_exit_can_still_be_sent_to_another_process():
-    process = script("assert pickle.loads(pickle.dumps(sys.exit)) is sys.exit", "import pickle", 2)
-    assert process.returncode == 0, process.stderr
-
-
 def test_an_exception_beside_an_exit_is_still_printed():
-    assert_printed_once(script("box(); fail(1); sys.exit(2)"))
+    assert_printed_once(script(NO_WAIT + "box(); fail(1); sys.exit(2)"))

@@ -19,6 +19,7 @@ _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_mpi_yield_when_idle": "1",  # ranks that spin starve each other on a busy machine
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",  # or a failed job takes up to two seconds to end
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 

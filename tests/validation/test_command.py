@@ -37,7 +37,7 @@ def test_groups_of_ranks_share_the_tests(world, shared_path, monkeypatch, capsys
 def test_missing_frame_shift_is_caught(world, shared_path, monkeypatch):
     shift = series_step.frame_shift
     monkeypatch.setattr(series_step, "frame_shift", lambda *given: shift(*given[:2], "off", 1.0))
-    monkeypatch.setattr(command, "STUDIES", (WAVE,))
+    monkeypatch.setattr(command, "STUDIES", (PaperTest("Undrawn", WAVE.measure, {}),))
     assert not validate(shared_path, quick=True, world=world)
     assert "2 of 7 checks fail." in (shared_path / TABLE_FILE).read_text("utf-8")
 
@@ -49,7 +49,8 @@ def test_failed_run_stops_no_other_and_leaves_no_old_figure(world, shared_path, 
 
     stale = shared_path / "validation_plane_wave.png"
     world.on_root(stale.touch)
-    monkeypatch.setattr(command, "STUDIES", (PaperTest("Broken", give_up, WAVE.figures), MODEL_ONE))
+    studies = PaperTest("Broken", give_up, WAVE.figures), PaperTest("Sound", MODEL_ONE.measure, {})
+    monkeypatch.setattr(command, "STUDIES", studies)
     assert not validate(shared_path, quick=True, world=world)
     table = (shared_path / TABLE_FILE).read_text("utf-8")
     assert "No element was found." in table
