@@ -93,7 +93,7 @@ def test_a_grid_makes_analyse_take_the_particles(snapshot, shared_path):
     paths, _ = analyse(path, shared_path / "tables", 16, None)
     expected = statistics.power_spectrum(statistics.spread(snapshot, 16))["P"]
     assert_allclose(columns_in(paths[0])["P_delta_delta"], expected, 1e-6)
-    changed(snapshot, particles=None).save(path, overwrite=True)
+    changed(snapshot, species=()).save(path, overwrite=True)
     with pytest.raises(InputError, match="--grid is for particles"):
         analyse(path, None, 16, None)
 
