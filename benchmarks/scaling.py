@@ -44,17 +44,20 @@ def compared(world, name):
 
 
 def unevenness(world, decomposition, seed):
-    """Today: the fullest block and domain over the mean, and the largest window over its block."""
+    """The fullest block and domain today, over the mean; the largest window, and the plan's."""
     box = PeriodicBox(CLUSTERED_BOX, GRID, world, decomposition)
     start = lpt.from_spectrum(COSMOLOGY, lpt.Box._of(box), seed=seed)
     keys = lpt.Multistream(particles=GRID, steps=10, estimate_error=False)
-    *_, last = lpt.steps(start, 1.0, at_caustic="continue", multistream=keys)
+    first, *_, last = lpt.steps(start, 1.0, at_caustic="continue", multistream=keys)
     forces, particles = last._step.run.levels[0], last._step.particles[0]
     tiled, size = forces.arranged(particles), forces.mesh.stencil.size
     in_blocks = migrate(particles, even_domains(world, box.ranks, GRID)).particles
-    window = np.prod(forces.mesh._window(tiled.domains).shape)
-    most = world.max([in_blocks.held, tiled.particles.held, window])
-    return most * world.size / [GRID**3, GRID**3, size**2]
+    # Less the stencil's own ghosts, which an even domain has too.
+    window = np.prod(
+        np.subtract(forces.mesh._window(tiled.domains).shape, [4, 3 + (box.ranks[1] > 1)])
+    )
+    most = world.max([in_blocks.held, tiled.particles.held, window]) * world.size
+    return *(most / [GRID**3, GRID**3, size**2]), first._step.phase.hand_over.window
 
 
 def balances(world):
@@ -77,7 +80,8 @@ def scaling(options):
         for (px, py), pairs in found[name]:
             ratios = "".join(f"{count / predicted:20.2f}" for count, predicted in pairs.values())
             yield f"{px:2} × {py:<2}{ratios}"
-    yield f"{'ranks':7}{'fullest block':>20}{'fullest domain':>20}{'largest window':>20}"
+    names = "fullest block", "fullest domain", "largest window", "planned"
+    yield f"{'ranks':7}" + "".join(f"{name:>20}" for name in names)
     for (px, py), ratios in found["balance"]:
         yield f"{px:2} × {py:<2}" + "".join(f"{ratio:20.2f}" for ratio in ratios)
 

@@ -66,14 +66,14 @@ def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World
         return replace(_of_series(config, inputs, settings, ranks, world), warnings=(*warnings,))
     sample = first_step_start(starts[0], particles=False)
     ample = replace(settings, memory=_AMPLE_BYTES)
-    plan = plan_hand_over(sample, ample, (box.size, box.grid))
+    plan = plan_hand_over(sample, ample, (box.size, box.grid, ranks))
     stretch = stretch_settings(settings, plan, feeds_mesh=not plan.served)
     stretch = replace(stretch, at_caustic="stop", multistream=Multistream())
     forecast = replace(_of_series(config, inputs, stretch, ranks, world), hand_over=plan)
     if plan.served == len(settings.outputs):
         return forecast
     footprint, cells = forecast.footprint, box.grid**3
-    peak = mesh_memory.peak_bytes(plan.choices, settings, box.grid) / cells
+    peak = mesh_memory.peak_bytes(plan.choices, settings, box.grid, plan.window) / cells
     stored = mesh_memory.checkpoint_bytes(plan.choices, settings.multistream) / cells
     footprint = Footprint(max(footprint.memory, peak), max(footprint.checkpoint, stored))
     a, k_max = settings.outputs[-1], plan.choices.k_max

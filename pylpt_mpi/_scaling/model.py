@@ -1,10 +1,11 @@
 """The busiest rank's messages, bytes and seconds, on any grid and ranks, from a run on one rank.
 
 That run counts its transforms. Geometry turns those into transposes and ghosts, and linear theory
-gives what depends on the flow: the reach of the regrid, and the particles' migration.
+gives what depends on the flow: the reach of the regrid, and the particles' migration and domains.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import fmean
@@ -13,6 +14,7 @@ import numpy as np
 
 from pylpt_mpi._analysis.windows import gaussian_window
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.mesh import linear_motion
 from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fft.transform import planes_in_a_batch
@@ -20,7 +22,6 @@ from pylpt_mpi._interpolation.gather import FIELDS
 from pylpt_mpi._parallel.ghost_cells import around_blocks, rounds, spans
 from pylpt_mpi._parallel.layout import misalignment, share
 from pylpt_mpi._parallel.network import Network
-from pylpt_mpi._scaling import linear_motion
 from pylpt_mpi._scaling.jobs import COSMOLOGY, ScalingJob, Timing
 
 Ranks = tuple[int, int]
@@ -77,8 +78,11 @@ class Model:
         size, points, steps = grid * self.job.spacing, self._stencil_grid(grid), len(self._growth)
         counts = self._transposes(grid, points, ranks)
         # Each step folds the density's ghost, and fills the potential's.
-        ghost = self.serial.stencil_width // 2
-        counts |= self._ghosts(points, ranks, [ghost, ghost], _SINGLE, times=2 * steps)
+        # A cut that has moved adds to one side's ghosts what it takes from the other's.
+        cells = linear_motion.farthest_cuts(self._power, size, ranks) * points / size
+        least = self.serial.stencil_width / 2
+        ghosts = [fmean(max(least, (least + d * x) / 2) for d in self._growth) for x in cells]
+        counts |= self._ghosts(points, ranks, ghosts, _SINGLE, times=2 * steps)
         count = math.prod(ranks)
         move = self._rms_displacement(grid) * (self._growth[1] - self._growth[0])
         leaving = [linear_motion.share_that_leaves(move, size / p) if p > 1 else 0 for p in ranks]
@@ -103,18 +107,18 @@ class Model:
         self,
         size: int,
         ranks: Ranks,
-        ghosts: list[int],
+        ghosts: Sequence[float],
         point_bytes: int,
         times: int = 1,
     ) -> dict[str, float]:
         """Along x for the block's own rows, and along y for all the window's planes."""
-        width, messages, sent = self.serial.stencil_width, 0, 0
+        width, messages, sent = self.serial.stencil_width, 0, 0.0
         own = [share(size, parts, 0).stop for parts in ranks]
-        low, high = spans(size, width, around_blocks(size, ranks[0], ghosts[0]))
+        low, high = spans(size, width, around_blocks(size, ranks[0], round(ghosts[0])))
         row_bytes, across = (size + width - 1) * point_bytes, (own[1], int(high[0] - low[0]))
         for parts, ghost, held, rows in zip(ranks, ghosts, own, across, strict=True):
             neighbours = min(2 * math.ceil(ghost * parts / size), parts - 1)
-            messages += len(rounds(rows, 2 * ghost, row_bytes)) * neighbours
+            messages += len(rounds(rows, round(2 * ghost), row_bytes)) * neighbours
             sent += min(2 * ghost, size - held) * rows * row_bytes
         return {"ghost_messages": times * messages, "ghost_bytes": times * sent}
 

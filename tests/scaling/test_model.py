@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from pylpt_mpi._control.mesh import linear_motion
 from pylpt_mpi._parallel.idle import on_first_ranks
 from pylpt_mpi._parallel.layout import misalignment, rank_grid, share
-from pylpt_mpi._scaling import linear_motion
 from pylpt_mpi._scaling.jobs import JOBS
 from pylpt_mpi._scaling.model import Model
 
@@ -14,6 +14,14 @@ from pylpt_mpi._scaling.model import Model
 def test_the_expected_maximum_of_normal_numbers(count):
     expected = np.random.default_rng(1).normal(size=(4000, count)).max(axis=1).mean()
     assert linear_motion.expected_maximum(count) == pytest.approx(expected, rel=0.06)
+
+
+def test_a_cut_follows_the_mean_displacement_of_its_plane():
+    """With only the longest waves, Ψ along an axis has the variance 2 P / (k² L³)."""
+    k = 2 * np.pi / 10.0
+    found = linear_motion.farthest_cuts(lambda q: 3.0 * (q < 1.1 * k), 10.0, (4, 1))
+    rms = np.sqrt(2 * 2 * 3.0 / k**2 / 10.0**3)
+    assert found == pytest.approx([linear_motion.expected_maximum(4) * rms, 0])
 
 
 @pytest.mark.parametrize("step", [0.05, 0.5, 5.0])
@@ -36,8 +44,8 @@ def test_misalignment_covers_every_edge(grid, size, parts):
 def test_the_counts_are_those_of_a_real_run(world, name):
     job, grid = JOBS[name], 32
     model = Model(job, on_first_ranks(world, 1, lambda alone: job.run(alone, grid)))
-    # The flow decides the regrid's reach and the migration, and one small box is no average.
-    of_the_flow = "ghost" if name == "series" else "exchange"
+    # The flow decides the reach, the domains and the migration. One small box is no average.
+    of_the_flow = "ghost", "exchange"
     for decomposition in ("slab", "pencil"):
         found = job.run(world, grid, decomposition).counts
         predicted = model.predict(grid, rank_grid(grid, world.size, decomposition)).counts

@@ -13,7 +13,7 @@ from typing import Self
 
 from pylpt_mpi._control.mesh.forecast import foreseen_error
 from pylpt_mpi._control.mesh.linear_bands import LinearBands, average_bands, linear_bands
-from pylpt_mpi._control.mesh.memory import peak_bytes
+from pylpt_mpi._control.mesh.memory import largest_window, peak_bytes
 from pylpt_mpi._control.mesh.missing_modes import missing_power
 from pylpt_mpi._control.multistream import MeshChoices, Multistream
 from pylpt_mpi._control.settings import Settings
@@ -42,8 +42,8 @@ _NEXT_K_RATIO = 0.97
 _ROUNDING = 1e-9
 
 
-#: The size and the grid of a box that a start is a small sample of.
-Sampled = tuple[float, int]
+#: The size, the grid and the ranks in x and y, of a box that a start is a small sample of.
+Sampled = tuple[float, int, tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -61,20 +61,22 @@ class MeshSizing:
     a_start: float
     bands: LinearBands
     is_growing_mode: bool
+    window: float
 
     @classmethod
     def of(
         cls, start: InitialFields, settings: Settings, a_start: float, box: Sampled | None = None
     ) -> Self:
         """For a start, or for a `box` that it is a small sample of. Collective."""
-        size, grid = box or (start.box.size, start.box.grid)
+        size, grid, ranks = box or (start.box.size, start.box.grid, start.box.ranks)
         a, cosmology = settings.outputs[-1], start.cosmology
         if grid != start.box.grid and (drawn := settings.drawn_from):
             growth = linear_growth(cosmology, a)[0]
             bands = average_bands(lambda k: growth**2 * drawn(k), size, grid)
         else:
             bands = linear_bands(start, a)
-        return cls(settings, cosmology, size, grid, a_start, bands, isinstance(start, GrowingMode))
+        is_growing_mode, window = isinstance(start, GrowingMode), largest_window(bands, size, ranks)
+        return cls(settings, cosmology, size, grid, a_start, bands, is_growing_mode, window)
 
     def choose(self, room: float) -> MeshChoices:
         """The choices that fit in `room` bytes on all ranks together, or else an `InputError`."""
@@ -143,7 +145,7 @@ class MeshSizing:
             k *= _NEXT_K_RATIO
 
     def _bytes(self, choices: MeshChoices) -> float:
-        return peak_bytes(choices, self.settings, self.grid)
+        return peak_bytes(choices, self.settings, self.grid, self.window)
 
     def _refusal(self, chosen: MeshChoices, room: float) -> str:
         lower = map(self._for, self._wavenumbers(chosen.k_max))

@@ -36,6 +36,8 @@ class HandOver:
     served: int
     choices: MeshChoices
     allows_aliases: bool
+    #: The most of the mesh that a rank may come to hold, over its block.
+    window: float = 1.0
 
 
 def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = None) -> HandOver:
@@ -45,7 +47,9 @@ def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = N
     no accurate fields near its caustic, however many orders are spent on them.
     """
     fields = start.fields
-    require_attainable(settings, *(box or (fields.box.size, fields.box.grid)), start.a_first)
+    require_attainable(
+        settings, *(box[:2] if box else (fields.box.size, fields.box.grid)), start.a_first
+    )
     foreseen = Foresight(fields, settings.outputs[-1])
     latest = foreseen.time(_AT_LAST_UNSMOOTHED_OUTPUT if start.reaches_nyquist else UNCERTAINTY)
     a, served = foreseen.time(_AT_HAND_OVER), sum(x <= latest for x in settings.outputs)
@@ -57,7 +61,7 @@ def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = N
     aliases *= (choices.k_max * sizing.size / (math.pi * sizing.grid)) ** 2
     share = _ALIAS_SHARE_IF_CHOSEN if settings.multistream.particles == "auto" else _ALIAS_SHARE
     allows_aliases = aliases <= share * settings.multistream.tolerance
-    return HandOver(a, served, choices, allows_aliases)
+    return HandOver(a, served, choices, allows_aliases, sizing.window)
 
 
 def stretch_settings(settings: Settings, plan: HandOver, *, feeds_mesh: bool) -> Settings:

@@ -1,6 +1,13 @@
 """The memory that a particle mesh needs, in bytes for all ranks together."""
 
+import math
+
+import numpy as np
+
+from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh.errors import COARSE_SHARE
+from pylpt_mpi._control.mesh.linear_bands import LinearBands
+from pylpt_mpi._control.mesh.linear_motion import farthest_cuts
 from pylpt_mpi._control.multistream import MeshChoices, Multistream
 from pylpt_mpi._control.series.memory import free_bytes
 from pylpt_mpi._control.settings import Settings
@@ -19,14 +26,27 @@ _SAMPLED, _SERIES = 48, 70
 _GRID_FIELDS, _SPECTRA = 140, 45
 #: Beyond this multiple of the force's cut k_c, where 0.6% of it is left, no mode is transformed.
 BAND = 1.5
+# One field differs from the next, and clusters move a cut further than linear theory does.
+_CUTS_OVER_LINEAR = 1.5
 
 
-def peak_bytes(choices: MeshChoices, settings: Settings, grid: int) -> float:
+def largest_window(bands: LinearBands, size: float, ranks: tuple[int, int]) -> float:
+    """The most of the mesh that a rank may hold, over its block. It must cover its domain too."""
+    volumes = 4 * math.pi * (bands.k * size / (2 * math.pi)) ** 2 / size**3
+
+    def power(k: Array) -> Array:
+        return np.asarray(np.interp(k, bands.k, bands.variance / volumes, right=0))
+
+    blocks = _CUTS_OVER_LINEAR * farthest_cuts(power, size, ranks) * ranks / size
+    return float(np.prod(np.minimum(1 + blocks, ranks)))
+
+
+def peak_bytes(choices: MeshChoices, settings: Settings, grid: int, window: float) -> float:
     """A step holds the particles that it began with, and those that it makes."""
     particles, cells = choices.particles**3, grid**3
     band = min(BAND * choices.particles, choices.mesh) ** 3
     held = _ROW * particles * _with_coarse_runs(settings.multistream)
-    stepping = 2 * held + _POINT * choices.mesh**3 + _BAND_POINT * band
+    stepping = 2 * held + _POINT * choices.mesh**3 * window + _BAND_POINT * band
     fields = _GRID_FIELDS if settings.wants_grid else _SPECTRA * settings.multistream.estimate_error
     writing = fields * cells + particles * max(
         _ROW * bool(fields),
