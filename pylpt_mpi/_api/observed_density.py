@@ -18,7 +18,7 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
-from pylpt_mpi._formats.density import is_snapshot, open_density
+from pylpt_mpi._formats.density import is_own_snapshot, open_density
 from pylpt_mpi._formats.native.snapshot import read_header, read_snapshot
 from pylpt_mpi._formats.nbody.files import read_parts
 from pylpt_mpi._formats.provenance import accuracy_in
@@ -61,7 +61,7 @@ def observed_density(
         stated = accuracy_in(read_parts(path, world)[0].stated)
         has_crossed = stated["multistream"] or stated.get("crossed_fraction")
         return replace(seen, multistream=True) if has_crossed else seen
-    if world.on_root(lambda: is_snapshot(path)):
+    if world.on_root(lambda: is_own_snapshot(path)):
         header = world.on_root(lambda: read_header(path))
         state = read_snapshot(path, world, particles=False)
         return of_snapshot(path, state, header.has_particles)

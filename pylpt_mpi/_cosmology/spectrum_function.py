@@ -29,7 +29,7 @@ _BISECTIONS = 52  # to the last bit of ln k
 # A tail below this share of the power at the anchor is a guard against underflow.
 _NEGLIGIBLE_FLOOR = 1e-15
 
-Shape = Callable[[Array], Array]
+PowerShape = Callable[[Array], Array]
 
 
 def function_spectrum(
@@ -54,7 +54,7 @@ def function_spectrum(
     return replace(spectrum, is_table=False)
 
 
-def _limits(function: Shape) -> tuple[float, float]:
+def _limits(function: PowerShape) -> tuple[float, float]:
     """The range of k in which a function answers. It may reach 0 and infinity."""
 
     def value(k: float) -> float:
@@ -105,7 +105,7 @@ def _last(holds: Callable[[float], bool], inside: float, outside: float) -> floa
     return inside
 
 
-def _answers_all_over(shape: Shape) -> bool:
+def _answers_all_over(shape: PowerShape) -> bool:
     try:
         shape(np.geomspace(*WIDEST_RANGE, 10_000))
     except InputError:

@@ -36,7 +36,7 @@ class StoredDensity:
     warnings: tuple[str, ...]
 
 
-def is_snapshot(path: Path) -> bool:
+def is_own_snapshot(path: Path) -> bool:
     """Whether this program wrote the file as one. For one process."""
     with open_hdf5(path) as file:
         return "format_version" in file.attrs and str(file.attrs.get("program")) == PROGRAM

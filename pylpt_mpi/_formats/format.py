@@ -81,7 +81,7 @@ class Format:
     def paths(self, path: Path, files: int, has_gas: bool = False) -> list[Path]:
         """All that `write` makes of this path."""
         if self.splits:
-            return numbered(path, self.suffixes[0], files)
+            return numbered_paths(path, self.suffixes[0], files)
         others = [path.with_suffix(suffix) for suffix in self.suffixes[1:]]
         members = self.members + self.gas_members * has_gas
         return [path / name for name in members] or [path, *others]
@@ -95,7 +95,7 @@ class Format:
         self.write(path, state, configuration=configuration, **options, **split)
 
 
-def numbered(path: Path, suffix: str, files: int) -> list[Path]:
+def numbered_paths(path: Path, suffix: str, files: int) -> list[Path]:
     """As Gadget names the parts of a snapshot: the number stands before the suffix."""
     stem = path.name.removesuffix(suffix)
     return [path.with_name(f"{stem}.{n}{suffix}") for n in range(files)] if files > 1 else [path]

@@ -9,7 +9,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._interpolation.gather import Samples
 from pylpt_mpi._interpolation.stencil import Stencil
-from pylpt_mpi._parallel.ghost_cells import Window, around_blocks
+from pylpt_mpi._parallel.ghost_cells import GhostWindow, around_blocks
 from pylpt_mpi._parallel.layout import misalignment, owners
 from pylpt_mpi._parallel.thread_pool import chunks
 
@@ -40,7 +40,7 @@ class SampleWindow:
             for far, n in zip(reach, box.ranks, strict=True)
         ]
         needed = [around_blocks(size, n, each) for n, each in zip(box.ranks, ghosts, strict=True)]
-        self._window = Window((self.transform.column, self.transform.row), size, width, needed)
+        self._window = GhostWindow((self.transform.column, self.transform.row), size, width, needed)
         #: Along x and y, with the ghosts; and where this rank's own points are in that.
         self.shape, self.own = self._window.shape, self._window.own
 

@@ -23,10 +23,12 @@ FrameShiftKind = Literal["momentum", "geodesic", "off"]
 #: From a to [Δx or Δx', axis], in Mpc/h. Collective.
 FrameShift = Callable[[float], Array]
 #: From a and a row to the modes of Ψ, Ψ' or 𝒯Ψ, however the series is summed. Collective.
-Modes = Callable[[float, int], Array]
+ModesAtTime = Callable[[float, int], Array]
 
 
-def frame_shift(series: Series, modes: Modes, kind: FrameShiftKind, a_end: float) -> FrameShift:
+def frame_shift(
+    series: Series, modes: ModesAtTime, kind: FrameShiftKind, a_end: float
+) -> FrameShift:
     """The shift at any time up to `a_end`. The growing mode needs none. Collective."""
     start = series.start
     if kind == "off" or isinstance(start, GrowingMode):
@@ -36,7 +38,7 @@ def frame_shift(series: Series, modes: Modes, kind: FrameShiftKind, a_end: float
     return momentum_shift(start, modes, series.timeline)
 
 
-def momentum_shift(start: Fluid, modes: Modes, timeline: Timeline) -> FrameShift:
+def momentum_shift(start: Fluid, modes: ModesAtTime, timeline: Timeline) -> FrameShift:
     """The shift that keeps the box's momentum decaying as 1/a, to round-off at any order.
 
     With the momentum P = ⟨(1 + δ0) u0⟩, and its decay d = a0² H0 / (a² H),
@@ -55,7 +57,7 @@ def momentum_shift(start: Fluid, modes: Modes, timeline: Timeline) -> FrameShift
     return shift
 
 
-def geodesic_shift(start: Fluid, modes: Modes, a_end: float) -> FrameShift:
+def geodesic_shift(start: Fluid, modes: ModesAtTime, a_end: float) -> FrameShift:
     """The paper's shift, 𝒯Δx = -⟨J 𝒯Ψ⟩: gravity has no mean over the Eulerian volume."""
     box, timeline = start.box, Timeline(start.cosmology, start.a, a_end)
 

@@ -28,7 +28,7 @@ from pylpt_mpi._particles.patches import (
     LOCATED,
     SIDE,
     Located,
-    locate,
+    first_tap,
     taps,
 )
 from pylpt_mpi._particles.spreading import Mesh
@@ -99,7 +99,7 @@ def _gather(
     row = potential.shape[2]
     total_mass = net_x = net_y = net_z = 0.0
     for p in range(start, stop):
-        first, u, v, w = locate(located, p, potential)
+        first, u, v, w = first_tap(located, p, potential)
         x, slope_x = taps(polynomials, 4, ALONG_X, u)
         y, slope_y = taps(polynomials, 4, ALONG_Y, v)
         z, slope_z = taps(polynomials, 4, ALONG_Z, w)

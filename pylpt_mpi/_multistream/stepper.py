@@ -14,7 +14,7 @@ import numpy as np
 
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._control.mesh import advice as mesh_advice
+from pylpt_mpi._control.mesh import advice
 from pylpt_mpi._control.mesh.choices import cut_of
 from pylpt_mpi._control.mesh.errors import Comparison, measured_errors
 from pylpt_mpi._control.mesh.linear_bands import LinearBands, is_plane
@@ -162,12 +162,12 @@ class MeshStep:
         if state is None:
             return []
         a, choices, tolerance = state.a, self.run.choices, self.settings.multistream.tolerance
-        warnings = mesh_advice.about_missing_power(
+        warnings = advice.about_missing_power(
             self.settings, self.run.cosmology, *self._box, a, choices.k_max
         )
         if state.trusted_k and (trusted := state.trusted_k["delta"]) < choices.k_max:
             errors = measured_errors(self.comparison(a)).worst(choices.k_max)
-            warnings.append(mesh_advice.about_trust(a, trusted, choices, tolerance, errors))
+            warnings.append(advice.about_trust(a, trusted, choices, tolerance, errors))
         return warnings
 
     def comparison(self, a: float, own: MultistreamFields | None = None) -> Comparison:

@@ -34,7 +34,7 @@ class _Axis(NamedTuple):
     copies: _Route  # this rank's ghosts
 
 
-class Window:
+class GhostWindow:
     """The points of a grid of `period`³ that this rank sees, for a stencil of so many points.
 
     The `groups` of ranks share the grid in x and in y, and each rank has whole rows in z. An array

@@ -90,7 +90,7 @@ def _shapes(grid: int, ranks: int, decomposition: Decomposition) -> list[tuple[i
 
 
 def _cost(grid: int, px: int, py: int) -> float:
-    """The largest block's work, with an allowance for its ghost."""
+    """The largest block's work, with an allowance for its ghost cells."""
     thickness = math.ceil(grid / px) + 1
     if py == 1:
         return thickness * grid

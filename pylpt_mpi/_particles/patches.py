@@ -20,7 +20,7 @@ ALONG_X, ALONG_Y, ALONG_Z, ROWS = 0, 1, 3, 5
 #: The lattice's period; cells in a spacing; cells in the period; and in x, y and z, the cell whose
 #: stencil starts at the window's first point.
 Frame = tuple[int, float, int, int, int, int]
-#: What a kernel needs to `locate` particles: their sites, their displacements, and a `Frame`.
+#: What a kernel needs to find particles: their sites, their displacements, and a `Frame`.
 Located = tuple[Array, Array, Frame]
 LOCATED = "Tuple((u2[:, ::1], f4[:, ::1], Tuple((i8, f8, i8, i8, i8, i8))))"
 
@@ -34,7 +34,7 @@ def patch_polynomials(polynomials: Array) -> Array:
 
 
 @inlined
-def locate(located: Located, p: int, grid: Array) -> tuple[int, float, float, float]:
+def first_tap(located: Located, p: int, grid: Array) -> tuple[int, float, float, float]:
     """The flat index in `grid` of particle p's first tap, and its three offsets from -1 to 1."""
     site, displacement, frame = located
     at = np.uint64(p)  # a signed index would be tested for counting from the end

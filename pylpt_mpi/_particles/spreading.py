@@ -17,7 +17,7 @@ from pylpt_mpi._fft.lengths import fast_length
 from pylpt_mpi._fft.transform import Component
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._interpolation.stencil import Stencil, flat_stencil
-from pylpt_mpi._parallel.ghost_cells import Window
+from pylpt_mpi._parallel.ghost_cells import GhostWindow
 from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.domains import Domains, balanced_domains, even_domains
 from pylpt_mpi._particles.migration import Tiled, migrate
@@ -123,17 +123,17 @@ class Mesh:
             plane *= across / along
         return modes
 
-    def _window(self, domains: Domains) -> Window:
+    def _window(self, domains: Domains) -> GhostWindow:
         size, half = self.stencil.size, self.stencil.width // 2
         cuts = domains.x_cuts, domains.y_cuts[self._transform.column.rank]
         cells = [(x * (size / domains.period)).astype(int) for x in cuts]
         needed = [(x[:-1] - half + 1, x[1:] + half + 1) for x in cells]
-        return Window((self._transform.column, self._transform.row), size, 2 * half, needed)
+        return GhostWindow((self._transform.column, self._transform.row), size, 2 * half, needed)
 
-    def _new_grid(self, window: Window) -> Array:
+    def _new_grid(self, window: GhostWindow) -> Array:
         return np.zeros((*window.shape, self.stencil.size + self.stencil.width - 1), self._real)
 
-    def _located(self, tiled: Tiled, window: Window) -> Located:
+    def _located(self, tiled: Tiled, window: GhostWindow) -> Located:
         size, period = self.stencil.size, tiled.domains.period
         x, y, z = (origin + self.stencil.width // 2 - 1 for origin in (*window.origin, 0))
         frame = period, size / period, size, x, y, z

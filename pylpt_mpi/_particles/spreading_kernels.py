@@ -14,7 +14,7 @@ from pylpt_mpi._particles.patches import (
     LOCATED,
     SIDE,
     Located,
-    locate,
+    first_tap,
     taps,
 )
 
@@ -34,7 +34,7 @@ def add_patches(
     """In single precision, with a cubic stencil of 4 points or any stencil of 8."""
     row, powers = grid.shape[2], len(polynomials)
     for p in range(rows[0], rows[1]):
-        first, u, v, w = locate(located, p, grid)
+        first, u, v, w = first_tap(located, p, grid)
         # With constant counts, the loops unroll.
         if width == SIDE:
             x = weights[p] * taps(polynomials, 4, ALONG_X, u)[0]
@@ -72,7 +72,7 @@ def add_rows(
     """In double precision, with a stencil whose `width` must be 8."""
     row, plane = grid.shape[2], grid.shape[1] * grid.shape[2]
     for p in range(rows[0], rows[1]):
-        first, u, v, w = locate(located, p, grid)
+        first, u, v, w = first_tap(located, p, grid)
         x = y = z = load(polynomials, 0)
         for power in range(1, len(polynomials)):
             term = load(polynomials, power * WIDE)

@@ -14,7 +14,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats import particle_rows as particles
+from pylpt_mpi._formats import particle_rows
 from pylpt_mpi._formats.hdf5 import open_hdf5
 from pylpt_mpi._formats.native.snapshot import read_header
 from pylpt_mpi._formats.native.summary import OutputRecord, Summary
@@ -58,7 +58,7 @@ def open_source(directory: Path, output: OutputRecord, summary: Summary) -> Iter
         raise InputError("It has no HDF5 file.")
     path = min(paths, key=lambda path: (not path.is_file(), path.suffix != ".h5"))
     with open_hdf5(path) as file:
-        listed = particles.GROUP in file
+        listed = particle_rows.GROUP in file
         yield _particle_list(file, path, summary) if listed else _snapshot(file, path)
 
 
@@ -91,7 +91,7 @@ def _snapshot(file: h5py.File, path: Path) -> OutputFile:
 
 def _particle_list(file: h5py.File, path: Path, summary: Summary) -> OutputFile:
     """A file for Gadget or SWIFT, whose rows are in the order of the grid."""
-    header, table = file["Header"].attrs, file[particles.GROUP]
+    header, table = file["Header"].attrs, file[particle_rows.GROUP]
     if "cosmology" not in summary.configuration:  # Gadget's header has no room for w
         raise InputError("summary.json lacks the cosmology, which its file does not hold.")
     load = summary.configuration.get("particles", {})

@@ -94,7 +94,7 @@ def _particle_mesh(start: Start, box: PeriodicBox) -> Timing:
 class ScalingJob:
     """A random field with cells of `spacing`, under this `smoothing` (both in Mpc/h).
 
-    A rank needs up to `bytes_a_cell` for its block, and for a ghost that is `ghost` cells wide.
+    A rank needs up to `bytes_a_cell` for its block, and for `ghost` layers of ghost cells.
     """
 
     title: str

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pylpt_mpi import InputError
-from pylpt_mpi._parallel.ghost_cells import Window
+from pylpt_mpi._parallel.ghost_cells import GhostWindow
 from pylpt_mpi._parallel.layout import edges, owners, rank_grid, share
 
 
@@ -46,7 +46,7 @@ def test_any_window_is_filled_with_the_periodic_field(world, decomposition, peri
             (edges(period, n)[:-1] + by[0, :n] - reach, edges(period, n)[1:] + by[1, :n] + reach)
             for n, by in zip(ranks, (moves[0], moves[1 + groups[0].rank]), strict=True)
         ]
-        window = Window(groups, period, stencil, needed)
+        window = GhostWindow(groups, period, stencil, needed)
         origin, shape = (*window.origin, 0), (*window.shape, period + stencil - 1)
         points = np.ix_(*((x + np.arange(n)) % period for x, n in zip(origin, shape, strict=True)))
         for group, (low, high), first, extent in zip(groups, needed, origin, shape, strict=False):

@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 
 from pylpt_mpi._cosmology.background import dark_energy_today
-from pylpt_mpi._formats import particle_rows as particles
-from pylpt_mpi._formats.format import Format, numbered
+from pylpt_mpi._formats import particle_rows
+from pylpt_mpi._formats.format import Format, numbered_paths
 from pylpt_mpi._formats.hdf5 import write_hdf5
 from pylpt_mpi._formats.initial_conditions import yt_header
 from pylpt_mpi._formats.initial_conditions.gadget_parameters import (
@@ -65,21 +65,21 @@ def write_gadget(
         )
         yt_header.choose_reader(file)
         file.create_group(PROGRAM).attrs.update(particle_provenance(state, configuration))
-        for name in particles.datasets(table):
+        for name in particle_rows.datasets(table):
             scalings = map(float, _SCALINGS[name.partition("/")[2]])
             file[name].attrs.update(zip(_SCALING_NAMES, scalings, strict=True))
 
-    paths = numbered(Path(path), SUFFIX, files)
+    paths = numbered_paths(Path(path), SUFFIX, files)
     for n, own in enumerate(paths):
-        table = particles.particle_table(state, convention(state), single_precision, n, files)
-        write_hdf5(own, state.box.world, particles.datasets(table), partial(describe, table))
+        table = particle_rows.particle_table(state, convention(state), single_precision, n, files)
+        write_hdf5(own, state.box.world, particle_rows.datasets(table), partial(describe, table))
     return paths
 
 
 def header(state: State, table: Datasets, single_precision: bool, files: int) -> dict[str, Any]:
     """The attributes of /Header, for the file that holds this table."""
     return {
-        **particles.counts_header(state, table),
+        **particle_rows.counts_header(state, table),
         **{f"Flag_{name}": np.int32(0) for name in _FLAGS},
         "Flag_DoublePrecision": np.int32(not single_precision),
         "NumFilesPerSnapshot": np.int32(files),
@@ -92,6 +92,6 @@ def header(state: State, table: Datasets, single_precision: bool, files: int) ->
 
 
 FORMAT = Format(
-    "gadget", ("gadget",), (SUFFIX,), write_gadget, particles.table_bytes,
+    "gadget", ("gadget",), (SUFFIX,), write_gadget, particle_rows.table_bytes,
     check=gadget_warnings, parameters=gadget_parameters, parameters_suffix=".param", splits=True,
 )  # fmt: skip

@@ -13,9 +13,9 @@ import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats import particle_rows as particles
+from pylpt_mpi._formats import particle_rows
 from pylpt_mpi._formats.distributed import Rows
-from pylpt_mpi._formats.format import Contents, Format, numbered
+from pylpt_mpi._formats.format import Contents, Format, numbered_paths
 from pylpt_mpi._formats.initial_conditions import gadget
 from pylpt_mpi._formats.initial_conditions.gadget_parameters import (
     gadget_parameters,
@@ -49,9 +49,9 @@ def write_gadget_binary(
 
     The format has no room for the configuration, and only single precision.
     """
-    world, paths = state.box.world, numbered(Path(path), "", files)
+    world, paths = state.box.world, numbered_paths(Path(path), "", files)
     for file, own in enumerate(paths):
-        table = particles.particle_table(state, gadget.convention(state), True, file, files)
+        table = particle_rows.particle_table(state, gadget.convention(state), True, file, files)
         blocks = [[x[name] for x in table.values() if name in x] for name in _BLOCKS]
         blocks = [block for block in blocks if block]
         size = sum(HEADER.itemsize if x is None else _bytes(x) for x in (None, *blocks))
@@ -103,7 +103,7 @@ def _check(cosmology: Cosmology, contents: Contents) -> list[str]:
 
 
 def _size(contents: Contents) -> int:
-    return particles.table_bytes(replace(contents, single_precision=True))
+    return particle_rows.table_bytes(replace(contents, single_precision=True))
 
 
 FORMAT = Format(

@@ -16,7 +16,7 @@ from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
     YOURS,
-    Values,
+    ParameterValues,
     about_merging,
     comment,
     readable_name,
@@ -42,7 +42,7 @@ _MOST_PARTICLES = 2**31 - 1
 # By so much the particles' Ω may differ from Omega0.
 _MASS_TOLERANCE = 0.01
 
-_USUAL: dict[str, Values] = {
+_USUAL: dict[str, ParameterValues] = {
     f"{YOURS}: the accuracy of the forces, and the division among ranks.": {
         "TypeOfOpeningCriterion": 1,
         "ErrTolTheta": 0.5,
@@ -93,7 +93,10 @@ def gadget_parameters(
     name, remark = readable_name(path, suffix, f"ics{suffix}")
     added = ".0, .1 and so on" * (contents.files > 1), suffix
     remark += f" Gadget adds {' and '.join(filter(None, added))} itself." * any(added)
-    source: Values = {"InitCondFile": name.removesuffix(suffix), "ICFormat": 1 if is_binary else 3}
+    source: ParameterValues = {
+        "InitCondFile": name.removesuffix(suffix),
+        "ICFormat": 1 if is_binary else 3,
+    }
     lines = comment(
         *([] if is_whole else about_merging(path, ".param")),
         *_about_build(contents, is_binary, is_whole),
@@ -129,7 +132,7 @@ def _about_build(contents: Contents, is_binary: bool, is_whole: bool) -> list[st
     ]
 
 
-def _fixed(state: State) -> dict[str, Values]:
+def _fixed(state: State) -> dict[str, ParameterValues]:
     cosmology = state.cosmology
     return {
         "The start and the background. These must agree with the particles.": {
@@ -151,7 +154,7 @@ def _fixed(state: State) -> dict[str, Values]:
     }
 
 
-def _end_and_outputs(state: State, contents: Contents) -> dict[str, Values]:
+def _end_and_outputs(state: State, contents: Contents) -> dict[str, ParameterValues]:
     return {
         f"{YOURS}: the end and the steps.": {
             "TimeMax": suggested.end_of_run(state.cosmology, state.a),
@@ -174,7 +177,7 @@ def _end_and_outputs(state: State, contents: Contents) -> dict[str, Values]:
     }
 
 
-def _softening(state: State, contents: Contents) -> dict[str, Values]:
+def _softening(state: State, contents: Contents) -> dict[str, ParameterValues]:
     length = suggested.softening(state.box.size, contents.particles.count)
     return {
         f"{YOURS}: the softening. With NSOFTCLASSES=1, keep only the lengths of class 0.": {

@@ -7,7 +7,7 @@ from pathlib import Path
 from pylpt_mpi._formats.format import WHOLE
 
 #: Parameters, by their names.
-Values = dict[str, float | str]
+ParameterValues = dict[str, float | str]
 
 #: Marks the values that do not follow from the particles.
 YOURS = "Yours to change"

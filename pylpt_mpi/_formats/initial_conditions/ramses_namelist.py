@@ -8,7 +8,7 @@ from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
     YOURS,
-    Values,
+    ParameterValues,
     about_merging,
     comment,
     readable_name,
@@ -67,19 +67,19 @@ def ramses_namelist(path: Path, state: State, contents: Contents, is_whole: bool
 
 def _groups(
     name: str, state: State, contents: Contents, is_whole: bool
-) -> dict[str, tuple[str, Values]]:
+) -> dict[str, tuple[str, ParameterValues]]:
     """Each group's comment and values."""
     load, baryons = contents.particles, state.cosmology.omega_b
     level = (cells_a_side(contents) - 1).bit_length()
     finest = min(level + _REFINEMENTS, _FINEST_LEVEL)
-    run: Values = {
+    run: ParameterValues = {
         **dict.fromkeys(("cosmo", "pic", "poisson"), ".true."),
         "hydro": ".true." if load.has_gas else ".false.",
     }
-    source: Values = {"filetype": "'grafic'", "initfile(1)": f"'{name}'"}
+    source: ParameterValues = {"filetype": "'grafic'", "initfile(1)": f"'{name}'"}
     if baryons and (load.has_gas or is_whole):
         source["omega_b"] = baryons
-    box: Values = {"levelmin": level, "levelmax": finest}
+    box: ParameterValues = {"levelmin": level, "levelmax": finest}
     yours = "the finest level"
     if is_whole:
         run["nremap"] = 10
@@ -99,7 +99,7 @@ def _groups(
     }
 
 
-def _to_change(state: State, levels: int) -> dict[str, tuple[str, Values]]:
+def _to_change(state: State, levels: int) -> dict[str, tuple[str, ParameterValues]]:
     times = _snapshot_times(state)
     return {
         "OUTPUT_PARAMS": (

@@ -18,7 +18,7 @@ from pylpt_mpi._cosmology.background import (
     neutrinos_today,
 )
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats import particle_rows as particles
+from pylpt_mpi._formats import particle_rows
 from pylpt_mpi._formats.format import Contents, Format
 from pylpt_mpi._formats.hdf5 import write_hdf5
 from pylpt_mpi._formats.initial_conditions import yt_header
@@ -56,8 +56,8 @@ def write_swift(
 ) -> list[Path]:
     """Write the state's dark matter and gas; return the file's path. Collective."""
     h = state.cosmology.h or 1.0
-    convention = particles.Convention(1 / h, 1.0, 1 / h, lists_equal_masses=True)
-    table = particles.particle_table(state, convention, single_precision)
+    convention = particle_rows.Convention(1 / h, 1.0, 1 / h, lists_equal_masses=True)
+    table = particle_rows.particle_table(state, convention, single_precision)
     groups: dict[str, Mapping[str, ArrayLike]] = {
         "Header": _header(state, table, convention.length * state.box.size),
         "Units": _UNITS,
@@ -77,11 +77,11 @@ def write_swift(
         file["Parameters"].attrs["BoxSize"] = convention.length * state.box.size
         yt_header.choose_reader(file)
         file.create_group(PROGRAM).attrs.update(particle_provenance(state, configuration))
-        for name in particles.datasets(table):
+        for name in particle_rows.datasets(table):
             powers = _EXPONENTS[name.partition("/")[2]]
             _set_as_arrays(file[name], {f"{x} exponent": float(powers.get(x, 0)) for x in _BASES})
 
-    write_hdf5(Path(path), state.box.world, particles.datasets(table), describe)
+    write_hdf5(Path(path), state.box.world, particle_rows.datasets(table), describe)
     return [Path(path)]
 
 
@@ -94,9 +94,9 @@ def _epoch(a: float) -> dict[str, float]:
     return {"Scale-factor": float(a), "Redshift": 1 / a - 1}
 
 
-def _header(state: State, table: particles.Datasets, box: float) -> dict[str, ArrayLike]:
+def _header(state: State, table: particle_rows.Datasets, box: float) -> dict[str, ArrayLike]:
     return {
-        **particles.counts_header(state, table),
+        **particle_rows.counts_header(state, table),
         **_epoch(state.a),
         "Time": float(state.a),
         "BoxSize": np.full(3, box),
@@ -117,6 +117,6 @@ def _cosmology(cosmology: Cosmology, h: float, a: float) -> dict[str, ArrayLike]
 
 FORMAT = Format(
     "swift", ("swift",), (".hdf5",), write_swift,
-    size=partial(particles.table_bytes, lists_equal_masses=True),
+    size=partial(particle_rows.table_bytes, lists_equal_masses=True),
     check=_check, parameters=swift_parameters, parameters_suffix=".yml",
 )  # fmt: skip

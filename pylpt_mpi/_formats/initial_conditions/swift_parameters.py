@@ -11,7 +11,7 @@ from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
     YOURS,
-    Values,
+    ParameterValues,
     about_merging,
     comment,
     readable_name,
@@ -67,9 +67,9 @@ def background(cosmology: Cosmology) -> dict[str, float]:
     }
 
 
-def _fixed(name: str, state: State, has_gas: bool) -> dict[str, Values]:
+def _fixed(name: str, state: State, has_gas: bool) -> dict[str, ParameterValues]:
     cosmology = state.cosmology
-    sections: dict[str, Values] = {
+    sections: dict[str, ParameterValues] = {
         "InternalUnitSystem": {
             "UnitMass_in_cgs": MASS_UNIT,
             "UnitLength_in_cgs": MEGAPARSEC,
@@ -99,7 +99,7 @@ def _fixed(name: str, state: State, has_gas: bool) -> dict[str, Values]:
     return sections
 
 
-def _softening(state: State, contents: Contents) -> Values:
+def _softening(state: State, contents: Contents) -> ParameterValues:
     load = contents.particles
     length = suggested.softening(state.box.size, load.count) / (state.cosmology.h or 1.0)
     return {
@@ -109,9 +109,9 @@ def _softening(state: State, contents: Contents) -> Values:
     }
 
 
-def _to_change(state: State, contents: Contents) -> dict[str, Values]:
+def _to_change(state: State, contents: Contents) -> dict[str, ParameterValues]:
     cosmology, load = state.cosmology, contents.particles
-    sections: dict[str, Values] = {
+    sections: dict[str, ParameterValues] = {
         "Cosmology": {"a_end": suggested.end_of_run(cosmology, state.a)},
         "TimeIntegration": {"dt_min": 1e-10, "dt_max": suggested.longest_step(cosmology, state.a)},
         "Gravity": {

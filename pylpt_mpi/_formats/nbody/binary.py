@@ -18,7 +18,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.nbody.binary_header import HEADER_SIZES, parse_header, possible_counts
-from pylpt_mpi._formats.nbody.part import Column, Stored, Subfile
+from pylpt_mpi._formats.nbody.part import RowReader, StoredType, Subfile
 from pylpt_mpi._formats.nbody.records import MARKERS, Record, content, records
 from pylpt_mpi._parallel.layout import length
 
@@ -67,7 +67,9 @@ def binary_part(path: Path, only_positions: bool = False) -> Subfile:
         _columns(path, "VEL", blocks.get("VEL"), order, counts),
         _columns(path, "MASS", blocks.get("MASS"), order, listed),
     )
-    types = {n: Stored(x, *(each.get(n) for each in columns)) for n, x in enumerate(counts) if x}
+    types = {
+        n: StoredType(x, *(each.get(n) for each in columns)) for n, x in enumerate(counts) if x
+    }
     return Subfile(path, stated, types, is_format_1=not is_labelled)
 
 
@@ -134,7 +136,7 @@ def _width(block: Record, numbers: int) -> int | None:
 
 def _columns(
     path: Path, name: str, block: Record | None, order: str, counts: list[int]
-) -> dict[int, Column]:
+) -> dict[int, RowReader]:
     """Each type's part of a block, whose size shows its precision."""
     if block is None or not any(counts):
         return {}

@@ -13,7 +13,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.hdf5 import open_hdf5
 from pylpt_mpi._formats.hdf5_filters import filters_of, require_filters
 from pylpt_mpi._formats.nbody.names import with_usual_names
-from pylpt_mpi._formats.nbody.part import Column, Stored, Subfile
+from pylpt_mpi._formats.nbody.part import RowReader, StoredType, Subfile
 from pylpt_mpi._formats.provenance import PROGRAM
 
 # Where two groups have the same attribute, the later one's holds.
@@ -54,9 +54,9 @@ def hdf5_part(path: Path) -> Subfile:
         return Subfile(path, with_usual_names(stated), types)
 
 
-def _stored(path: Path, place: str, group: h5py.Group, stated: dict[str, Any]) -> Stored | None:
+def _stored(path: Path, place: str, group: h5py.Group, stated: dict[str, Any]) -> StoredType | None:
     count = 0
-    columns: list[Column | None] = []
+    columns: list[RowReader | None] = []
     for row, names in _COLUMNS:
         if (name := next((x for x in names if x in group), None)) is None:
             columns.append(None)
@@ -72,7 +72,7 @@ def _stored(path: Path, place: str, group: h5py.Group, stated: dict[str, Any]) -
         usual = name if is_integer else names[0]
         stated |= {f"{usual}/{key}": x for key, x in with_usual_names(dataset.attrs).items()}
         columns.append(partial(_rows, path, f"{place}/{name}", _filters(path, dataset)))
-    return Stored(count, *columns) if count else None
+    return StoredType(count, *columns) if count else None
 
 
 def _linked(path: Path, group: h5py.Group, name: str) -> Any:

@@ -15,7 +15,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 
 #: Gives some rows of a block or a dataset, as the file has them.
-Column = Callable[[slice], Array]
+RowReader = Callable[[slice], Array]
 #: A part's name: the snapshot's, its number, and a suffix.
 NUMBERED = re.compile(r"(.*)\.(\d+)(\.hdf5|\.h5|)")
 #: The codes' constants, and numbers typed into parameter files, differ by less than this.
@@ -28,13 +28,13 @@ SWIFT_LENGTH = "Unit length in cgs (U_L)"
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredType:
     """The particles of one type. A column that the file lacks is None."""
 
     count: int
-    positions: Column | None
-    velocities: Column | None
-    masses: Column | None
+    positions: RowReader | None
+    velocities: RowReader | None
+    masses: RowReader | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Subfile:
 
     path: Path
     stated: Mapping[str, Any]
-    types: Mapping[int, Stored]
+    types: Mapping[int, StoredType]
     is_format_1: bool = False
 
     @property

@@ -14,7 +14,7 @@ from pylpt_mpi._formats.nbody.box import settle_box
 from pylpt_mpi._formats.nbody.extent import sample_positions
 from pylpt_mpi._formats.nbody.files import read_part, read_parts
 from pylpt_mpi._formats.nbody.parameters import with_parameter_file
-from pylpt_mpi._formats.nbody.part import Column, Subfile
+from pylpt_mpi._formats.nbody.part import RowReader, Subfile
 from pylpt_mpi._formats.nbody.units import require_cosmological_cube
 from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in
 from pylpt_mpi._parallel.layout import length, share
@@ -138,7 +138,7 @@ def _by_axis(values: Array, unit: float) -> Array:
     return result
 
 
-def _require(part: Subfile, n: int, column: Column | None, name: str) -> Column:
+def _require(part: Subfile, n: int, column: RowReader | None, name: str) -> RowReader:
     if column is None:
         cause = "gives them an unknown name" if part.is_hdf5 else "is truncated"
         raise InputError(f"{part.path} has no {name} for type {n}: it omits them, or {cause}.")
