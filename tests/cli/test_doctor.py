@@ -15,12 +15,12 @@ def findings(output):
     return {name: word == "ok" for word, name in re.findall(r"^(ok|FAULT) +(\w+)", output, re.M)}
 
 
-def test_on_three_ranks(tmp_path):
-    result = run_program("doctor", ranks=3, cwd=tmp_path, timeout=300)
+def test_on_two_ranks(tmp_path):
+    result = run_program("doctor", ranks=2, cwd=tmp_path, timeout=300)
     assert result.returncode == 0, result.stdout + result.stderr
     subjects = ("program", "MPI", "ranks", "transform", "write", "kernels", "CAMB")
     assert findings(result.stdout) == dict.fromkeys(subjects, True)
-    assert result.stdout.count("3 ranks") == 1 and "MPI-IO" in result.stdout
+    assert result.stdout.count("2 ranks ×") == 1 and "MPI-IO" in result.stdout
     sources = Path(pylpt_mpi.__file__).parent.rglob("*.py")
     declared = sum(path.read_text().count("\n@kernel(") for path in sources)
     assert int(re.search(r"(\d+) kernels", result.stdout)[1]) >= declared > 0
