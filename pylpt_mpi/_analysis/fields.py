@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pylpt_mpi._analysis.line_of_sight import RedshiftSpace, checked_redshift_space
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._analysis.redshift_space import redshift_space_density
 from pylpt_mpi._analysis.windows import Window, smoothed
@@ -19,7 +20,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.calculus import curl, divergence
+from pylpt_mpi._fields.calculus import curl_component, divergence
 from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._state.state import State
 
@@ -32,7 +33,8 @@ NO_REDSHIFT_SPACE = (
 class Fields(ABC):
     """This rank's modes of each field, made when first asked for, which is collective.
 
-    Velocities are in km/s. `remarks` are ASCII sentences on where the fields came from.
+    They are kept, so that several statistics can share them: change none in place. Velocities
+    are in km/s. `remarks` are ASCII sentences on where the fields came from.
     """
 
     shot_noise: float = 0.0
@@ -50,6 +52,7 @@ class Fields(ABC):
 
     def __init__(self, box: PeriodicBox, cosmology: Cosmology, a: float) -> None:
         self.box, self.cosmology, self.a = box, cosmology, a
+        self._omega: dict[int, Array] = {}
 
     @cached_property
     @abstractmethod
@@ -67,16 +70,36 @@ class Fields(ABC):
     def redshift_space(self) -> Array:
         """The density contrast of x + ẑ v_z / aH."""
 
+    @cached_property
+    def in_redshift_space(self) -> RedshiftSpace:
+        """`redshift_space`, with the warnings that any statistic of it must carry."""
+        modes = self.redshift_space()
+        if self.velocity_warnings:  # a formula, whose effect is known
+            return RedshiftSpace(modes, self.delta, self.velocity_warnings)
+        return checked_redshift_space(
+            self.box, self.delta, modes, may_be_moved=self.may_be_in_redshift_space
+        )
+
+    @cached_property
     def theta(self) -> Array:
         return divergence(self.box, self.velocity) / velocity_unit(self.cosmology, self.a)
 
-    def omega(self) -> Array:
-        modes = curl(self.box, self.velocity)
-        modes /= velocity_unit(self.cosmology, self.a)
-        return modes
+    def omega(self, axis: int) -> Array:
+        if axis not in self._omega:
+            modes = curl_component(self.box, self.velocity, axis)
+            modes /= velocity_unit(self.cosmology, self.a)
+            self._omega[axis] = modes
+        return self._omega[axis]
 
-    def delta_at_points(self, radius: float = 0.0, window: Window = "gaussian") -> Array:
+    def delta_at_points(self, radius: float, window: Window) -> Array:
+        """The density contrast on this rank's block of the grid, smoothed on any `radius`."""
+        if not radius:
+            return self._unsmoothed
         return self.box.inverse(smoothed(self.box, self.delta, radius, window))
+
+    @cached_property
+    def _unsmoothed(self) -> Array:
+        return self.box.inverse(self.delta)
 
 
 class GridFields(Fields):
@@ -131,9 +154,10 @@ class GridFields(Fields):
         shift = self.velocity[2] / velocity_unit(self.cosmology, self.a)
         return redshift_space_density(self.box, self.delta, shift)
 
-    def delta_at_points(self, radius: float = 0.0, window: Window = "gaussian") -> Array:
-        """Unsmoothed, these are the state's own values, with the Nyquist modes."""
-        return super().delta_at_points(radius, window) if radius else np.asarray(self._delta, float)
+    @cached_property
+    def _unsmoothed(self) -> Array:
+        """The state's own values, which have the Nyquist modes."""
+        return np.asarray(self._delta, float)
 
 
 class ParticleFields(Fields):

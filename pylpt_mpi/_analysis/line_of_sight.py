@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from pylpt_mpi._analysis.fields import Fields
 from pylpt_mpi._analysis.spectra import Shells, real_product
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._fields.box import PeriodicBox
@@ -46,19 +45,18 @@ class RedshiftSpace:
     warnings: tuple[str, ...]
 
 
-def in_redshift_space(fields: Fields) -> RedshiftSpace:
-    """A source's density in redshift space, with a warning if it is at rest or moved twice."""
-    box, modes = fields.box, fields.redshift_space()
-    if fields.velocity_warnings:  # a formula, whose effect is known
-        return RedshiftSpace(modes, fields.delta, fields.velocity_warnings)
+def checked_redshift_space(
+    box: PeriodicBox, delta: Array, modes: Array, *, may_be_moved: bool
+) -> RedshiftSpace:
+    """The `modes` that velocities make of `delta`, with a warning if at rest or moved twice."""
     sums = np.zeros(2)
-    for before, after in zip(map(np.abs, fields.delta), map(np.abs, modes), strict=True):
+    for before, after in zip(map(np.abs, delta), map(np.abs, modes), strict=True):
         sums += np.sum((after - before) ** 2), np.sum(before**2)
     change, power = box.world.sum(sums)
     if change < _UNCHANGED**2 * power:
         return RedshiftSpace(modes, None, (_AT_REST,))
-    is_moved_twice = fields.may_be_in_redshift_space and has_quadrupole_about_z(box, fields.delta)
-    return RedshiftSpace(modes, fields.delta, (_MOVED_TWICE,) * is_moved_twice)
+    is_moved_twice = may_be_moved and has_quadrupole_about_z(box, delta)
+    return RedshiftSpace(modes, delta, (_MOVED_TWICE,) * is_moved_twice)
 
 
 def has_quadrupole_about_z(box: PeriodicBox, modes: Array) -> bool:

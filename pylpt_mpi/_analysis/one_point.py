@@ -6,7 +6,7 @@ plane at a time, to need no second copy of a field.
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -67,9 +67,6 @@ class Relation:
     scatter: Array
     count: Array
 
-    def without_empty_bins(self) -> "Relation":
-        return Relation(*(column[self.count > 0] for column in astuple(self)))
-
 
 def density_moments(box: PeriodicBox, delta: Array) -> Moments:
     """⟨δ²⟩, ⟨δ³⟩ and ⟨δ⁴⟩ about the mean, from the values at the grid points. Collective."""
@@ -99,39 +96,36 @@ def histogram(edges: Array, delta: Array, volumes: Array | None = None) -> Array
     return np.bincount(_slots(edges, delta), weights, len(edges) + 1)[1:-1]
 
 
-def density_distribution(box: PeriodicBox, delta: Array, bins: int | Array = BINS) -> Distribution:
-    """In bins with these edges, or in so many that hold all points. Collective."""
-    if isinstance(bins, int):
-        extremes = float(box.world.min(delta.min())), float(box.world.max(delta.max()))
-        bins = density_edges(*extremes, bins)
-    count = box.world.sum(sum(histogram(bins, plane) for plane in delta))
-    return Distribution(bins, count, box.grid**3)
+def density_distribution(box: PeriodicBox, delta: Array, edges: Array) -> Distribution:
+    """The PDF in the bins between these edges. Collective."""
+    count = box.world.sum(sum(histogram(edges, plane) for plane in delta))
+    return Distribution(edges, count, box.grid**3)
 
 
-def delta_theta_relation(
-    box: PeriodicBox, delta: Array, theta: Array, distribution: Distribution
-) -> Relation:
-    """The relation in the bins of the density's distribution. Collective."""
-    edges, count = distribution.edges, distribution.count
+def delta_theta_relation(box: PeriodicBox, delta: Array, theta: Array, edges: Array) -> Relation:
+    """The relation in the bins of δ between these edges. Collective."""
+    # The search is the slow part, so its result is kept for the second pass, in few bytes.
+    found = [_slots(edges, plane).astype(np.min_scalar_type(len(edges))) for plane in delta]
 
-    def means(terms: Callable[[Array, Array, Array], tuple[Array, ...]]) -> Array:
-        def in_plane(x: Array, y: Array) -> Array:
-            slots = _slots(edges, x)
+    def sums(terms: Callable[[Array, Array, Array], tuple[Array | None, ...]]) -> Array:
+        def in_plane(x: Array, y: Array, narrow: Array) -> Array:
+            slots = narrow.astype(np.intp)
             values = terms(x.ravel(), y.ravel(), slots)
             return np.array([np.bincount(slots, term, len(edges) + 1)[1:-1] for term in values])
 
-        return per_count(box.world.sum(sum(map(in_plane, delta, theta))), count)
+        return box.world.sum(sum(map(in_plane, delta, theta, found)))
 
     def products(x: Array, y: Array, slots: Array) -> tuple[Array, ...]:
         x, y = x - np.pad(mean_delta, 1)[slots], y - np.pad(mean_theta, 1)[slots]
         return x * x, x * y, y * y
 
-    mean_delta, mean_theta = means(lambda x, y, _: (x, y))
-    xx, xy, yy = means(products)
+    count, *totals = sums(lambda x, y, _: (None, x, y))  # with no weights, `bincount` counts
+    mean_delta, mean_theta = (per_count(total, count) for total in totals)
+    xx, xy, yy = per_count(sums(products), count)
     sloped = xx > (_LEAST_SPREAD * np.diff(edges)) ** 2
     explained = np.divide(xy**2, xx, out=np.zeros(len(count)), where=sloped)
     left = np.where(yy - explained < _ROUND_OFF * yy, 0, yy - explained)
-    return Relation(mean_delta, mean_theta, np.sqrt(left), count)
+    return Relation(mean_delta, mean_theta, np.sqrt(left), count.astype(np.int64))
 
 
 def _slots(edges: Array, delta: Array) -> Array:

@@ -25,6 +25,18 @@ class SpreadParticles:
 
     Modes are [..., kx, ky, kz], for kz ≥ 0 and inside the grid's Nyquist cube. Each field is
     computed when it is first used, which reads the particles again and is collective.
+
+    Attributes:
+        box: The box and grid of the modes.
+        mesh: Another name for `box`.
+        cosmology: The particles' background.
+        a: Their scale factor.
+        count: The number of particles, on all ranks together.
+        shot_noise: V Σm² / (Σm)² in (Mpc/h)³: the power of as many particles at random. No field
+            has it taken out, since particles that began on a lattice or in a glass have far less.
+        warnings: Those of the source, and what had to be assumed in reading it.
+        trusted_k: For the particles of a multi-stream run, how far in k their power is right, in
+            h/Mpc. Otherwise it is None.
     """
 
     def __init__(
@@ -43,14 +55,9 @@ class SpreadParticles:
         self.box = self.mesh = mesh  # its released name
         self.cosmology: Cosmology = _particles.cosmology
         self.a: float = _particles.a
-        #: The particles of all ranks.
         self.count: int = sum(each.count for each in populations)
-        #: V Σm² / (Σm)² in (Mpc/h)³: the power of as many particles at random. No field has it
-        #: taken out, since particles that began on a lattice or in a glass have far less.
         self.shot_noise: float = mesh.size**3 * (squared_mass / mass / mass)
-        #: Those of the source, and what had to be assumed in reading it.
         self.warnings: tuple[str, ...] = _particles.warnings
-        #: That of the particle mesh, if these are its particles.
         self.trusted_k: dict[str, float] | None = _particles.trusted_k
         self._mean_mass = mass / self.count
 

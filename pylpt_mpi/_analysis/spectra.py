@@ -9,7 +9,7 @@ Fourier space. It works on one plane of kx at a time, so it needs no array as la
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -51,7 +51,12 @@ class Shells:
         self._rings, self._ring_of = np.unique(squared, return_inverse=True)
         modes = self._by_ring(np.ones((len(y), len(z))))
         sums = np.zeros((2, self._slots))
-        for planes, radius, shell in self._planes():
+        #: For each |kx|, its planes and each ring's slot.
+        self._planes: list[tuple[tuple[int, ...], Array]] = []
+        for n in range(self._grid // 2):
+            planes, radius = (n, -n) if n else (0,), np.sqrt(self._rings + n**2)
+            shell = self._slot(radius).astype(np.min_scalar_type(self._slots))
+            self._planes.append((planes, shell))
             for total, weights in zip(sums, (modes, modes * radius), strict=True):
                 total += len(planes) * np.bincount(shell, weights, self._slots)
         count, radii = self._of_all_ranks(sums)
@@ -69,7 +74,7 @@ class Shells:
     def mean(self, in_plane: Callable[[int], Array]) -> Array:
         """Each shell's mean of `in_plane(i)`, the values [ky, kz] at the ith kx. Collective."""
         total = np.zeros(self._slots)
-        for planes, _, shell in self._planes():
+        for planes, shell in self._planes:
             values = np.add(*map(in_plane, planes)) if planes[1:] else in_plane(0)
             total += np.bincount(shell, self._by_ring(values), self._slots)
         return per_count(self._of_all_ranks(total), self.count)
@@ -77,12 +82,6 @@ class Shells:
     def power(self, first: Array, second: Array) -> Array:
         """The cross spectrum V Re⟨first second*⟩ of two fields' modes, in (Mpc/h)³. Collective."""
         return self.volume * self.mean(lambda i: real_product(first[i], second[i]))
-
-    def _planes(self) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
-        """For each |kx|: its planes, and each ring's radius in fundamentals and slot."""
-        for x in range(self._grid // 2):
-            radius = np.sqrt(self._rings + x**2)
-            yield (x, -x) if x else (0,), radius, self._slot(radius)
 
     def _slot(self, radius: Array) -> Array:
         return np.searchsorted(self._bounds, radius, side="right")

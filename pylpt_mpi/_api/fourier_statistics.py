@@ -10,7 +10,6 @@ from pylpt_mpi._analysis import redshift_space
 from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_numbers
 from pylpt_mpi._analysis.bispectrum import closing_triangles, default_edges, triangle_means
 from pylpt_mpi._analysis.fields import Fields
-from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.spectra import Shells, fundamental_edges
 from pylpt_mpi._api.statistics import Source, fields_of, noise_to_subtract
 from pylpt_mpi._arrays import Array
@@ -19,18 +18,29 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.coarsen import coarsened
 from pylpt_mpi._fields.redistribute import redistributed
-from pylpt_mpi._formats.native.statistics import (
-    SHELLS,
+from pylpt_mpi._formats.native.statistics_table import (
+    NONE,
+    POWER,
+    WAVENUMBER,
+    Columns,
+    Table,
     edge_columns,
-    multipole_columns,
-    multipole_table,
+    order_columns,
 )
-from pylpt_mpi._formats.native.statistics_table import NONE, POWER, WAVENUMBER, Columns, Table
 
 Field = Literal["delta", "redshift_space", "theta", "omega_x", "omega_y", "omega_z"]
 
 # Files keep a box's side in other units, and some in single precision.
 _SAME_SIZE = 1e-6
+
+SHELLS = "k is the mean over a shell's modes; `modes` counts k and -k apart."
+_FITTED = "P_l is the real-space power P times a fit of P_s / P, in which the orders do not mix."
+_NOT_FITTED = "P_l repeats plain_P_l: its fit needs a real space that differs from redshift space."
+_LESS_SCATTER = (
+    "P_0, P_2 and P_4 are fitted, which removes much of the sample variance of P_2 and P_4. For a "
+    "covariance, or to compare with a survey or another code, use the usual estimator: plain_P_0, "
+    "plain_P_2 and plain_P_4."
+)
 
 
 def power_spectrum(
@@ -62,8 +72,9 @@ def power_spectrum(
     fields = fields_of(source)
     shells = _shells(fields.box, bins)
     noise, said = _noise(fields, field, subtract_shot_noise)
-    modes, warnings = _modes(fields, field)
-    power = sum(shells.power(part, part) for part in (modes if field == "omega" else [modes]))
+    names = [f"omega_{axis}" for axis in "xyz"] if field == "omega" else [field]
+    parts = [_modes(fields, name) for name in names]
+    power, warnings = sum(shells.power(modes, modes) for modes, _ in parts), parts[0][1]
     about = f"The power spectrum of {field}.", SHELLS, said
     return Table(
         about, _by_shell(shells, {"P": (power - noise, POWER)}), fields, _warnings=warnings
@@ -153,12 +164,24 @@ def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool =
     fields = fields_of(source)
     shells = _shells(fields.box, bins)
     noise, said = noise_to_subtract(fields, subtract_shot_noise)
-    seen = in_redshift_space(fields)
+    seen = fields.in_redshift_space
     found = redshift_space.multipoles(shells, seen.real_space, seen.modes)
     found.fitted[0] -= noise
     found.plain[0] -= noise
-    columns = _by_shell(shells, multipole_columns(found))
-    return multipole_table(fields, found, columns, said, seen.warnings)
+    values = order_columns("P", found.fitted, POWER) | order_columns("plain_P", found.plain, POWER)
+    about = [
+        "Multipoles of the density's spectrum in redshift space, seen along z.",
+        "plain_P_l = (2l + 1) <P_s L_l(mu)> is the usual estimator.",
+        _NOT_FITTED if found.unfitted is None else _FITTED,
+        SHELLS,
+        said,
+    ]
+    if fields.trusted_k:
+        about.append("trusted_k is that of P_0. The relative error of P_2 is several times larger.")
+    warnings = [*seen.warnings]
+    if found.unfitted is not None:
+        warnings += _LESS_SCATTER, *_about_unfitted(shells.k[found.unfitted])
+    return Table(about, _by_shell(shells, values), fields, _warnings=warnings)
 
 
 def bispectrum(
@@ -244,6 +267,16 @@ def _by_shell(shells: Shells, values: Columns) -> Columns:
     return {"k": (shells.k, WAVENUMBER), **values, "modes": (shells.count, NONE), **edges}
 
 
+def _about_unfitted(wavenumbers: Array) -> list[str]:
+    if not wavenumbers.size:
+        return []
+    some = ", ".join(f"{k:.3g}" for k in wavenumbers[:3]) + ", ..." * (len(wavenumbers) > 3)
+    return [
+        f"At k = {some} h/Mpc the power lies in too few directions to tell the multipoles apart. "
+        "There P_l repeats plain_P_l, in which the orders mix. Wider bins have more directions."
+    ]
+
+
 def _require_field(field: str, *others: str) -> None:
     if field not in (known := (*get_args(Field), *others)):
         raise InputError(f"A field must be one of {known}, not {field!r}.")
@@ -254,11 +287,9 @@ def _modes(fields: Fields, name: str) -> tuple[Array, tuple[str, ...]]:
     if name == "delta":
         return fields.delta, ()
     if name == "redshift_space":
-        seen = in_redshift_space(fields)
+        seen = fields.in_redshift_space
         return seen.modes, seen.warnings
-    modes = fields.theta() if name == "theta" else fields.omega()
-    if name.startswith("omega_"):
-        modes = modes["xyz".index(name[-1])].copy()
+    modes = fields.theta if name == "theta" else fields.omega("xyz".index(name[-1]))
     return modes, fields.velocity_warnings
 
 

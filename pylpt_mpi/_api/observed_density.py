@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._analysis.fields import ParticleFields
-from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._analysis.redshift_space import redshift_space_density
 from pylpt_mpi._api.particles import is_particle_file, spread
@@ -116,7 +115,7 @@ def _of_particles(particles: SpreadParticles, redshift_space: bool) -> Observati
                 positions[2] += velocities[2] / velocity_unit(particles.cosmology, particles.a)
             yield positions, masses
 
-    space = in_redshift_space(ParticleFields(particles)) if redshift_space else None
+    space = ParticleFields(particles).in_redshift_space if redshift_space else None
     delta = space.modes if space else particles.delta
     warnings = particles.warnings + (space.warnings if space else ())
     seen = Observation(particles.box, particles.cosmology, particles.a, delta, redshift_space)

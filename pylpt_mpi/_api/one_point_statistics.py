@@ -7,18 +7,13 @@ from pylpt_mpi._analysis import one_point
 from pylpt_mpi._analysis.bins import Bins, checked_bins, shared_numbers
 from pylpt_mpi._analysis.fields import Fields
 from pylpt_mpi._analysis.windows import Window, smoothed
-from pylpt_mpi._api.statistics import Source, check_smoothing, fields_of
+from pylpt_mpi._api.statistics import THETA, Source, check_smoothing, fields_of
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import in_lower_case
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.native.statistics import (
-    SCATTER,
-    THETA,
-    edge_columns,
-    pdf_columns,
-    relation_columns,
-)
-from pylpt_mpi._formats.native.statistics_table import LENGTH, NONE, Columns, Table
+from pylpt_mpi._formats.native.statistics_table import LENGTH, NONE, Columns, Table, edge_columns
+
+SCATTER = "scatter is the rms of theta about a straight line through the bin's points."
 
 
 def pdf(
@@ -44,9 +39,16 @@ def pdf(
     window = in_lower_case(window)
     fields = fields_of(source)
     warnings = check_smoothing(fields, smoothing, window)
-    _, distribution = _binned(fields, smoothing, window, bins)
+    delta, edges = _density_and_edges(fields, smoothing, window, bins)
+    found = one_point.density_distribution(fields.box, delta, edges)
+    columns: Columns = {
+        "delta": ((edges[:-1] + edges[1:]) / 2, NONE),
+        "pdf": (found.pdf, NONE),
+        **edge_columns("delta", edges, NONE),
+        "points": (found.count, NONE),
+    }
     about = "The fraction of the volume per unit of delta.", _smoothing(smoothing, window)
-    return Table(about, pdf_columns(distribution), fields, _warnings=warnings)
+    return Table(about, columns, fields, _warnings=warnings)
 
 
 def moments(source: Source, *, smoothing: ArrayLike = 0.0, window: Window = "gaussian") -> Table:
@@ -113,21 +115,32 @@ def delta_theta(
     window = in_lower_case(window)
     fields = fields_of(source)
     box, warnings = fields.box, check_smoothing(fields, smoothing, window)
-    delta, distribution = _binned(fields, smoothing, window, bins)
-    theta = box.inverse(smoothed(box, fields.theta(), smoothing, window))
-    relation = one_point.delta_theta_relation(box, delta, theta, distribution)
-    columns = relation_columns(relation) | edge_columns("delta", distribution.edges, NONE)
+    delta, edges = _density_and_edges(fields, smoothing, window, bins)
+    theta = box.inverse(smoothed(box, fields.theta, smoothing, window))
+    found = one_point.delta_theta_relation(box, delta, theta, edges)
+    columns: Columns = {
+        "delta": (found.delta, NONE),
+        "theta": (found.theta, NONE),
+        "scatter": (found.scatter, NONE),
+        "points": (found.count, NONE),
+        **edge_columns("delta", edges, NONE),
+    }
     about = "The means of delta and theta in bins of delta.", THETA, SCATTER
     warnings += fields.velocity_warnings
     return Table((*about, _smoothing(smoothing, window)), columns, fields, _warnings=warnings)
 
 
-def _binned(
+def _density_and_edges(
     fields: Fields, radius: float, window: Window, bins: Bins
-) -> tuple[Array, one_point.Distribution]:
-    checked = one_point.BINS if bins is None else checked_bins(fields.box.world, bins)
+) -> tuple[Array, Array]:
+    """δ at the grid points, and its bins' edges. A number of bins spans all its values."""
+    world = fields.box.world
+    checked = one_point.BINS if bins is None else checked_bins(world, bins)
     delta = fields.delta_at_points(radius, window)
-    return delta, one_point.density_distribution(fields.box, delta, checked)
+    if isinstance(checked, int):
+        extremes = float(world.min(delta.min())), float(world.max(delta.max()))
+        return delta, one_point.density_edges(*extremes, checked)
+    return delta, checked
 
 
 def _smoothing(radius: float, window: Window) -> str:

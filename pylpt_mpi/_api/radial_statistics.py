@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._analysis import radial
 from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_numbers
 from pylpt_mpi._analysis.fields import Fields
-from pylpt_mpi._analysis.line_of_sight import in_redshift_space
 from pylpt_mpi._analysis.redshift_space import ORDERS
 from pylpt_mpi._analysis.spectra import unresolved_share
 from pylpt_mpi._analysis.windows import smoothed
@@ -16,12 +15,21 @@ from pylpt_mpi._checks import require_switches
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import divergence
-from pylpt_mpi._formats.native.statistics import RADII, order_columns, radial_columns
-from pylpt_mpi._formats.native.statistics_table import NONE, SPEED, Columns, Table
+from pylpt_mpi._formats.native.statistics_table import (
+    LENGTH,
+    NONE,
+    SPEED,
+    Columns,
+    Table,
+    edge_columns,
+    order_columns,
+)
 from pylpt_mpi._magnitudes import require_in_range
 
 # A void with this share of its density beyond the grid has its outflow wrong by about a percent.
 _MOST_UNRESOLVED = 1e-3
+
+RADII = "Each value is the mean over a shell, by volume, and so is r."
 
 
 def correlation_function(
@@ -128,7 +136,7 @@ def profiles(
             "velocity": (outflow, SPEED),
             "mass_weighted_velocity": (by_mass, SPEED),
         }
-        return radial_columns(edges, values)
+        return _by_shell(edges, values)
 
     columns = about(points) if stack else _joined([about(x[:, None]) for x in points.T])
     said = (
@@ -146,7 +154,7 @@ def _correlation(
 ) -> Table:
     box, warnings = fields.box, check_smoothing(fields, smoothing, "gaussian")
     edges, (noise, said) = _radii(box, bins), noise_to_subtract(fields, subtract_shot_noise)
-    space = in_redshift_space(fields) if seen else None
+    space = fields.in_redshift_space if seen else None
     modes = smoothed(box, space.modes if space else fields.delta, smoothing)
     warnings += space.warnings if space else ()
     window = box.isotropic(lambda k: np.exp(-((k * smoothing) ** 2))) if noise else None
@@ -158,7 +166,7 @@ def _correlation(
         RADII,
         f"The Gaussian smoothing is {smoothing:g} Mpc/h. {said}",
     )
-    return Table(about, radial_columns(edges, values), fields, _warnings=warnings)
+    return Table(about, _by_shell(edges, values), fields, _warnings=warnings)
 
 
 def _between_points(box: PeriodicBox, delta: Array) -> list[str]:
@@ -176,6 +184,10 @@ def _radii(box: PeriodicBox, bins: Bins) -> Array:
     half, default = box.size / 2, radial.default_radii(box)
     remedy = "A larger shell would meet itself across the box."
     return edges_up_to(box.world, bins, default, half, f"half the box, {half:g} Mpc/h", remedy)
+
+
+def _by_shell(edges: Array, values: Columns) -> Columns:
+    return {"r": (radial.mean_radii(edges), LENGTH), **values, **edge_columns("r", edges, LENGTH)}
 
 
 def _joined(each: list[Columns]) -> Columns:

@@ -1,4 +1,4 @@
-"""What the statistics share: their sources, noise and smoothing. Also `pylpt analyse`."""
+"""What the statistics share: their sources, noise and smoothing."""
 
 from functools import cached_property
 from os import PathLike
@@ -7,7 +7,7 @@ from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
-from pylpt_mpi._analysis.fields import NO_REDSHIFT_SPACE, Fields, GridFields, ParticleFields
+from pylpt_mpi._analysis.fields import Fields, GridFields, ParticleFields
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._analysis.redshift_space import kaiser_factor
 from pylpt_mpi._analysis.windows import Window
@@ -19,13 +19,14 @@ from pylpt_mpi._checks import is_number, require_switches
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.native.snapshot import read_header, read_snapshot
-from pylpt_mpi._formats.native.statistics import write_statistics
 from pylpt_mpi._initial.linear import zeldovich_velocity
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._state.start import GrowingMode
 from pylpt_mpi._state.state import State
 
-Source: TypeAlias = Snapshot | Start | SpreadParticles | str | PathLike[str]
+Source: TypeAlias = Snapshot | Start | SpreadParticles | Fields | str | PathLike[str]
+
+THETA = "theta = div v / (aH) has no units, and is -f delta in linear theory."
 
 # With a radius of so many cells, a window still has a tenth of its height at the Nyquist frequency.
 _LEAST_CELLS = {"gaussian": 0.68, "top_hat": 1.25}
@@ -41,27 +42,10 @@ _ZELDOVICH = (
 )
 
 
-def analyse(
-    path: Path, output: Path | None, grid: int | None, comm: Any
-) -> tuple[list[Path], list[str]]:
-    """Write a file's tables in `output` or beside it; return them, and remarks. Collective.
-
-    With a `grid` they are of its particles, even if it has fields too.
-    """
-    fields = _of_file(path, grid, comm)
-    tables = write_statistics(fields, output or path.parent, path.stem)
-    remarks = [*dict.fromkeys(x for table in tables.values() for x in table.warnings)]
-    remarks += [NO_REDSHIFT_SPACE] * (not fields.has_redshift_space)
-    if fields.shot_noise:
-        remarks.append(
-            f"The particles were spread on a grid of {fields.box.grid}³; --grid sets another. "
-            f"Their Poisson shot noise, {fields.shot_noise:.4g} (Mpc/h)³, is not subtracted."
-        )
-    return [*tables], remarks
-
-
 def fields_of(source: Source, comm: Any = None) -> Fields:
     """A snapshot's grid if it has one, and otherwise its particles. `comm` reads a path."""
+    if isinstance(source, Fields):
+        return source
     if isinstance(source, SpreadParticles):
         return ParticleFields(source)
     if isinstance(source, Snapshot):
@@ -72,7 +56,7 @@ def fields_of(source: Source, comm: Any = None) -> Fields:
     if isinstance(source, Start):
         return _of_start(source)
     if isinstance(source, str | PathLike):
-        return _of_file(Path(source), None, comm)
+        return fields_of_file(Path(source), None, comm)
     raise InputError(
         "A statistic is taken of a Snapshot, a Start, a file's path or the result of spread(), not "
         f"of a {type(source).__name__}. from_linear_field makes a Start of an array."
@@ -100,7 +84,8 @@ def check_smoothing(fields: Fields, radius: float, window: Window) -> list[str]:
     return [warning] * bool(0 < radius < float(f"{least:.3g}"))
 
 
-def _of_file(path: Path, grid: int | None, comm: Any) -> Fields:
+def fields_of_file(path: Path, grid: int | None, comm: Any) -> Fields:
+    """Those on a file's grid if it has one. With a `grid`, those of its particles on that."""
     world = World(comm)
     if not world.on_root(lambda: is_particle_file(path)):
         header = world.on_root(lambda: read_header(path))

@@ -70,7 +70,7 @@ def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> 
             agrees = validate(arguments.output, quick=arguments.quick, world=World(comm))
             return DONE if agrees else FAILED
         case "analyse":
-            from pylpt_mpi._api.statistics import analyse
+            from pylpt_mpi._cli.analyse import analyse
 
             paths, remarks = analyse(arguments.source, arguments.output, arguments.grid, comm)
             for remark in remarks if is_root else ():

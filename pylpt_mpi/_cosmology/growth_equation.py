@@ -1,7 +1,11 @@
 """Linear growth at any times that a user asks for, from the equation of the growth rate.
 
-`Cosmology` offers it, so it cannot use a `Timeline`, which is built on a `Cosmology`. A run takes
-its growth from those, in `growth`, and a test holds the two together.
+`Cosmology.growth_factor` and `growth_rate` use it. So does the estimate of another code's growth,
+which needs the equation with a weaker gravity.
+
+A run solves the same equation on a `Timeline`, in `growth`, without SciPy's slow import. The two
+differ by a few parts in 1e11, so to merge them would change the numbers that users have. A test
+holds them together.
 """
 
 from collections.abc import Callable

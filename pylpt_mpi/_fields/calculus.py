@@ -23,11 +23,15 @@ def divergence(box: PeriodicBox, vector: Array) -> Array:
 
 
 def curl(box: PeriodicBox, vector: Array) -> Array:
-    k = [1j * k for k in box.wavevectors()]
     result = np.empty(vector.shape, complex)
-    for i, j, m in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        np.subtract(k[j] * vector[m], k[m] * vector[j], out=result[i])
+    for axis in range(3):
+        curl_component(box, vector, axis, out=result[axis])
     return result
+
+
+def curl_component(box: PeriodicBox, vector: Array, axis: int, out: Array | None = None) -> Array:
+    k, j, m = box.wavevectors(), (axis + 1) % 3, (axis + 2) % 3
+    return np.asarray(np.subtract(1j * k[j] * vector[m], 1j * k[m] * vector[j], out=out))
 
 
 def inverse_laplacian(box: PeriodicBox, modes: Array) -> Array:

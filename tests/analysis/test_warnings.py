@@ -7,7 +7,8 @@ import pytest
 
 import pylpt_mpi
 from pylpt_mpi import statistics
-from pylpt_mpi._formats.native.statistics import write_statistics
+from pylpt_mpi._api.statistics import fields_of
+from pylpt_mpi._cli.analyse import write_tables
 from support.states import random_state
 
 pytestmark = pytest.mark.any_ranks
@@ -30,7 +31,7 @@ def test_the_table_of_analyse_warns_of_mixed_multipoles_too(shared_path):
     cosmology, box = pylpt_mpi.Cosmology(omega_m=1.0), pylpt_mpi.Box(2 * np.pi, 8)
     wave = 0.01 * np.cos(np.arange(8) * np.pi / 4) * np.ones((8, 8, 8))
     today = pylpt_mpi.evolve(pylpt_mpi.from_linear_field(cosmology, box, wave), 1.0)
-    write_statistics(today._state, shared_path, "wave")
+    write_tables(fields_of(today), shared_path, "wave")
     assert "too few directions to tell" in (shared_path / "wave_multipoles.txt").read_text()
     assert "too few directions to tell" not in (shared_path / "wave_power.txt").read_text()
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import pylpt_mpi as lpt
 from pylpt_mpi import statistics
-from pylpt_mpi._api.statistics import analyse
+from pylpt_mpi._cli.analyse import analyse
 from support import estimators
 from support.fields import band_limited
 

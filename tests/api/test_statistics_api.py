@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import pylpt_mpi
 from pylpt_mpi import InputError, statistics
-from pylpt_mpi._api.statistics import analyse
+from pylpt_mpi._cli.analyse import analyse
 from support.fields import band_limited
 from support.states import random_state
 

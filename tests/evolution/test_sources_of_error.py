@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import pylpt_mpi
 from pylpt_mpi import Box, CausticError, Cosmology, evolve, from_fields, from_snapshot
-from pylpt_mpi._analysis.statistics import measure
+from pylpt_mpi._analysis.fields import GridFields
 from support import eulerian
 from support.fields import relative_error
 
@@ -208,7 +208,8 @@ def test_the_advice_for_a_fixed_order():
 def test_extrapolated_particles_are_sent_to_a_run_that_has_statistics():
     start, options = Growing(contrast=0.8).start(8), {"order": 2, "particles": True}
     with pytest.raises(pylpt_mpi.InputError, match='at_caustic = "continue"'):
-        measure(evolve(start, 1.0, at_caustic="extrapolate", grid=False, **options)._state)
+        GridFields(evolve(start, 1.0, at_caustic="extrapolate", grid=False, **options)._state)
     with pytest.raises(pylpt_mpi.InputError, match='at_caustic = "continue"'):
         evolve(start, 1.0, at_caustic="extrapolate", **options)
-    assert len(measure(evolve(start, 1.0, at_caustic="continue", **options)._state).k) > 0
+    continued = evolve(start, 1.0, at_caustic="continue", **options)
+    assert len(pylpt_mpi.statistics.power_spectrum(continued)["k"]) > 0

@@ -12,8 +12,9 @@ import xarray
 
 import pylpt_mpi
 from pylpt_mpi import Box, InputError, Multistream
+from pylpt_mpi._api.statistics import fields_of
+from pylpt_mpi._cli.analyse import write_tables
 from pylpt_mpi._cli.plan import make_plan, plan
-from pylpt_mpi._formats.native.statistics import write_statistics
 from pylpt_mpi._report.page import write_report
 from pylpt_mpi._run import sizing
 from pylpt_mpi._run.config import load_config
@@ -158,7 +159,7 @@ def test_analyse_takes_redshift_space_from_its_own_dataset(tmp_path, finished):
     shutil.copy(finished / "snapshot_002.h5", path := tmp_path / "web.h5")
     with h5py.File(path, "r+") as file:
         file["redshift_space/delta"][...] = 2 * file["delta"][...]
-    write_statistics(pylpt_mpi.load(path)._state, tmp_path, "own")
+    write_tables(fields_of(path), tmp_path, "own")
     power, poles = (np.loadtxt(tmp_path / f"own_{name}.txt") for name in ("power", "multipoles"))
     np.testing.assert_allclose(poles[:, 4], 4 * power[:, 1])
     assert "trusted_k" in (tmp_path / "own_power.txt").read_text()

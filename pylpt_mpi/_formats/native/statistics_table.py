@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylpt_mpi._analysis.fields import Fields
+from pylpt_mpi._analysis.redshift_space import ORDERS
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.provenance import PROGRAM
@@ -57,6 +58,7 @@ class Table(Mapping[str, Array]):
     ) -> None:
         # `_ratios` names the columns that are NaN where their denominator is not positive.
         self._columns = {name: np.array(x, ndmin=1) for name, (x, _) in _columns.items()}
+        self._about = _about
         self._comments = [*_about, *dict.fromkeys(x for each in _sources for x in _origin(each))]
         is_empty = np.any([self._columns[x] == 0 for x in _COUNTS if x in _columns], axis=0)
         if is_empty.any():
@@ -128,6 +130,16 @@ class Table(Mapping[str, Array]):
         notes += [f"Units: {units or 'none'}", names.removeprefix("  ")]
         rows = (" ".join(map(_cell, row)) for row in zip(*self.values(), strict=True))
         return "\n".join([*(f"# {line}" for line in "\n".join(notes).splitlines()), *rows])
+
+
+def edge_columns(name: str, edges: Array, units: str) -> Columns:
+    """The columns NAME_from and NAME_to, of each bin's edges."""
+    return {f"{name}_from": (edges[:-1], units), f"{name}_to": (edges[1:], units)}
+
+
+def order_columns(name: str, values: Array, units: str) -> Columns:
+    """The columns NAME_0, NAME_2 and NAME_4, of the multipoles [order, bin]."""
+    return {f"{name}_{n}": (each, units) for n, each in zip(ORDERS, values, strict=True)}
 
 
 def _about_nan(
