@@ -41,7 +41,7 @@ def translate(source: ParameterFile, tables: Tables) -> None:
         source, tables, "WhichSpectrum", "FileWithInputSpectrum", redshift
     )
     _random_field(source, tables)
-    _other_species(source, tables)
+    _other_species(source)
     _particles(source, tables, has_transfer)
     translate_output(source, tables, redshift, "gadget_binary")
     source.ignore("NumFilesWrittenInParallel")  # how many ranks write at once
@@ -97,7 +97,7 @@ def _random_field(source: ParameterFile, tables: Tables) -> None:
         source.lose(["PhaseShift"], "The phases can only be turned by 180 degrees.")
 
 
-def _other_species(source: ParameterFile, tables: Tables) -> None:
+def _other_species(source: ParameterFile) -> None:
     source.ignore("WDM_PartMass_in_kev", "FileWithTransfer", *_NEUTRINO_KEYS)
     if warm := [key for key in ("WDM_On", "WDM_Vtherm_On") if source.whole(key, 0)]:
         source.lose(

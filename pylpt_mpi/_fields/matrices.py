@@ -45,11 +45,6 @@ def trace(a: Matrix) -> Any:
 
 
 @inlined
-def transpose(a: Matrix) -> Matrix:
-    return (a[0], a[3], a[6], a[1], a[4], a[7], a[2], a[5], a[8])
-
-
-@inlined
 def invariants(a: Matrix) -> tuple[Any, Any, Any]:
     """tr a, the sum of a's principal 2 × 2 minors, and det a. Their sum is det(1 + a) - 1."""
     cofactors = add_cofactors(uniform(a[0] * 0), a, a)

@@ -20,7 +20,7 @@ def arithmetic(x, out):
 @kernel("void(UniTuple(f8, 9), UniTuple(f8, 9), f8[::1])")
 def algebra(a, b, out):
     cofactors = matrices.add_cofactors(matrices.uniform(0.0), a, a)
-    for i, value in enumerate(cofactors + matrices.transpose(a) + matrices.invariants(a)):
+    for i, value in enumerate(cofactors + matrices.invariants(a)):
         out[i] = value
     out[-1] = matrices.contract(a, b)
 
@@ -37,9 +37,8 @@ def test_lanes_do_what_arrays_do_at_any_alignment(world, dtype):
 
 def test_matrix_algebra(world):
     a, b = np.random.default_rng(2).normal(size=(2, 3, 3))
-    algebra.compiled(world)(tuple(a.flat), tuple(b.flat), out := np.empty(22))
-    cofactors, transposed, invariants, (contracted,) = np.split(out, [9, 18, 21])
+    algebra.compiled(world)(tuple(a.flat), tuple(b.flat), out := np.empty(13))
+    cofactors, invariants, (contracted,) = np.split(out, [9, 12])
     np.testing.assert_allclose(cofactors, (np.linalg.det(a) * np.linalg.inv(a).T).ravel())
-    np.testing.assert_allclose(transposed, a.T.ravel())
     assert contracted == pytest.approx(np.sum(a * b))
     np.testing.assert_allclose(invariants, np.poly(-a)[1:])

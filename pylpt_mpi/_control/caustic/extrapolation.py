@@ -41,7 +41,7 @@ def limit(values: Array) -> tuple[float, float]:
     bounds = np.r_[values[-1], richardson[-2:]]
     low, high = float(bounds.min()), float(bounds.max())
     ends = range(max(_LEVIN_VALUES, len(values) - int(orders[-1]) // 3), len(values) + 1)
-    levin = np.array([_levin(values[:end], orders[:end]) for end in ends])
+    levin = np.array([_levin(values[:end]) for end in ends])
     if not (len(levin) and np.isfinite(levin).all()):
         return float(richardson[-1]), high - low
     best = float(np.clip(levin[-1], low, high))
@@ -50,7 +50,7 @@ def limit(values: Array) -> tuple[float, float]:
     return best, min(max(high - best, best - low), error)
 
 
-def _levin(values: Array, orders: Array) -> float:
+def _levin(values: Array) -> float:
     """The s for which (sₙ - s) / (n (sₙ - sₙ₋₁)) is linear in 1/n, over the last three orders."""
     with np.errstate(divide="ignore", invalid="ignore"):
         weights = np.array([1, -2, 1]) / np.diff(values[-_LEVIN_VALUES:])
