@@ -36,17 +36,18 @@ def watch(steps: Iterable[Step], observers: Sequence[Observer]) -> None:
 
 
 def states_of(observers: Sequence[Observer]) -> Values:
-    """For a checkpoint, under the names of the observers' classes."""
-    return {_prefix(each) + name: x for each in observers for name, x in each.state.items()}
+    """Their states, as the values of a checkpoint."""
+    return {start + name: x for start, each in _named(observers) for name, x in each.state.items()}
 
 
 def restore_states(observers: Sequence[Observer], values: Values) -> None:
     """What a checkpoint lacks keeps its first value."""
-    for each in observers:
-        prefix = _prefix(each)
-        own = {key.removeprefix(prefix): x for key, x in values.items() if key.startswith(prefix)}
+    for start, each in _named(observers):
+        own = {key.removeprefix(start): x for key, x in values.items() if key.startswith(start)}
         each.state = {**each.state, **own}
 
 
-def _prefix(observer: Observer) -> str:
-    return f"observer.{type(observer).__name__}."
+def _named(observers: Sequence[Observer]) -> list[tuple[str, Observer]]:
+    """Each with the start of its keys: its class, and its number among those of that class."""
+    names = [type(each).__name__ for each in observers]
+    return [(f"observer.{x}.{names[:n].count(x)}.", observers[n]) for n, x in enumerate(names)]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import pylpt_mpi
+from pylpt_mpi._api.observers import restore_states, states_of
 from pylpt_mpi._multistream import run
 from pylpt_mpi._run import runner
 from support.runs import write_config
@@ -58,3 +59,10 @@ def test_an_observer_sees_each_step_once_however_often_the_run_stops(
     whole, restarted = made[0].state["peaks"], made[-1].state["peaks"]
     assert len(made) > 4 and len(whole) == len(steps)
     np.testing.assert_allclose(restarted, whole, 1e-4)
+
+
+def test_two_observers_of_one_class_keep_their_own_states():
+    before, after = ([RECIPES["PeakDensity"](None) for _ in range(2)] for _ in range(2))
+    before[0].state, before[1].state = {"peaks": 1}, {"peaks": 2}
+    restore_states(after, states_of(before))
+    assert [each.state for each in after] == [{"peaks": 1}, {"peaks": 2}]

@@ -7,7 +7,7 @@ import pytest
 from pylpt_mpi import InputError
 from pylpt_mpi._api.particles import spread
 from pylpt_mpi._formats.nbody.extent import fills, sample_positions, side_among
-from pylpt_mpi._formats.nbody.part import Stored, Subfile
+from pylpt_mpi._formats.nbody.part import StoredType, Subfile
 from pylpt_mpi._parallel.layout import share
 from support.other_codes import (
     BACKGROUND,
@@ -117,7 +117,7 @@ def test_a_lone_clump_is_never_stretched():
 @pytest.mark.any_ranks
 def test_the_sample_is_the_same_on_any_ranks_and_keeps_no_step_with_a_lattice(world):
     positions = lattice(64).T
-    part = Subfile(None, {}, {1: Stored(len(positions), positions.__getitem__, None, None)})
+    part = Subfile(None, {}, {1: StoredType(len(positions), positions.__getitem__, None, None)})
 
     def sample(world):
         own = share(len(positions), world.size, world.rank)

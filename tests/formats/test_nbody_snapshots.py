@@ -11,7 +11,7 @@ from pylpt_mpi import InputError
 from pylpt_mpi._api.particles import is_particle_file, spread
 from pylpt_mpi._formats.nbody.counts import require_all_particles
 from pylpt_mpi._formats.nbody.files import read_part
-from pylpt_mpi._formats.nbody.part import Stored, Subfile
+from pylpt_mpi._formats.nbody.part import StoredType, Subfile
 from support.other_codes import (
     BACKGROUND,
     BOX,
@@ -186,7 +186,7 @@ def test_a_fault_is_one_error_on_every_rank(world, shared_path, words):
     ],
 )
 def test_counts_beyond_32_bits(totals):
-    parts = [Subfile(Path("snap"), totals, {1: Stored(n, None, None, None)}) for n in (2**33, 5)]
+    parts = [Subfile(Path("snap"), totals, {1: StoredType(n, None, None, None)}) for n in (2**33, 5)]
     require_all_particles(parts)
     with pytest.raises(InputError, match="truncated"):
         require_all_particles(parts[:1])
