@@ -80,9 +80,8 @@ def with_load(
 
 
 def _open_glass(path: Path) -> Particles:
-    from pylpt_mpi._formats.nbody.reader import (
-        open_glass,  # few runs need the readers of Gadget's files
-    )
+    # Few runs need the readers of Gadget's files.
+    from pylpt_mpi._formats.nbody.reader import open_glass
 
     return open_glass(path)
 

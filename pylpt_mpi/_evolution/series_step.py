@@ -12,7 +12,7 @@ from pylpt_mpi._analysis.redshift_space import redshift_space_density
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.series import advice, budget
 from pylpt_mpi._control.series.assessment import Assessment
-from pylpt_mpi._control.series.choices import StepChoices
+from pylpt_mpi._control.series.choices import StepEnd
 from pylpt_mpi._control.series.measures import DISPLACEMENT, STRAIN, STRAIN_RATE, TINY, VELOCITY
 from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.settings import Settings
@@ -42,7 +42,7 @@ class SeriesStep(Generic[Next]):
     """A `TakenStep`: a series with what was `found` of its errors, and how it is to be used."""
 
     found: Assessment
-    choices: StepChoices
+    end: StepEnd
     next_stepper: Callable[[Schedule], Next]
     lattice = None
 
@@ -70,18 +70,18 @@ class SeriesStep(Generic[Next]):
     @property
     def outputs(self) -> dict[int, float]:
         """Before a caustic, the last valid state is one too."""
-        asked, a_end = self.schedule.outputs_until(self.choices.a_end), self.choices.a_end
-        asked += [a_end] * (self.schedule.ends_with(self.choices) and a_end not in asked)
+        asked, a_end = self.schedule.outputs_until(self.end.a_end), self.end.a_end
+        asked += [a_end] * (self.schedule.ends_with(self.end) and a_end not in asked)
         return dict(enumerate(asked, self.schedule.outputs_done))
 
     @cached_property
     def shift(self) -> FrameShift:
-        return self._shift_until(self.choices.a_end)
+        return self._shift_until(self.end.a_end)
 
     @cached_property
     @one_blas_thread()
     def caustic(self) -> Caustic | None:
-        if (crossing := self.choices.crossing) is None:
+        if (crossing := self.end.crossing) is None:
             return None
         a = self.schedule.clock.earliest(crossing.a, self.found.series.timeline.a_end)
         x, y, z = ((crossing.position + self._shift_until(a)(a)[VALUE]) % self.box.size).tolist()
@@ -90,7 +90,7 @@ class SeriesStep(Generic[Next]):
     @cached_property
     @one_blas_thread()
     def record(self) -> StepRecord:
-        series, a_end = self.found.series, self.choices.a_end
+        series, a_end = self.found.series, self.end.a_end
         return StepRecord(
             a_start=self.schedule.clock.a_start,
             a_end=a_end,
@@ -109,8 +109,8 @@ class SeriesStep(Generic[Next]):
         if state is None:
             cosmology = self.schedule.start.fields.cosmology
             of_glass = about_glass(self.settings, cosmology, self.box.size)
-            return [*of_glass, *advice.about_step(self.found, self.choices)]
-        return advice.about_state(self.found, self.choices, state)
+            return [*of_glass, *advice.about_step(self.found, self.end)]
+        return advice.about_state(self.found, self.end, state)
 
     def flow(
         self, a: float, *, density: bool, restart: bool = False, served: PeriodicBox | None = None
@@ -195,7 +195,7 @@ class SeriesStep(Generic[Next]):
         return replace(state, species=species, error_estimate=sampler.error, grid_error=grid_error)
 
     def successor(self) -> Next | None:
-        if self.schedule.ends_with(self.choices):
+        if self.schedule.ends_with(self.end):
             return None
         return self.next_stepper(replace(self.schedule, start=self.next_start))
 
@@ -203,7 +203,7 @@ class SeriesStep(Generic[Next]):
     @one_blas_thread()
     def next_start(self) -> StepStart:
         """Shift back to the observer's frame and regrid: those fields start the next expansion."""
-        start, a = self.schedule.start, self.choices.a_end
+        start, a = self.schedule.start, self.end.a_end
         before, box, particles = start.fields, self.box, start.particles
         flow = self.flow(a, density=True, restart=True)
         delta, rate = flow.on_grid()

@@ -9,13 +9,7 @@ from functools import cache, partial
 
 from pylpt_mpi._control.series import memory, orders
 from pylpt_mpi._control.series.assessment import Assessment
-from pylpt_mpi._control.series.choices import (
-    FirstOrder,
-    NextOrder,
-    PartialSeries,
-    StepChoices,
-    WorkingGrid,
-)
+from pylpt_mpi._control.series.choices import FirstOrder, NextOrder, PartialSeries
 from pylpt_mpi._control.series.ending import choose_end
 from pylpt_mpi._control.series.errors import SeriesErrors
 from pylpt_mpi._control.series.schedule import Schedule
@@ -60,41 +54,20 @@ class SeriesStepper:
                 f"{start.index} steps reached only a = {start.clock.a_start:.5g}: the grid does "
                 "not resolve this flow. Use more smoothing, a finer grid or a higher order."
             )
-        validity = self.so_far.validity if self.so_far else self._validity()
+        validity = (
+            self.so_far.validity if self.so_far else time_of_validity(start.fields, schedule.a_last)
+        )
         built = self.so_far or self._begin(validity, orders.first_choice(schedule, validity))
         while True:
             # Expand about the present density and velocity, in the frame of the mean flow. Then
             # advance within the tolerance and the first caustic.
             step = _ended(self._expand(built, on_progress))
             # The series is built on as coarse a grid as seemed enough. Seldom, it was not.
-            if not (grid := step.found.finer_grid(step.choices)):
+            if not (grid := step.found.finer_grid(step.end)):
                 return step
             choice = orders.first_choice(schedule, validity, grid, step.found.partial.tightening)
             del step
             built = self._begin(validity, choice)
-
-    @one_blas_thread()
-    def replay(self, choices: StepChoices) -> SeriesStep["SeriesStepper"]:
-        """The step that has this record, with no choice made anew."""
-        first, *others = choices.series
-        if not isinstance(first, FirstOrder):
-            raise Error("This step's record begins at a checkpoint that had none.")
-        built, gradients = self._first_order(self._validity(), first), GradientCache()
-        for choice in others:
-            match choice:
-                case WorkingGrid():
-                    built = self._on_grid(built, choice)
-                case NextOrder():
-                    built = self._with_order(built, choice, gradients)
-                case _:
-                    built = built.until(choice.a_horizon)
-        found = Assessment(
-            self.schedule, replace(built, crossing=choices.foreseen, peak=choices.peak)
-        )
-        return SeriesStep(found, choices, SeriesStepper)
-
-    def _validity(self) -> Validity:
-        return time_of_validity(self.schedule.start.fields, self.schedule.a_last)
 
     def _expand(self, built: PartialSeries, on_progress: _Listener) -> Assessment:
         schedule, gradients = self.schedule, GradientCache()
@@ -114,16 +87,16 @@ class SeriesStepper:
                 built = self._reviewed(self._with_order(built, choice, gradients))
 
     def _begin(self, validity: Validity, choice: FirstOrder) -> PartialSeries:
-        first = self._reviewed(self._first_order(validity, choice))
-        return self._on_grid(first, choose_grid(self.schedule, first, choice.least_grid))
+        """The first order, on the working grid that it shows to be enough."""
+        start, limits = self.schedule.start, (choice.accuracy, choice.dealias, choice.rounding)
+        series = first_order(start.fields, choice.a_horizon, *limits)
+        first = self._reviewed(PartialSeries(series, validity, tightening=choice.tightening))
+        if (grid := choose_grid(self.schedule, first, choice.least_grid)) == series.box.grid:
+            return first
+        return replace(first, series=on_grid(first.series, start.powers, grid))
 
     def _reviewed(self, built: PartialSeries) -> PartialSeries:
         return orders.review(Assessment(self.schedule, built))
-
-    def _first_order(self, validity: Validity, choice: FirstOrder) -> PartialSeries:
-        limits = choice.a_horizon, choice.accuracy, choice.dealias, choice.rounding
-        series = first_order(self.schedule.start.fields, *limits)
-        return PartialSeries(series, validity, choices=(choice,), tightening=choice.tightening)
 
     def _with_order(
         self, built: PartialSeries, choice: NextOrder, cache: GradientCache
@@ -133,15 +106,10 @@ class SeriesStepper:
         series = next_order(
             built.series, choice.accuracy, probe, choice.precision, cache, packed=choice.packed
         )
-        return built.after(choice, series)
-
-    def _on_grid(self, first: PartialSeries, choice: WorkingGrid) -> PartialSeries:
-        if choice.grid == first.series.box.grid:
-            return first
-        return first.after(choice, on_grid(first.series, self.schedule.start.powers, choice.grid))
+        return replace(built, series=series, added=(*built.added, choice))
 
 
 def _ended(found: Assessment) -> SeriesStep[SeriesStepper]:
     """A step whose regrid was tried keeps it."""
     step_with = cache(partial(SeriesStep, found, next_stepper=SeriesStepper))
-    return step_with(choose_end(found, lambda choices: step_with(choices).next_start))
+    return step_with(choose_end(found, lambda end: step_with(end).next_start))

@@ -5,10 +5,23 @@ The names are a format: old files have them. So a stepper spells each of its own
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
+
+from pylpt_mpi._arrays import Array
+from pylpt_mpi._fields.box import PeriodicBox
 
 #: A checkpoint's content. A value is a `Shared` array, or is small and the same on all ranks.
 Values = Mapping[str, Any]
+Space = Literal["points", "modes"]
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """This rank's block of an array that the ranks share, in real or in Fourier space."""
+
+    block: Array
+    box: PeriodicBox
+    space: Space
 
 
 @dataclass(frozen=True)

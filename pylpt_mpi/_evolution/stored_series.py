@@ -6,16 +6,15 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from pylpt_mpi._control.series.choices import Choice, Crossing, PartialSeries, Point
+from pylpt_mpi._control.series.choices import Crossing, PartialSeries, Point
 from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.series.validity import Validity
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.timeline import PANEL_NODES, Timeline
-from pylpt_mpi._evolution.stored import Stored, Values
+from pylpt_mpi._evolution.stored import Shared, Stored, Values
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.shared import Shared
 from pylpt_mpi._lpt.series import Order, Series
 from pylpt_mpi._lpt.sketch import sketches
 from pylpt_mpi._particles.container import on_lattice
@@ -39,7 +38,6 @@ def series_values(start: StepStart, partial: PartialSeries) -> dict[str, Any]:
         **Stored("draft", "tightening a_cross").values(partial),
         **_VALIDITY.values(partial.validity),
         **_SERIES.values(series),
-        "draft.choices": msgspec.json.encode(partial.choices).decode(),
         "draft.crossing": msgspec.json.encode(partial.crossing).decode(),
         "draft.peak": msgspec.json.encode(partial.peak).decode(),
         "timeline.span": [series.timeline.a_start, series.timeline.a_end],
@@ -73,7 +71,6 @@ def series_from(
         validity=Validity(**_VALIDITY.arguments(values)),
         crossing=_crossing(values),
         peak=msgspec.json.decode(values.get("draft.peak", "null"), type=Point | None),
-        choices=msgspec.json.decode(values.get("draft.choices", "[]"), type=tuple[Choice, ...]),
         **Stored("draft", "tightening").arguments(values),
     )
     columns: dict[str, Any] = {name: values.get(f"origin.{name}") for name in _COLUMNS}

@@ -134,7 +134,7 @@ class SeriesPhaseStep:
         written = phase.outputs_done + len(self.outputs)
         if written == len(self.settings.outputs):
             return None
-        if phase.feeds_mesh or self.caustic or step.choices.a_end >= plan.a:
+        if phase.feeds_mesh or self.caustic or step.end.a_end >= plan.a:
             return _hand_over(step, self.settings, plan, self.index + 1, written)
         last = Schedule(step.schedule.start, stretch_settings(self.settings, plan, feeds_mesh=True))
         return SeriesPhase(self.settings, plan, SeriesStepper(last), True, 1, written)
@@ -145,7 +145,7 @@ def _hand_over(
     step: SeriesStep[Stepper], settings: Settings, plan: HandOver, index: int, written: int
 ) -> MeshStepper:
     """The particle mesh that goes on from the end of a step, as step `index`. Collective."""
-    start, a = step.schedule.start, step.choices.a_end
+    start, a = step.schedule.start, step.end.a_end
     variance = None
     if settings.multistream.estimate_error:
         variance = linear_bands(start.fields, settings.outputs[-1]).variance
@@ -173,7 +173,7 @@ def _sample(step: SeriesStep[Stepper], lattice: PeriodicBox) -> Particles:
         resampled(box, box.forward(so_far[name]), lattice) if name in so_far else None
         for name in ("displacement", "mass")
     )
-    moved, rate = step.flow(step.choices.a_end, density=False, served=lattice).of_particles(moved)
+    moved, rate = step.flow(step.end.a_end, density=False, served=lattice).of_particles(moved)
     moved /= lattice.spacing
     rate /= lattice.spacing
     mass = np.ones(lattice.shape, np.float32) if mass is None else mass

@@ -24,9 +24,8 @@ from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity, velocity_unit
 from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._evolution.stepping import OnProgress
-from pylpt_mpi._evolution.stored import Stored, Values
+from pylpt_mpi._evolution.stored import Shared, Stored, Values
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.shared import Shared
 from pylpt_mpi._multistream.fields import MultistreamFields
 from pylpt_mpi._multistream.run import COARSE, LONG_STEPS, OWN, MeshRun
 from pylpt_mpi._parallel.thread_pool import one_blas_thread

@@ -16,7 +16,6 @@ from pylpt_mpi._control.mesh.advice import about_missing_power
 from pylpt_mpi._control.mesh.hand_over import HandOver, plan_hand_over, stretch_settings
 from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.series import memory, precision, working_grid
-from pylpt_mpi._control.series.choices import NextOrder
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._errors import CausticError
@@ -103,7 +102,7 @@ def _forecast(
     schedule, series, grid = step.schedule, step.found.series, _working_grid(step, box)
     share, held = (grid / box.grid) ** 3, memory.start_bytes(schedule.start)
     stored = share * memory.series_bytes(memory.terms_of(series))
-    re_expands = schedule.start.index > 0 or not schedule.ends_with(step.choices)
+    re_expands = schedule.start.index > 0 or not schedule.ends_with(step.end)
     motion = memory.motion_of(series)
     writing = memory.output_bytes(share, motion, on_grid=False)
     if schedule.settings.wants_grid or re_expands:
@@ -112,11 +111,10 @@ def _forecast(
     if writer := writer_bytes(config, load):
         output = memory.particle_bytes(load, box.grid, motion.width, math.prod(ranks))
         writing = max(writing, output + _GRID_BYTES * schedule.settings.wants_grid + writer)
-    added = [choice for choice in step.choices.series if isinstance(choice, NextOrder)]
     density = schedule.settings.wants_grid
     building = [
         memory.building_bytes(replace(series, orders=series.orders[:n]), choice, density=density)
-        for n, choice in enumerate(added, 1)
+        for n, choice in enumerate(step.found.partial.added, 1)
     ]
     footprint = Footprint(
         held + max(share * max(building, default=0), stored + writing), held + stored
@@ -128,7 +126,7 @@ def _working_grid(step: SeriesStep[object], box: BoxSection) -> int:
     """The grid that the run's series will need: one with cells as fine as the small box's."""
     series, partial = step.found.series, step.found.partial
     first = replace(partial, series=replace(series, orders=series.orders[:1]))
-    needed = math.inf if step.choices.crossing else working_grid.needed_grid(step.schedule, first)
+    needed = math.inf if step.end.crossing else working_grid.needed_grid(step.schedule, first)
     # The modes of a grid of N reach (N - 1) / 2 fundamentals, halfway to the first that it lacks.
     return working_grid.usable_grid(1 + (needed - 1) * box.size / series.box.size, box.grid)
 
@@ -137,8 +135,8 @@ def _samples(
     step: SeriesStep[object], length: float, grid: int, ranks: tuple[int, int]
 ) -> tuple[float, float]:
     """The regrid's oversampling of the working grid, and the factor that its ghost cells add."""
-    box, a = step.found.series.box, step.choices.a_end
-    is_last = step.schedule.ends_with(step.choices)
+    box, a = step.found.series.box, step.end.a_end
+    is_last = step.schedule.ends_with(step.end)
     stencil = step.found.interpolation(a, density=True, restart=not is_last).stencil(density=True)
     size = max(grid, math.ceil(stencil.size * length / box.size))
     farthest = max(reach_along(box, x) for x in step.found.errors.sums.modes(a))

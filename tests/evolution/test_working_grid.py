@@ -169,7 +169,7 @@ def test_short_waves_are_dropped_only_within_the_tolerance_and_counted(noise):
 def test_a_caustic_is_sought_on_the_users_grid():
     steps = pylpt_mpi.steps(Growing(contrast=0.7).start(24), 1.0, tolerance=1e-2)
     step = next(steps)._step
-    assert step.choices.crossing is not None and step.record.grid == 24
+    assert step.end.crossing is not None and step.record.grid == 24
 
 
 @pytest.mark.any_ranks

@@ -186,7 +186,9 @@ def test_a_fault_is_one_error_on_every_rank(world, shared_path, words):
     ],
 )
 def test_counts_beyond_32_bits(totals):
-    parts = [Subfile(Path("snap"), totals, {1: StoredType(n, None, None, None)}) for n in (2**33, 5)]
+    parts = [
+        Subfile(Path("snap"), totals, {1: StoredType(n, None, None, None)}) for n in (2**33, 5)
+    ]
     require_all_particles(parts)
     with pytest.raises(InputError, match="truncated"):
         require_all_particles(parts[:1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from pylpt_mpi._control.caustic.crossing import DOUBTFUL_ERROR
 from pylpt_mpi._control.series.assessment import Assessment
-from pylpt_mpi._control.series.choices import StepChoices
+from pylpt_mpi._control.series.choices import StepEnd
 from pylpt_mpi._control.series.sums import HIGHEST_AUTOMATIC_ORDER
 from pylpt_mpi._control.settings import Options
 from pylpt_mpi._state.rounding import rounding_error
@@ -26,7 +26,7 @@ _SMOOTHING_CELLS, _SMOOTHING_POWER = 0.45, 0.75
 _GRID_MARGIN = 1.05
 
 
-def about_step(found: Assessment, step: StepChoices) -> list[str]:
+def about_step(found: Assessment, step: StepEnd) -> list[str]:
     """Warnings about a whole step: no frame shift, a diverging fixed order, an unsure caustic."""
     start, settings = found.schedule.start, found.schedule.settings
     a_valid, crossing = found.partial.validity.a_valid, step.crossing
@@ -54,7 +54,7 @@ def about_step(found: Assessment, step: StepChoices) -> list[str]:
     return warnings
 
 
-def about_state(found: Assessment, step: StepChoices, state: State) -> list[str]:
+def about_state(found: Assessment, step: StepEnd, state: State) -> list[str]:
     """Warnings about one output. Collective.
 
     For an error above the tolerance, the remedy is chosen by the largest of the `ErrorSources`.
@@ -105,9 +105,7 @@ def advised_grid(least: float) -> int:
     return 8 * math.ceil(least / 8)
 
 
-def _series_remedy(
-    found: Assessment, step: StepChoices, state: State, blame: dict[str, float]
-) -> str:
+def _series_remedy(found: Assessment, step: StepEnd, state: State, blame: dict[str, float]) -> str:
     settings, error = found.schedule.settings, state.error_estimate
     if settings.single_outputs and error <= 2 * rounding_error(np.float32):
         return (

@@ -14,7 +14,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.caustic.min_jacobian import MinJacobian
 from pylpt_mpi._control.mesh.errors import band_error
 from pylpt_mpi._control.series import budget, memory, working_grid
-from pylpt_mpi._control.series.choices import PartialSeries, StepChoices
+from pylpt_mpi._control.series.choices import PartialSeries, StepEnd
 from pylpt_mpi._control.series.errors import SeriesErrors
 from pylpt_mpi._control.series.interpolation import InterpolationErrors
 from pylpt_mpi._control.series.measures import (
@@ -111,7 +111,7 @@ class Assessment:
         share = schedule.clock.fraction(a, schedule.a_last) / 2 if restart else 1.0
         return InterpolationErrors(self.at(a), grid, allowed, oversampling, share)
 
-    def finer_grid(self, step: StepChoices) -> float | None:
+    def finer_grid(self, step: StepEnd) -> float | None:
         """The working grid to try next, if this step's has lost more than its share."""
         if self.series.box.grid == self.schedule.grid:
             return None

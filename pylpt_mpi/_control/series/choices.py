@@ -1,6 +1,6 @@
-"""The record of all that was chosen for a step, as plain numbers.
+"""What is chosen for a step of the series, as plain numbers.
 
-`_evolution.series_stepper` carries each choice out, as it is made or later from the record.
+`_evolution.series_stepper` carries each choice out.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from pylpt_mpi._lpt.series import Series
 Point = tuple[float, float, float]
 
 
-class FirstOrder(Struct, frozen=True, tag=True):
+class FirstOrder(Struct, frozen=True):
     """Begin a series for the times up to `a_horizon`, for a working grid of at least `least_grid`.
 
     Compression may leave out `accuracy` of it, and single precision may cost it `rounding`. Later
@@ -28,13 +28,7 @@ class FirstOrder(Struct, frozen=True, tag=True):
     tightening: float = 1.0
 
 
-class WorkingGrid(Struct, frozen=True, tag=True):
-    """Move the first order to a coarser grid, of so many points a side."""
-
-    grid: int
-
-
-class NextOrder(Struct, frozen=True, tag=True):
+class NextOrder(Struct, frozen=True):
     """Add an order, from so many `channels` of sources in this `precision`, "D" or "F".
 
     The same pass over the grid measures the least J at `a_probe`.
@@ -45,15 +39,6 @@ class NextOrder(Struct, frozen=True, tag=True):
     precision: str
     channels: int
     packed: bool = False
-
-
-class Shorten(Struct, frozen=True, tag=True):
-    """Give up the times after `a_horizon`, so that later orders spend no terms on them."""
-
-    a_horizon: float
-
-
-Choice = FirstOrder | WorkingGrid | NextOrder | Shorten
 
 
 class Crossing(Struct, frozen=True):
@@ -77,23 +62,16 @@ class Crossing(Struct, frozen=True):
     of_others: float
 
 
-class StepChoices(Struct, frozen=True):
-    """How a step's `series` is built, and the time `a_end` up to which it is used.
+class StepEnd(Struct, frozen=True):
+    """The time up to which a series is used; and a `crossing` that ends the run, or is passed."""
 
-    `foreseen` is the crossing that was last seen while the series was built. `crossing` is the one
-    that ends the run, or is extrapolated past. `peak` is as in `PartialSeries`.
-    """
-
-    series: tuple[Choice, ...]
-    foreseen: Crossing | None
     a_end: float
     crossing: Crossing | None = None
-    peak: Point | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class PartialSeries:
-    """A series that may still gain orders, and the `choices` that have made it.
+    """A series that may still gain orders, and how those so far were `added`, for `plan` to price.
 
     `crossing` is the caustic that it last showed, and `tightening` is as in `FirstOrder`. `peak`
     is the label of an element that comes so near to collapse that the density's error is there.
@@ -102,7 +80,7 @@ class PartialSeries:
     series: Series
     validity: Validity
     crossing: Crossing | None = None
-    choices: tuple[Choice, ...] = ()
+    added: tuple[NextOrder, ...] = ()
     tightening: float = 1.0
     peak: Point | None = None
 
@@ -110,8 +88,6 @@ class PartialSeries:
     def a_cross(self) -> float | None:
         return None if self.crossing is None else self.crossing.a
 
-    def after(self, choice: Choice, series: Series) -> "PartialSeries":
-        return replace(self, series=series, choices=(*self.choices, choice))
-
     def until(self, a_horizon: float) -> "PartialSeries":
-        return self.after(Shorten(a_horizon), self.series.until(a_horizon))
+        """Give up the times after this, so that later orders spend no terms on them."""
+        return replace(self, series=self.series.until(a_horizon))

@@ -16,7 +16,7 @@ from pylpt_mpi._control.caustic.crossing import first_crossing
 from pylpt_mpi._control.series import budget
 from pylpt_mpi._control.series.assessment import Assessment
 from pylpt_mpi._control.series.at_time import WORST_ERROR
-from pylpt_mpi._control.series.choices import Crossing, StepChoices
+from pylpt_mpi._control.series.choices import Crossing, StepEnd
 from pylpt_mpi._control.series.measures import GRID, STRAIN, STRAIN_RATE, TINY
 from pylpt_mpi._control.series.orders import CAUSTIC_ACCURACY, SAFE_RATIO
 from pylpt_mpi._control.step_start import StepStart
@@ -28,7 +28,7 @@ from pylpt_mpi._lpt.element import volume_at
 _SAFE_FRACTION_TO_A_CAUSTIC = 0.7
 
 
-def choose_end(found: Assessment, try_regrid: Callable[[StepChoices], StepStart]) -> StepChoices:
+def choose_end(found: Assessment, try_regrid: Callable[[StepEnd], StepStart]) -> StepEnd:
     """The end of a step whose series is finished. Collective.
 
     `try_regrid` gives the next start for a candidate end. That is costly, so it is called only when
@@ -62,7 +62,7 @@ def choose_end(found: Assessment, try_regrid: Callable[[StepChoices], StepStart]
     return shorter if is_better else farthest
 
 
-def _as_far_as_it_goes(found: Assessment) -> StepChoices:
+def _as_far_as_it_goes(found: Assessment) -> StepEnd:
     """To the end of the series' timeline, but never past a caustic unless asked."""
     schedule, clock = found.schedule, found.schedule.clock
     a_end = clock.earliest(found.series.timeline.a_end, schedule.a_last)
@@ -70,8 +70,7 @@ def _as_far_as_it_goes(found: Assessment) -> StepChoices:
     if crossing is not None and not schedule.settings.extrapolates:
         before = [a for a in schedule.outputs if clock.is_before(a, crossing.a_sure)]
         a_end = clock.latest(crossing.a_last_valid, *before)
-    partial = found.partial
-    return StepChoices(partial.choices, partial.crossing, a_end, crossing, partial.peak)
+    return StepEnd(a_end, crossing)
 
 
 def _crossing_by(found: Assessment, a_end: float) -> Crossing | None:
@@ -85,7 +84,7 @@ def _crossing_by(found: Assessment, a_end: float) -> Crossing | None:
     return first_crossing(found, a_end)
 
 
-def _shortfall(found: Assessment, step: StepChoices) -> tuple[float, float | None]:
+def _shortfall(found: Assessment, step: StepEnd) -> tuple[float, float | None]:
     """The series' worst relative error that is more than was asked for, or 0 if none is.
 
     With it comes its time if it is the error of the step's last density, and otherwise None.
@@ -121,7 +120,7 @@ def _cost_of_regrid(found: Assessment, a_regrid: float, a: float) -> tuple[float
     return max(magnified, 1.0), abs(blurred - whole) / max(whole, TINY) * seen.to_peak / contrast
 
 
-def _while_it_is_accurate(found: Assessment, farthest: StepChoices) -> StepChoices:
+def _while_it_is_accurate(found: Assessment, farthest: StepEnd) -> StepEnd:
     """A step that ends where the series still meets its share of the tolerance."""
     schedule, clock, errors = found.schedule, found.schedule.clock, found.errors
     last_time = found.series.timeline.last_time

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pylpt_mpi._control.clock import Clock
-from pylpt_mpi._control.series.choices import PartialSeries, StepChoices
+from pylpt_mpi._control.series.choices import PartialSeries, StepEnd
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 
@@ -51,7 +51,7 @@ class Schedule:
     def outputs_until(self, a_end: float) -> list[float]:
         return [a for a in self.outputs if not self.clock.is_before(a_end, a)]
 
-    def ends_with(self, step: StepChoices) -> bool:
+    def ends_with(self, step: StepEnd) -> bool:
         """Whether this is the last step: it reaches the last output, or meets a caustic."""
         return step.a_end == self.a_last or step.crossing is not None
 

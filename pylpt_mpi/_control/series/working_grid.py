@@ -11,7 +11,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.series import budget
-from pylpt_mpi._control.series.choices import PartialSeries, WorkingGrid
+from pylpt_mpi._control.series.choices import PartialSeries
 from pylpt_mpi._control.series.errors import SeriesErrors
 from pylpt_mpi._control.series.measures import STRAIN, STRAIN_RATE, TINY
 from pylpt_mpi._control.series.schedule import Schedule
@@ -39,11 +39,11 @@ _MAGNIFICATION = 10.0
 _NEGLIGIBLE = 1e-3
 
 
-def choose_grid(schedule: Schedule, first: PartialSeries, least: float) -> WorkingGrid:
+def choose_grid(schedule: Schedule, first: PartialSeries, least: float) -> int:
     """The coarsest grid of at least `least` that seems enough, from the first order. Collective."""
     users = first.series.box.grid
     needed = users if usable_grid(least, users) == users else needed_grid(schedule, first)
-    return WorkingGrid(usable_grid(max(needed, least), users))
+    return usable_grid(max(needed, least), users)
 
 
 def needed_grid(schedule: Schedule, first: PartialSeries) -> float:

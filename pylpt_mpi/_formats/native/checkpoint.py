@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._evolution.stored import Shared, Space
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.shared import Shared, Space
 from pylpt_mpi._formats.distributed import Block, distributed
 from pylpt_mpi._formats.hdf5 import open_hdf5, write_hdf5
 from pylpt_mpi._formats.native.summary import Summary
