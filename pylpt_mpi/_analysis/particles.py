@@ -1,4 +1,8 @@
-"""Particles as Fourier modes, with neither the window nor the aliases of a mass assignment."""
+"""Particles as Fourier modes, with neither the window nor the aliases of a mass assignment.
+
+Cloud-in-cell and its kin smooth the particles, and fold short waves onto long ones. Here the modes
+are the Fourier sums themselves, by the non-uniform FFT of `_particles.spreading`.
+"""
 
 import math
 from collections.abc import Callable, Iterator

@@ -1,1 +1,4 @@
-"""The loop over steps, and the steps of the series: it carries out what `_control` chooses."""
+"""The loop over steps, and the steps of the series. It carries out what `_control` chooses.
+
+Start at `stepping` for the loop, and at `series_stepper` for the method.
+"""

@@ -1,4 +1,13 @@
-"""A step's series at one time, carried to the grid, to the particles or to any points."""
+"""A step's series at one time, carried to the grid, to the particles or to any points.
+
+The series gives the displacement Ψ and its rate as functions of the label X, which is an element's
+position at the step's start. With the frame shift Δx, that element is now at
+
+    x = X + Ψ(X) + Δx
+
+For particles, Ψ is evaluated at their labels. For fields at given places x, that equation is first
+solved for X: see `regrid`.
+"""
 
 from itertools import chain
 

@@ -1,4 +1,9 @@
-"""One expansion, from its start to its end, and the states that it gives on the way."""
+"""One expansion, from its start to its end, and the states that it gives on the way.
+
+A series holds for every time in its step, so an output needs no step of its own. At the step's end
+the flow is put back on the grid. Those fields start the next expansion, which is the re-expansion
+of Nadkarni-Ghosh & Chernoff (2013).
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""A rank's part of the grid that a stencil samples, and the way to it from points anywhere."""
+"""A rank's part of the grid that a stencil samples, and the way to it from points anywhere.
+
+Points near the rank's own block are served from its ghost cells. Any other point is sent to the
+rank that holds it, and the answer is sent back.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,1 +1,5 @@
-"""Past the first caustic: a particle mesh takes the flow over from the series."""
+"""Past the first caustic: a particle mesh takes the flow over from the series.
+
+`series_phase` leads up to the hand-over, and `stepper` goes on from it. In each step, one of the
+`integrators` moves the particles under the sum of the `forces`.
+"""

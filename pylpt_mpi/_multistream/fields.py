@@ -1,4 +1,9 @@
-"""The particles' fields, as the Fourier modes that the run's grid holds. All here is collective."""
+"""The particles' fields, as the Fourier modes that the run's grid holds. All here is collective.
+
+    (1 + δ)_k = Σ m exp(-ik·x) / Σ m,    ((1 + δ) v)_k = Σ m v exp(-ik·x) / Σ m
+
+Where streams overlap, v is their mean, weighted by mass.
+"""
 
 from functools import cached_property
 

@@ -1,1 +1,4 @@
-"""Particles: their container, their streams, their ranks, and their mass on a grid."""
+"""Particles: their container, their streams, their domains, and their mass on a mesh.
+
+Start at `container`. Everything else here takes and gives its `Particles`.
+"""

@@ -1,4 +1,9 @@
-"""Where particles begin: on lattices or in a glass, in one species or two."""
+"""Where particles begin: on lattices or in a glass, in one species or two.
+
+That arrangement is called the load. It stands for a uniform universe, so it should have no power of
+its own on the scales of interest. A lattice has none below its own wavenumber, but has preferred
+directions. A glass has no such directions, and a little power.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

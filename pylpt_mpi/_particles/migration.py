@@ -7,14 +7,16 @@ here is collective, and takes any number of particles from any rank to any other
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import Kernel, inlined, kernel
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._parallel.layout import owners
+from pylpt_mpi._parallel.layout import length, owners
 from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.container import Particles
@@ -48,6 +50,15 @@ class Tiled:
         return [[(start, stop) for start, stop in tiles if stop > start] for tiles in sets]
 
 
+class _Keyed(NamedTuple):
+    """The rows of a `source` from `first` on: each one's key, and how many have each key."""
+
+    source: Particles
+    first: int
+    keys: Array
+    counts: Array
+
+
 def migrate(particles: Particles, domains: Domains, tiles: int = 1) -> Tiled:
     """New arrays of the particles that are in this rank's domain, whichever ranks had them.
 
@@ -59,45 +70,40 @@ def migrate(particles: Particles, domains: Domains, tiles: int = 1) -> Tiled:
     scale = _JUST_BELOW_ONE * tiles / domains.period
     (x0, x1), (y0, y1) = (domains.bounds(world.rank) * scale).astype(int).tolist()
     shape = x1 - x0 + 1, y1 - y0 + 1, -(-tiles // 2)
-    where = (
-        domains.period,
-        domains.x_cuts,
-        domains.y_cuts.ravel(),
-        (scale, x0, y0, *shape[1:]),
-        world.rank,
-    )
+    cuts = domains.period, domains.x_cuts, domains.y_cuts.ravel()
+    tiling = scale, x0, y0, *shape[1:]
 
-    def keyed(source: Particles, share: slice) -> tuple[Particles, int, Array, Array]:
-        keys = np.empty(share.stop - share.start, np.int32)
-        counts = np.zeros(math.prod(shape), np.int64)
-        find(source["site"], source["displacement"], share.start, *where, keys, counts)
-        return source, share.start, keys, counts
+    def keyed(source: Particles, rows: slice) -> _Keyed:
+        keys, counts = np.empty(length(rows), np.int32), np.zeros(math.prod(shape), np.int64)
+        place = source["site"], source["displacement"], rows.start
+        find(*place, *cuts, tiling, world.rank, keys, counts)
+        return _Keyed(source, rows.start, keys, counts)
 
     with world.stopwatch.timing("kernels"):
         shares = threads.shares(particles.held, particles.held) or [slice(0, 0)]
-        parts = threads.map(lambda share: keyed(particles, share), shares)
+        parts = threads.map(partial(keyed, particles), shares)
         if world.size > 1:
-            leaving = [(first, keys, np.flatnonzero(keys < 0)) for _, first, keys, _ in parts]
-            rows = np.concatenate([first + these for first, _, these in leaving])
-            ranks = np.concatenate([~keys[these] for _, keys, these in leaving])
+            leaving = [(part, np.flatnonzero(part.keys < 0)) for part in parts]
+            rows = np.concatenate([part.first + these for part, these in leaving])
+            ranks = np.concatenate([~part.keys[these] for part, these in leaving])
             arrived = _sent(world, particles, rows, ranks)
             parts.append(keyed(arrived, slice(0, arrived.held)))
-        counts = np.array([part[3] for part in parts])
+        # [part, key]: within each key, the parts follow one another.
+        counts = np.array([part.counts for part in parts])
         ends = np.cumsum(counts.T).reshape(-1, len(parts)).T
-        firsts, held = np.ascontiguousarray(ends - counts), int(ends[-1, -1])
+        starts, held = np.ascontiguousarray(ends - counts), int(ends[-1, -1])
         if held > np.iinfo(np.int32).max:
             raise OverflowError(f"One rank cannot hold {held:,} particles. Use more ranks.")
+        tile_rows = np.dstack([starts[0].reshape(shape)[..., 0], ends[-1].reshape(shape)[..., -1]])
         arrays = {n: np.empty((*x.shape[:-1], held), x.dtype) for n, x in particles.arrays.items()}
-        of_tiles = firsts[0].reshape(shape)[..., 0], ends[-1].reshape(shape)[..., -1]
-        tile_rows = np.stack(of_tiles, axis=-1)
 
-        def place(n: int) -> None:
+        def copy(n: int) -> None:
             source, first, keys, _ = parts[n]
-            to_rows(keys, firsts[n])
+            to_rows(keys, starts[n])
             for name, target in arrays.items():
                 scatter(_as_words(source[name]), first, keys, _as_words(target))
 
-        threads.map(place, range(len(parts)))
+        threads.map(copy, range(len(parts)))
     return Tiled(Particles({**particles.columns, **arrays}, (held,)), domains, tiles, tile_rows)
 
 

@@ -1,4 +1,8 @@
-"""Drifts, kicks and the mean motion of particles that have a rate u = dx/d ln a."""
+"""Drifts, kicks and the mean motion of particles that have a rate u = dx/d ln a.
+
+A drift moves the particles at a fixed u, and a kick changes u at a fixed x. An integrator supplies
+the coefficients. Each result is worked out in double precision, and rounded once.
+"""
 
 import numpy as np
 

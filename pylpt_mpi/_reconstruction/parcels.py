@@ -1,4 +1,8 @@
-"""A density as parcels of mass, which can be moved and spread again. All here is collective."""
+"""A density as parcels of mass, which can be moved and spread again. All here is collective.
+
+Reconstruction moves matter back along its estimated displacement. A field cannot be moved as it
+is, so each point of a lattice becomes a particle, with the density there as its mass.
+"""
 
 import math
 

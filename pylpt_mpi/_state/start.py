@@ -1,4 +1,8 @@
-"""The cold fluid that a run starts from: a growing mode, or any density and velocity."""
+"""The cold fluid that a run starts from: a growing mode, or any density and velocity.
+
+A growing mode is fixed by its linear density alone, and starts at a = 0. Any other flow needs both
+fields, at a stated time. Every re-expansion starts from one of that second kind.
+"""
 
 from dataclasses import dataclass, field, replace
 

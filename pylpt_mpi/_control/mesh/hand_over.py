@@ -1,4 +1,8 @@
-"""Which outputs are the series', and when the particle mesh takes over."""
+"""Which outputs are the series', and when the particle mesh takes over.
+
+The series is the more accurate while it holds, but needs ever more orders as the caustic nears. So
+the hand-over is timed by the linear strain, as a share of that at the foreseen caustic.
+"""
 
 import math
 from dataclasses import dataclass, replace

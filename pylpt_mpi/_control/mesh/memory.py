@@ -1,4 +1,8 @@
-"""The memory that a particle mesh needs, in bytes for all ranks together."""
+"""The memory that a particle mesh needs, in bytes for all ranks together.
+
+The peak comes at one of three moments: the hand-over, a step, or an output. Each is counted from
+the arrays that are then alive.
+"""
 
 import math
 
