@@ -38,12 +38,14 @@ test: test-serial test-mpi
 test-serial: $(VENV)/.has-mpi $(VENV)/.has-test
 	OMP_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal $(SERIAL)
 
-# Three ranks make uneven slabs, and four make 2 × 2 pencils.
+# Three ranks make uneven slabs, and four make 2 × 2 pencils. The finder is tried on 1 to 8.
 test-mpi: $(VENV)/.has-mpi $(VENV)/.has-test
 	$(MPI_TEST) -n 3 $(PYTEST) --only-mpi
 	$(MPI_TEST) -n 4 $(PYTEST) --only-mpi tests/parallel tests/fft tests/particles \
 		tests/evolution/test_decomposition.py tests/multistream/test_accuracy.py \
-		tests/analysis/test_particles.py tests/reconstruction/test_moves.py
+		tests/analysis/test_particles.py tests/reconstruction/test_moves.py \
+		tests/multistream/test_pair_force.py
+	$(MPI_TEST) -n 8 $(PYTEST) --only-mpi tests/haloes/test_finder.py
 
 # The kernels again, by the way that they take when the linker cannot be used.
 test-plain-numba: $(VENV)/.has-mpi $(VENV)/.has-test

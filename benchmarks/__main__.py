@@ -9,6 +9,7 @@ from benchmarks import (
     against_euler,
     generators,
     growth,
+    haloes,
     interpolation,
     jobs,
     one_percent,
@@ -31,6 +32,9 @@ ROWS = (
     two_ranks.two_ranks,
     growth.growth,
     one_percent.one_percent,
+    haloes.haloes,
+    haloes.halo_growth,
+    haloes.mass_function,
     against_euler.against_euler,
     generators.generators,
     interpolation.interpolation,
@@ -53,6 +57,8 @@ def main():
     )
     parser.add_argument("--monofonic", type=existing, help="the monofonIC program, built with MPI")
     parser.add_argument("--fastpm", type=existing, help="the fastpm program")
+    parser.add_argument("--gadget4", type=existing, help="the Gadget4 program; see haloes.py")
+    parser.add_argument("--halo-reference", type=existing, help="for haloes: a linear field on 64³")
     parser.add_argument("--discodj", type=existing, help="a Python that can import discodj")
     parser.add_argument("--pylians", type=existing, help="a Python that can import Pylians")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each job, for their median")

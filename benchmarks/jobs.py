@@ -31,11 +31,15 @@ class OurCost(Cost):
 
     job: tuple = ()
 
-    def planned_bytes(self):
+    def planned(self, heading):
+        """That line of `pylpt plan`."""
         config, settings, ranks = self.job
         with _program("plan", config, settings) as (command, folder):
             plan = run([*command, f"--ranks={ranks}"], folder=folder).output
-        size, prefix = re.search(r"^memory +(\S+) (.)iB", plan, re.MULTILINE).groups()
+        return re.search(rf"^{heading} +(.*)", plan, re.MULTILINE)[1]
+
+    def planned_bytes(self):
+        size, prefix = re.match(r"(\S+) (.)iB", self.planned("memory")).groups()
         return float(size) * 1024 ** " KMGT".index(prefix)
 
 

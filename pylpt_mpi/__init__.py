@@ -20,6 +20,8 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi import statistics
     from pylpt_mpi._api.box import Box
     from pylpt_mpi._api.evolution import evolve, steps
+    from pylpt_mpi._api.haloes import Haloes, load_haloes
+    from pylpt_mpi._api.particles import find_haloes
     from pylpt_mpi._api.reconstruction import Reconstruction, reconstruct
     from pylpt_mpi._api.snapshot import Snapshot, load
     from pylpt_mpi._api.starts import (
@@ -32,14 +34,19 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi._api.step import Step
     from pylpt_mpi._control.multistream import Multistream
     from pylpt_mpi._cosmology.background import Cosmology
+    from pylpt_mpi._haloes.finder import HaloFinder
     from pylpt_mpi._particles.load import ParticleLoad
     from pylpt_mpi._run.runner import run
+
+    Halos, find_halos, load_halos = Haloes, find_haloes, load_haloes
 
 __all__ = [
     "Box",
     "CausticError",
     "Cosmology",
     "Error",
+    "HaloFinder",
+    "Haloes",
     "InputError",
     "Multistream",
     "ParticleLoad",
@@ -49,11 +56,13 @@ __all__ = [
     "Step",
     "__version__",
     "evolve",
+    "find_haloes",
     "from_fields",
     "from_linear_field",
     "from_snapshot",
     "from_spectrum",
     "load",
+    "load_haloes",
     "reconstruct",
     "run",
     "statistics",
@@ -64,12 +73,15 @@ __all__ = [
 _MODULES = {
     "_api.box": ("Box",),
     "_api.evolution": ("evolve", "steps"),
+    "_api.haloes": ("Haloes", "load_haloes"),
+    "_api.particles": ("find_haloes",),
     "_api.reconstruction": ("Reconstruction", "reconstruct"),
     "_api.step": ("Step",),
     "_api.snapshot": ("Snapshot", "load"),
     "_api.starts": ("Start", "from_fields", "from_linear_field", "from_snapshot", "from_spectrum"),
     "_control.multistream": ("Multistream",),
     "_cosmology.background": ("Cosmology",),
+    "_haloes.finder": ("HaloFinder",),
     "_particles.load": ("ParticleLoad",),
     "_run.runner": ("run",),
 }
@@ -88,6 +100,6 @@ if not _typing.TYPE_CHECKING:
         if name == "statistics":
             return _importlib.import_module(f"{__name__}.{name}")
         for module, names in _MODULES.items():
-            if name in names:
-                return getattr(_importlib.import_module(f"{__name__}.{module}"), name)
+            if (own := name.replace("alos", "aloes")) in names:  # Halos, find_halos, load_halos
+                return getattr(_importlib.import_module(f"{__name__}.{module}"), own)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

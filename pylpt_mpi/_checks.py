@@ -3,11 +3,14 @@
 import math
 from dataclasses import fields
 from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._spelling import british
 
 Value = TypeVar("Value")
 
@@ -32,6 +35,12 @@ def require_type(name: str, value: object, kind: type) -> None:
         raise InputError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}.")
 
 
+def as_path(path: str | PathLike[str]) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path must be the name of a file, not {path!r}.")
+    return Path(path)
+
+
 def in_lower_case(value: Value) -> Value:
     """A word, or each of several. Anything else is left for its own check."""
     if isinstance(value, list | tuple):
@@ -42,7 +51,9 @@ def in_lower_case(value: Value) -> Value:
 def as_spelt_in(hint: Any, value: Value) -> Value:
     """A word as the `Literal`s of a type spell it, whatever its own case. Anything else stays."""
     if get_origin(hint) is Literal and isinstance(value, str):
-        return next((word for word in get_args(hint) if word.lower() == value.lower()), value)
+        return next(
+            (word for word in get_args(hint) if word.lower() == british(value.lower())), value
+        )
     for part in get_args(hint):
         value = as_spelt_in(part, value)
     return value

@@ -7,6 +7,7 @@ Each function is collective, and gives a `Table` of named arrays. Its source may
 
 - A `Snapshot` or its path. That gives the fields on its grid, or its particles if it has no grid.
 - The path of a file of Gadget or SWIFT, or what `spread` makes of particles.
+- `Haloes` or their path. `haloes.cut` and `haloes.weighted_by` choose the sample.
 - A `Start`. The growing mode gives linear theory at a = 1.
 
 A field is f(x) = Σ f_k exp(ik·x), in a box of volume V. θ = ∇·v / aH and ω = ∇×v / aH have no
@@ -24,6 +25,7 @@ from pylpt_mpi._api.fourier_statistics import (
     multipoles,
     power_spectrum,
 )
+from pylpt_mpi._api.halo_statistics import mass_function
 from pylpt_mpi._api.one_point_statistics import delta_theta, moments, pdf
 from pylpt_mpi._api.particles import spread
 from pylpt_mpi._api.radial_statistics import correlation_function, correlation_multipoles, profiles
@@ -36,6 +38,7 @@ __all__ = [
     "correlation_multipoles",
     "cross_spectrum",
     "delta_theta",
+    "mass_function",
     "moments",
     "multipoles",
     "pdf",

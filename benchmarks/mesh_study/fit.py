@@ -12,6 +12,8 @@ from pylpt_mpi._control.mesh import errors as mesh_errors
 from pylpt_mpi._control.mesh import forecast as mesh_forecast
 from pylpt_mpi._control.mesh import missing_modes
 
+from . import masses
+
 # Every output is judged at each of these.
 _TOLERANCES = np.array([0.005, 0.008, 0.0125, 0.02, 0.04])[:, None]
 # The loss of a miss as it passes so many tolerances, where all of an output's shells gain 1.
@@ -33,9 +35,19 @@ _LEAST = {
     "orders": 1,
     "band": 1.5,
 }
+_LEAST_WITH_PAIRS = {
+    "lattice": 0.002,
+    "difference": 1,
+    "scatter": 1,
+    "long steps": 1 / 3,
+    "orders": 1,
+    "band": 1,
+}
+# Motions along the line of sight change the quadrupole twice as much as the monopole.
+_LEAST_QUADRUPOLE = 2.0
 # This one sets the cost of large runs, and more of it prevents no miss.
 _MOST = {"wide haloes": 0.024}
-_LOW, _HIGH = 1e-3, 100
+_LOW, _HIGH = 1e-3, 1000
 # The forecasts are this quantile of the measured errors, among those in this range.
 _QUANTILE, _NEAR = 0.75, (0.003, 0.015)
 
@@ -53,6 +65,29 @@ def fitted(outcomes):
     real, seen = (_of_missing_modes(with_spectrum, space) for space in range(2))
     yield f"missing modes: ({real:.3g}, {seen:.3g})"
     yield f"forecasts: ({', '.join(f'{x:.3g}' for x in _of_forecasts(outcomes))})"
+
+
+def fitted_with_pairs(outcomes):
+    """The same for the force between pairs; and the margins of the quadrupole and of haloes."""
+    alone, paired = ([o for o in outcomes if o.runs.has_pairs == x] for x in (False, True))
+    now = {
+        name: pair for group in mesh_errors.PAIR_MARGINS.values() for name, pair in group.items()
+    }
+    real = _of_mesh(paired, 0, now, _LEAST_WITH_PAIRS)
+    found = real, _of_mesh(paired, 1, now, _LEAST_WITH_PAIRS | {"lattice": real["lattice"]})
+    for name in now:
+        yield f"{name}: ({found[0].get(name, 0):.3g}, {found[1].get(name, 0):.3g})"
+    yield f"haloes: {masses.fitted(paired)}"
+    yield "With those in place:"
+    yield f"quadrupole: ({_of_quadrupole(alone):.3g}, {_of_quadrupole(paired):.3g})"
+    for space in range(2):
+        yield f"forecasts: ({', '.join(f'{x:.3g}' for x in _of_forecasts(paired, space))})"
+
+
+def _of_quadrupole(outcomes):
+    monopole = _padded([mesh_errors.measured_errors(o.runs).total[1] for o in outcomes])
+    loss = _loss(outcomes, [o.quadrupole_errors for o in outcomes], max(_CAUTION))
+    return min(np.arange(_LEAST_QUADRUPOLE, 8, 0.1), key=lambda margin: loss(margin * monopole))
 
 
 def _of_mesh(outcomes, space, now, least):
@@ -78,16 +113,17 @@ def _of_missing_modes(outcomes, space):
     return np.exp(minimize(lambda x: loss(of_mesh + np.exp(x) * of_modes), first).x[0])
 
 
-def _of_forecasts(outcomes):
+def _of_forecasts(outcomes, space=0):
     """By quantile regression, on the shells whose error is near the usual tolerance."""
-    forecasts, measured = [], []
+    forecasts, measured, has_pairs = [], [], outcomes[0].runs.has_pairs
+    foreseen = mesh_forecast.pair_forecasts if has_pairs else mesh_forecast.forecasts
     for o in outcomes:
         runs, errors = o.runs, mesh_errors.measured_errors(o.runs)
         if o.could_be_foreseen and not o.name.startswith("waves"):
-            error = np.maximum.accumulate(np.hypot(errors.resolution, errors.steps)[0])
-            near = (error > _NEAR[0]) & (error < _NEAR[1])
+            error = np.maximum.accumulate(np.hypot(errors.resolution, errors.steps)[space])
+            near = (error > _NEAR[0]) & (error < _NEAR[1] * (1 + space))
             setting = runs.spacing, runs.size, runs.linear, runs.e_folds, runs.gravity
-            forecasts += [mesh_forecast.forecasts(k, *setting) for k in runs.k[near]]
+            forecasts += [foreseen(k, *setting) for k in runs.k[near]]
             measured += [*error[near]]
 
     def loss(logarithms):
@@ -96,8 +132,11 @@ def _of_forecasts(outcomes):
 
     # The first two are symptoms as they stand, so they have at least their own margins.
     known = [mesh_errors.MARGINS["resolution"][name][0] for name in ("cut", "cut modes")]
+    if has_pairs:
+        known = mesh_errors.PAIR_MARGINS["resolution"]["lattice"][space], _LOW
     bounds = np.log([(low, _HIGH) for low in (*known, _LOW, _LOW, _LOW)])
-    first = np.log(mesh_forecast.MARGINS).clip(*bounds.T)
+    first = np.log(mesh_forecast.PAIR_MARGINS[space] if has_pairs else mesh_forecast.MARGINS)
+    first = first.clip(*bounds.T)
     return np.exp(minimize(loss, first, method="Nelder-Mead", bounds=bounds).x)
 
 

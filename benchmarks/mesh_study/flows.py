@@ -27,15 +27,23 @@ class Flow:
     fuller: Callable[[int], lpt.Start] | None = None
 
 
-def cosmological(rng, grid):
-    """CAMB's spectrum or Eisenstein and Hu's, in cells of 2 to 25 Mpc/h, up to a = 30."""
+def cosmological(rng, grid, cells=(2, 25)):
+    """CAMB's spectrum or Eisenstein and Hu's, in cells of so many Mpc/h, up to a = 30."""
     shape = {"h": rng.uniform(0.55, 0.8), "omega_b": 0.045, "n_s": rng.uniform(0.9, 1.05)}
     table = pick(rng, None, ROOT / "examples" / "camb_matterpower.dat")
     sigma8 = pick(rng, rng.uniform(0.7, 0.9), rng.uniform(0.5, 1.6))
     cosmology = replace(_background(rng), sigma8=sigma8, **({} if table else shape))
     keys = pick(rng, {}, {}, {}, {"fixed_amplitude": True}, {"smoothing": rng.uniform(1, 4)})
-    size = grid * log_uniform(rng, 2, 25)
+    size = grid * log_uniform(rng, *cells)
     return _random_field(rng, f"σ8={sigma8:.2f}", cosmology, size, grid, table, _end(rng), keys)
+
+
+def many_haloes(rng, grid):
+    """A realistic box with cells of 0.3 to 4 Mpc/h, at z = 0 to 3."""
+    shape = {"h": rng.uniform(0.55, 0.8), "omega_b": 0.045, "n_s": rng.uniform(0.9, 1.05)}
+    cosmology = replace(_background(rng), sigma8=rng.uniform(0.65, 1.0), **shape)
+    size, a = grid * log_uniform(rng, 0.3, 4), pick(rng, 1.0, 1.0, rng.uniform(0.25, 1))
+    return _random_field(rng, f"σ8={cosmology.sigma8:.2f}", cosmology, size, grid, None, a, {})
 
 
 def other_spectrum(rng, grid):

@@ -8,6 +8,9 @@ from .outcome import FIELDS
 WORST, SHARE_BEYOND = 1.5, 1 / 50
 # In the median, the promised k must be at least this much of the best one.
 LEAST_REACH = 0.5
+# With the force between pairs, a few haloes' chaos decides these small boxes in redshift space.
+LEAST_REACH_WITH_PAIRS = 1 / 3
+_QUADRUPOLE = 2
 
 
 def judged(outcomes):
@@ -18,12 +21,17 @@ def judged(outcomes):
         verdicts = np.array([o.verdict(space) for o in outcomes])
         worst, promised, best = verdicts.T
         passes &= worst.max() <= WORST and np.mean(worst > 1) <= SHARE_BEYOND
-        passes &= np.median(promised / best) >= LEAST_REACH
+        passes &= np.median(promised / best) >= (
+            LEAST_REACH_WITH_PAIRS if outcomes[0].runs.has_pairs else LEAST_REACH
+        )
         lines.append(_row(f"trusted_k, {field}", outcomes, space))
         for kind in dict.fromkeys(map(_kind, outcomes)):
             lines.append(_row(f"  {kind}", [o for o in outcomes if _kind(o) == kind], space))
         if with_spectrum:
             lines.append(_row(f"spectrum_trusted_k, {field}", with_spectrum, space, spectrum=True))
+    worst = np.array([o.verdict(_QUADRUPOLE)[0] for o in outcomes])
+    passes &= worst.max() <= WORST and np.mean(worst > 1) <= SHARE_BEYOND
+    lines.append(_row("quadrupole_trusted_k", outcomes, _QUADRUPOLE))
     automatic = [o.is_short_of_k_max for o in outcomes if o.is_automatic]
     lines += [
         f"{len({o.name for o in outcomes})} problems. Of {len(automatic)} outputs of runs that "

@@ -30,28 +30,37 @@ NO_REDSHIFT_SPACE = (
 )
 
 
-class Fields(ABC):
-    """This rank's modes of each field, made when first asked for, which is collective.
-
-    They are kept, so that several statistics can share them: change none in place. Velocities
-    are in km/s. `remarks` are ASCII sentences on where the fields came from.
-    """
+class Origin:
+    """What a table says of its source. `remarks` are ASCII sentences on where that came from."""
 
     shot_noise: float = 0.0
     trusted_k: dict[str, float] | None = None
+    warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+    def __init__(self, box: PeriodicBox, cosmology: Cosmology, a: float) -> None:
+        self.box, self.cosmology, self.a = box, cosmology, a
+
+
+class Fields(Origin, ABC):
+    """This rank's modes of each field, made when first asked for, which is collective.
+
+    They are kept, so that several statistics can share them: change none in place. Velocities
+    are in km/s.
+    """
+
+    quadrupole_trusted_k: float | None = None
     has_redshift_space: bool = True
     has_unequal_masses: bool = False
     #: Whether the modes come from a flow's values at the grid points, and so may be aliased.
     is_sampled: bool = False
     #: Whether they are a file's particles, which another program may have moved along z.
     may_be_in_redshift_space: bool = False
-    warnings: tuple[str, ...] = ()
     #: For any statistic that rests on the velocity, if that is a formula.
     velocity_warnings: tuple[str, ...] = ()
-    remarks: tuple[str, ...] = ()
 
     def __init__(self, box: PeriodicBox, cosmology: Cosmology, a: float) -> None:
-        self.box, self.cosmology, self.a = box, cosmology, a
+        super().__init__(box, cosmology, a)
         self._omega: dict[int, Array] = {}
 
     @cached_property
@@ -122,6 +131,7 @@ class GridFields(Fields):
         ):
             require_in_range(f"The {name}", field, over_ranks=state.box.world.max)
         self.trusted_k, self.warnings = state.trusted_k, state.warnings
+        self.quadrupole_trusted_k = state.quadrupole_trusted_k
         self.is_sampled = not state.multistream
         self.has_redshift_space = state.redshift_space is not None or not state.multistream
         self.remarks = (

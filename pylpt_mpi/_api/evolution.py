@@ -7,6 +7,7 @@ import numpy as np
 
 from pylpt_mpi._api.load import with_load
 from pylpt_mpi._api.observers import Observer, watch
+from pylpt_mpi._api.pilot import piloted
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
@@ -26,6 +27,7 @@ from pylpt_mpi._evolution.stepping import OnProgress, Stepper
 from pylpt_mpi._evolution.stored import Values
 from pylpt_mpi._evolution.stored_series import series_from
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._multistream.series_phase import SeriesPhase
 from pylpt_mpi._multistream.stepper import MeshStepper
@@ -46,6 +48,8 @@ class EvolveOptions(TypedDict, total=False):
     redshift_space: bool
     multistream: Multistream | None
     load: ParticleLoad | None
+    haloes: HaloFinder | None
+    halos: HaloFinder | None
 
 
 def steps(
@@ -79,6 +83,9 @@ def steps(
     grid, particles = options.pop("grid", True), options.pop("particles", False)
     redshift_space = options.pop("redshift_space", False)
     multistream, load = options.pop("multistream", None), options.pop("load", None)
+    if {"haloes", "halos"} <= options.keys():
+        raise InputError("haloes and halos are one option: give it once.")
+    haloes = options.pop("haloes", options.pop("halos", None))
     require_switches(grid=grid, particles=particles, redshift_space=redshift_space)
     settings = Settings(
         outputs,
@@ -87,6 +94,7 @@ def steps(
         wants_redshift_space=redshift_space,
         multistream=Multistream() if multistream is None else multistream,
         drawn_from=start._drawn_from,
+        haloes=haloes,
         **cast(Any, options),  # those that are left: the keys of [evolution]
     )
     require_expansion(start.cosmology, max(start.a, *outputs))
@@ -132,6 +140,8 @@ def evolve(
             "continue" goes on with a particle mesh. "extrapolate" uses one series past the caustic,
             and needs a fixed `order`, `grid=False` and `particles=True`.
         multistream (Multistream): With "continue", the accuracy and size of the particle mesh.
+        haloes (HaloFinder): With "continue", how to find each snapshot's `haloes`. It may be spelt
+            `halos`.
         order (int | str): The order of the series. "auto", the default, chooses it to meet the
             tolerance, and sums the orders with weights. A number gives their plain sum: 1 is the
             Zel'dovich approximation, and 2 is 2LPT.
@@ -177,7 +187,7 @@ def first_stepper(start: Start, settings: Settings) -> Stepper:
         load=settings.load,
     )
     if settings.continues:
-        return SeriesPhase.begin(at_first, settings)
+        return piloted(SeriesPhase.begin(at_first, settings), at_first, drive)
     return SeriesStepper(Schedule(at_first, settings))
 
 

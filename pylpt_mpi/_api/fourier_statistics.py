@@ -178,6 +178,10 @@ def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool =
     ]
     if fields.trusted_k:
         about.append("trusted_k is that of P_0. The relative error of P_2 is several times larger.")
+    if trusted := fields.quadrupole_trusted_k:
+        about.append(
+            f"As a share of P_0, that of P_2 is within the tolerance to k = {trusted:.3g}."
+        )
     warnings = [*seen.warnings]
     if found.unfitted is not None:
         warnings += _LESS_SCATTER, *_about_unfitted(shells.k[found.unfitted])

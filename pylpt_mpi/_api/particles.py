@@ -1,21 +1,25 @@
 """Particles to analyse: a snapshot's, or those of another code's run."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from os import PathLike
 from typing import Any
 
 from pylpt_mpi._analysis.particles import SpreadParticles
-from pylpt_mpi._api.snapshot import Snapshot, as_path
-from pylpt_mpi._checks import in_lower_case, is_count
+from pylpt_mpi._api.haloes import HALOES, Haloes, load_haloes
+from pylpt_mpi._api.snapshot import Snapshot
+from pylpt_mpi._checks import as_path, in_lower_case, is_count, require_type
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._formats.native.haloes import is_halo_file
 from pylpt_mpi._formats.native.snapshot import is_snapshot, open_snapshot
 from pylpt_mpi._formats.nbody.files import is_nbody_file
 from pylpt_mpi._formats.nbody.reader import open_nbody
+from pylpt_mpi._haloes.catalogue import about_percolation
+from pylpt_mpi._haloes.finder import HaloFinder
+from pylpt_mpi._haloes.sources import haloes_of_stream
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.species import TYPE_OF
-from pylpt_mpi._particles.stream import ParticleStream, populations_of
+from pylpt_mpi._particles.stream import ParticleStream
 from pylpt_mpi._state.state import State
 
 _TYPES = TYPE_OF | {"stars": 4, "black_holes": 5}
@@ -23,7 +27,7 @@ _LEAST_GRID = 8
 
 
 def spread(
-    source: Snapshot | str | PathLike[str],
+    source: Snapshot | Haloes | str | PathLike[str],
     grid: int | None = None,
     *,
     species: str | int | Sequence[str | int] | None = None,
@@ -38,8 +42,8 @@ def spread(
     to take several statistics of one file: the result keeps its modes.
 
     Args:
-        source: A `Snapshot` with particles, its file, or a file of Gadget, AREPO or SWIFT. If that
-            is split, name any part, or leave out the part's number.
+        source: A `Snapshot` with particles, `Haloes`, the file of either, or a file of Gadget,
+            AREPO or SWIFT. If that is split, name any part, or leave out the part's number.
         grid: The points a side, an even number from 8. By default it is a snapshot's own, or gives
             about one point to each particle of the most numerous type.
         species: One or several of "dark_matter", "gas", "stars", "black_holes" and the numbers of
@@ -53,10 +57,59 @@ def spread(
     if grid is not None and (not is_count(grid, _LEAST_GRID) or grid % 2):
         raise InputError(f"grid must be an even whole number from {_LEAST_GRID}, not {grid!r}.")
     types = None if species is None else _types(species)
-    if isinstance(source, Snapshot):
-        box = _box_beside(source._state.box, grid, comm)
-        return SpreadParticles(box, _only(types, _in_memory(source._state)))
+    box, particles = _opened(source, grid, comm, types)
+    is_from_file = isinstance(source, str | PathLike)
+    return SpreadParticles(box, particles, _is_from_file=is_from_file)
+
+
+def find_haloes(
+    source: Snapshot | SpreadParticles | str | PathLike[str],
+    finder: HaloFinder | None = None,
+    *,
+    comm: Any = None,
+) -> Haloes:
+    """The haloes of any particles. It may be spelt `find_halos`. Collective.
+
+    The dark matter is linked, as friends of friends. Each particle of another type, such as gas,
+    joins the group of its nearest one of dark matter, if that is within the linking length. The
+    catalogue is the same on any ranks. Its `trusted_mass` is NaN, since only a run can know that.
+
+    Args:
+        source: A `Snapshot` with particles, its file, or a file of Gadget, AREPO or SWIFT. For
+            some of their species alone, pass what `spread` makes of those.
+        finder: The linking length and the fewest members. By default they are 0.2 and 20.
+        comm: The mpi4py communicator whose ranks share a file. By default it has all ranks.
+
+    Raises:
+        InputError: If the linking length percolates, so that a group reaches round the box.
+    """
+    finder = HaloFinder() if finder is None else finder
+    require_type("finder", finder, HaloFinder)
+    if isinstance(source, SpreadParticles):
+        box, stream = source.box, source._particles
+    else:
+        box, stream = _opened(source, None, comm)
+    if stream.origin == HALOES:
+        raise InputError("These are haloes already. To read a file of them, use load_haloes.")
+    found = haloes_of_stream(box.world, stream, finder)
+    if percolation := about_percolation(found):
+        raise InputError(*percolation)
+    return Haloes(State(box, stream.cosmology, stream.a, haloes=found, warnings=stream.warnings))
+
+
+def _opened(
+    source: Snapshot | Haloes | str | PathLike[str],
+    grid: int | None,
+    comm: Any,
+    types: list[int] | None = None,
+) -> tuple[PeriodicBox, ParticleStream]:
+    """Some types of a source's particles, or else all its matter; and a grid to measure them on."""
+    if isinstance(source, Snapshot | Haloes):
+        particles = source._as_stream() if isinstance(source, Haloes) else source._state.stream()
+        return _box_beside(source._state.box, grid, comm), _only(types, particles)
     path, world = as_path(source), World(comm)
+    if world.on_root(lambda: is_halo_file(path)):
+        return _opened(load_haloes(path, comm=comm), grid, None, types)
     if world.on_root(lambda: is_snapshot(path)):
         particles, own_grid = open_snapshot(path, world)
         particles = _only(types, particles)
@@ -64,27 +117,12 @@ def spread(
         particles = _only(types, open_nbody(path, world, with_neutrinos=types is not None))
         most = max(each.count for each in particles.populations.values())
         own_grid = max(2 * round(most ** (1 / 3) / 2), _LEAST_GRID)
-    box = PeriodicBox(particles.size, grid or own_grid, world)
-    return SpreadParticles(box, particles, _is_from_file=True)
+    return PeriodicBox(particles.size, grid or own_grid, world), particles
 
 
 def is_particle_file(path: str | PathLike[str]) -> bool:
-    """Whether this names a file in a format of Gadget's or SWIFT's. It does not communicate."""
-    return is_nbody_file(as_path(path))
-
-
-def _in_memory(state: State) -> ParticleStream:
-    world, origin = state.box.world, "The snapshot"
-    populations = populations_of(world, origin, state.required_species())
-    return ParticleStream(
-        origin,
-        state.box.size,
-        state.cosmology,
-        state.a,
-        populations,
-        state.warnings,
-        state.trusted_k,
-    )
+    """Whether this names a file of haloes, or of Gadget's or SWIFT's. It does not communicate."""
+    return is_nbody_file(as_path(path)) or is_halo_file(as_path(path))
 
 
 def _box_beside(own: PeriodicBox, grid: int | None, comm: Any) -> PeriodicBox:
@@ -115,4 +153,4 @@ def _only(types: list[int] | None, particles: ParticleStream) -> ParticleStream:
             for these in (absent, particles.populations)
         )
         raise InputError(f"{particles.origin} has no particles of type {lacked}, only of {held}.")
-    return replace(particles, populations={n: particles.populations[n] for n in types})
+    return particles.only(types)

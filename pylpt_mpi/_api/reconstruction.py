@@ -8,10 +8,10 @@ from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.evolution import evolve
 from pylpt_mpi._api.observed_density import observed_density
-from pylpt_mpi._api.snapshot import Snapshot, as_path
+from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._checks import in_lower_case, is_count, is_number, require_switches
+from pylpt_mpi._checks import as_path, in_lower_case, is_count, is_number, require_switches
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.density import write_linear_field

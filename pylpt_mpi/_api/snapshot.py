@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from pylpt_mpi._api.box import Box
+from pylpt_mpi._api.haloes import Haloes
 from pylpt_mpi._api.load import ParticleList, particle_list
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._checks import in_lower_case
+from pylpt_mpi._checks import as_path, in_lower_case
 from pylpt_mpi._control.series.advice import about_single_precision
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import Error, InputError
@@ -43,6 +44,7 @@ class Snapshot:
     - `redshift_space=True` gives `redshift_space_delta`.
     - `particles=True` gives `particle_list`. If the particles began on one simple lattice, as they
       do by default, it also gives `displacement`, `particle_velocity` and `particle_mass`.
+    - `haloes=HaloFinder()` gives `haloes`.
 
     Attributes:
         a: The scale factor.
@@ -61,6 +63,8 @@ class Snapshot:
             evolution of the start's own modes.
         spectrum_trusted_k: The same, if the spectrum's modes beyond the start's grid are counted
             too. Use it to compare with a theory. An older file has None.
+        quadrupole_trusted_k: As `trusted_k`, for the quadrupole in redshift space. Its error is
+            taken as a share of the monopole.
         crossed_fraction: With `at_caustic="extrapolate"`, the share of the elements that have
             passed through a caustic.
     """
@@ -74,6 +78,7 @@ class Snapshot:
         self.multistream: bool = _state.multistream
         self.trusted_k: dict[str, float] | None = _state.trusted_k
         self.spectrum_trusted_k: dict[str, float] | None = _state.spectrum_trusted_k
+        self.quadrupole_trusted_k: float | None = _state.quadrupole_trusted_k
         self.error_estimate: float = _state.error_estimate
         self.grid_error: float = _state.grid_error
         self.crossed_fraction: float | None = _state.crossed_fraction
@@ -99,6 +104,13 @@ class Snapshot:
     def redshift_space_delta(self) -> Array:
         """The density contrast at the grid points, with the mass moved to s = x + ẑ v_z / aH."""
         return _written(self._state.redshift_space, "redshift_space")
+
+    @property
+    def haloes(self) -> Haloes:
+        """The haloes that the run found. It may be spelt `halos`."""
+        return Haloes(self._state)
+
+    halos = haloes
 
     @property
     def particle_box(self) -> Box:
@@ -169,8 +181,8 @@ class Snapshot:
             files: How many files one of Gadget's formats is split over.
         """
         format = in_lower_case(format)
-        if format not in FORMATS:
-            raise InputError(f"format must be one of {tuple(FORMATS)}, not {format!r}.")
+        if format not in (known := tuple(name for name in FORMATS if name != "haloes")):
+            raise InputError(f"format must be one of {known}, not {format!r}.")
         chosen, path, world = FORMATS[format], as_path(path), self._state.box.world
         contents = _contents(self._state, chosen, single_precision, files)
         paths = chosen.paths(path, files) if chosen.splits else [path]
@@ -230,12 +242,6 @@ def _contents(state: State, format: Format, single_precision: bool, files: int) 
     return Contents(
         state.box.grid, (), first.has_unequal_masses, single_precision, None, load, files
     )
-
-
-def as_path(path: str | PathLike[str]) -> Path:
-    if not isinstance(path, str | PathLike):
-        raise InputError(f"path must be the name of a file, not {path!r}.")
-    return Path(path)
 
 
 def _written(field: Array | None, option: str) -> Array:

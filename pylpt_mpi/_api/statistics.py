@@ -11,6 +11,7 @@ from pylpt_mpi._analysis.fields import Fields, GridFields, ParticleFields
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._analysis.redshift_space import kaiser_factor
 from pylpt_mpi._analysis.windows import Window
+from pylpt_mpi._api.haloes import Haloes
 from pylpt_mpi._api.particles import is_particle_file, spread
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.starts import Start
@@ -24,7 +25,7 @@ from pylpt_mpi._parallel.world import World
 from pylpt_mpi._state.start import GrowingMode
 from pylpt_mpi._state.state import State
 
-Source: TypeAlias = Snapshot | Start | SpreadParticles | Fields | str | PathLike[str]
+Source: TypeAlias = Snapshot | Start | Haloes | SpreadParticles | Fields | str | PathLike[str]
 
 THETA = "theta = div v / (aH) has no units, and is -f delta in linear theory."
 
@@ -48,6 +49,8 @@ def fields_of(source: Source, comm: Any = None) -> Fields:
         return source
     if isinstance(source, SpreadParticles):
         return ParticleFields(source)
+    if isinstance(source, Haloes):
+        return ParticleFields(spread(source))
     if isinstance(source, Snapshot):
         state = source._state
         if state.delta is None and source.species:
@@ -58,8 +61,9 @@ def fields_of(source: Source, comm: Any = None) -> Fields:
     if isinstance(source, str | PathLike):
         return fields_of_file(Path(source), None, comm)
     raise InputError(
-        "A statistic is taken of a Snapshot, a Start, a file's path or the result of spread(), not "
-        f"of a {type(source).__name__}. from_linear_field makes a Start of an array."
+        "A statistic is taken of a Snapshot, a Start, Haloes, a file's path or the result of "
+        f"spread(), not of a {type(source).__name__}. from_linear_field makes a Start of an "
+        "array."
     )
 
 

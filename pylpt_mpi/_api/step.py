@@ -13,6 +13,7 @@ from pylpt_mpi._cosmology.background import velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._evolution.stepping import TakenStep
+from pylpt_mpi._haloes.catalogue import about_percolation
 from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._state.state import State
 
@@ -63,6 +64,7 @@ class Step:
         state = self._step.state(self._inside(a))
         _require_in_range(state)
         settings, warnings = self._step.settings, (*self._warnings, *self._step.warnings(state))
+        warnings += (*about_percolation(state.haloes),) if state.haloes else ()
         is_held = settings.is_held_to_tolerance and not state.multistream
         state = replace(state, warnings=tuple(dict.fromkeys(warnings)))
         return Snapshot(state, settings.tolerance if is_held else math.inf)

@@ -11,10 +11,12 @@ from typing import Any
 from pylpt_mpi import statistics
 from pylpt_mpi._analysis.fields import NO_REDSHIFT_SPACE, Fields
 from pylpt_mpi._api.fourier_statistics import SHELLS
+from pylpt_mpi._api.haloes import load_haloes
 from pylpt_mpi._api.one_point_statistics import SCATTER
 from pylpt_mpi._api.radial_statistics import RADII
 from pylpt_mpi._api.statistics import THETA, fields_of_file
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.native.haloes import is_halo_file
 from pylpt_mpi._formats.native.statistics_table import POWER, Columns, Table
 
 _AS_THEY_ARE = "No shot noise is subtracted, and there is no window of mass assignment."
@@ -28,7 +30,10 @@ def analyse(
     With a `grid` they are of its particles, even if it has fields too.
     """
     fields = fields_of_file(path, grid, comm)
-    tables = write_tables(fields, output or path.parent, path.stem)
+    more = {}
+    if fields.box.world.on_root(lambda: is_halo_file(path)):
+        more["mass_function"] = statistics.mass_function(load_haloes(path, comm=comm))
+    tables = write_tables(fields, output or path.parent, path.stem, **more)
     remarks = [*dict.fromkeys(x for table in tables.values() for x in table.warnings)]
     if not fields.has_redshift_space:
         remarks.append(NO_REDSHIFT_SPACE)
@@ -40,7 +45,7 @@ def analyse(
     return [*tables], remarks
 
 
-def write_tables(fields: Fields, folder: Path, stem: str) -> dict[Path, Table]:
+def write_tables(fields: Fields, folder: Path, stem: str, **more: Table) -> dict[Path, Table]:
     """Measure them all, and then write each as STEM_NAME.txt. Collective."""
     # Redshift space needs the most memory, so it is made while little else is held.
     poles = {"multipoles": _multipoles(fields)} if fields.has_redshift_space else {}
@@ -51,6 +56,7 @@ def write_tables(fields: Fields, folder: Path, stem: str) -> dict[Path, Table]:
         "pdf": statistics.pdf(fields),
         "moments": _moments(fields),
         "delta_theta": _delta_theta(fields),
+        **more,
     }
     tables = {folder / f"{stem}_{name}.txt": table for name, table in named.items()}
     fields.box.world.on_root(lambda: _make_folder(folder))

@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._run.known_names import nearest
+from pylpt_mpi._spelling import british
 from pylpt_mpi._version import __version__
 
 # Links to the files of the repository's examples/. A wheel has copies in their place.
@@ -19,6 +20,7 @@ _COMMANDS = {
     "plan": "check a configuration, and predict its decomposition, memory and disk",
     "validate": "run the paper's tests, with a table and figures",
     "analyse": "write the power spectra and other statistics of a snapshot or particles, as tables",
+    "haloes": "find the haloes in a file of particles",
     "reconstruct": "recover the linear density from a later one, or from particles",
     "report": "write a run's report.html, one self-contained page",
     "doctor": "check the MPI library, the launcher, the FFT engine, the kernels and CAMB",
@@ -59,8 +61,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     It raises SystemExit after printing the help or the version.
     """
     first = words[0] if words else ""
-    if first.lower() in _COMMANDS and not Path(first).is_file():
-        words = [first.lower(), *words[1:]]
+    if (command := british(first.lower())) in _COMMANDS and not Path(first).is_file():
+        words = [command, *words[1:]]
     elif first not in (*_COMMANDS, "-h", "--help", "--version"):
         if first.isalpha() and not Path(first).exists() and (guess := nearest(first, _COMMANDS)):
             raise InputError(f"There is no command or file {first}. Did you mean {guess}?")
@@ -70,8 +72,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 def _example_or_file(word: str) -> str:
     """An example's name in lower case; a file's name as it is."""
-    is_example = word.lower().removesuffix(".toml") in examples()
-    return word.lower() if is_example and not Path(word).is_file() else word
+    name = british(word.lower().removesuffix(".toml"))
+    return name if name in examples() and not Path(word).is_file() else word
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -124,6 +126,8 @@ def _parser() -> argparse.ArgumentParser:
     sources = "a snapshot, or particles in Gadget's or SWIFT's format"
     add["analyse"]("source", type=Path, metavar="FILE", help=sources)
     add["analyse"]("--output", type=Path, metavar="DIR", help="default: beside the file")
+    add["haloes"]("source", type=Path, metavar="FILE", help=sources)
+    _halo_options(add["haloes"])
     add["reconstruct"](
         "source",
         type=Path,
@@ -136,6 +140,13 @@ def _parser() -> argparse.ArgumentParser:
     add["report"]("directory", type=Path, help="a run's output.directory")
     _add_scaling(add["scaling"])
     return parser
+
+
+def _halo_options(add: Callable[..., object]) -> None:
+    add("--output", type=Path, metavar="HALOES.h5", help="default: FILE_haloes.h5, beside the file")
+    add("--overwrite", action="store_true", help="replace the output, if it exists")
+    add("--linking-length", type=float, metavar="B", help="in mean spacings (default: 0.2)")
+    add("--min-members", type=int, metavar="N", help="the fewest particles of a halo (default: 20)")
 
 
 def _reconstruction_options(add: Callable[..., object]) -> None:

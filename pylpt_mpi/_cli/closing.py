@@ -28,7 +28,7 @@ def accuracy(outputs: Sequence[OutputRecord], config: Config) -> str:
 def next_commands(summary: Summary, config: Config) -> Iterator[str]:
     """The commands that have something to show of this run's outputs. For one rank."""
     directory, last = config.output.directory, summary.snapshots[-1]
-    if "grid" in config.output.write or _has_pictures(summary, config):
+    if {"grid", "haloes"} & {*config.output.write} or _has_pictures(summary, config):
         yield f"pylpt report {shlex.quote(str(directory))}"
     if "grid" in config.output.write:
         yield f"pylpt analyse {shlex.quote(str(directory / last.files[0]))}"

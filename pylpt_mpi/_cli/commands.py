@@ -75,6 +75,10 @@ def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> 
             paths, remarks = analyse(arguments.source, arguments.output, arguments.grid, comm)
             for remark in remarks if is_root else ():
                 say(remark)
+        case "haloes":
+            from pylpt_mpi._cli.haloes import write_haloes
+
+            paths = [write_haloes(arguments, comm)]
         case "reconstruct":
             from pylpt_mpi._cli.reconstruct import write_reconstruction
 

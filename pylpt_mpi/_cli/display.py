@@ -9,6 +9,8 @@ from pylpt_mpi._cli.log import DETAILS, Log
 from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._run.stopping import Request
 
+_BAR = 12
+
 
 class Display(Log):
     """The log of a run that a person watches, with a spinner and the work in hand."""
@@ -27,7 +29,10 @@ class Display(Log):
         if progress.steps_left is None:
             parts = step, f"order [b]{progress.order}[/]", span, f"error [b]{progress.error:.1e}[/]"
         else:
-            parts = step, f"of {progress.index + progress.steps_left}", "particle mesh", span
+            # Steps grow dearer as haloes form, so the bar is of the work and not of the steps.
+            filled = round(_BAR * progress.work_done)
+            bar = f"[cyan]{'━' * filled}[/][dim]{'━' * (_BAR - filled)}[/] {progress.work_done:.0%}"
+            parts = f"{step} of {progress.index + progress.steps_left}", "particle mesh", span, bar
         self._doing = Text.from_markup("   ".join(parts))
         if self._level >= DETAILS:
             super().progress(progress)

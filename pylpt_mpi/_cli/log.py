@@ -1,5 +1,6 @@
 """A run's progress as plain lines, and its closing words."""
 
+import math
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -113,6 +114,11 @@ def _trust(output: OutputRecord, tolerance: float) -> Iterator[str]:
         yield f"if the modes beyond box.grid are not counted, {in_both_spaces(own)}"
 
 
+def _trusted_mass(mass: float | None, tolerance: float) -> str:
+    reach = f"from {mass:.2g} M☉/h up" if mass and math.isfinite(mass) else "at no mass"
+    return f"their median mass is right to {100 * tolerance:g}% {reach}"
+
+
 def _account(summary: Summary, config: Config) -> Iterator[str]:
     directory, outputs = config.output.directory, summary.snapshots
     if not outputs:
@@ -122,6 +128,8 @@ def _account(summary: Summary, config: Config) -> Iterator[str]:
         yield f"Accuracy: {accuracy(single, config)}"
     if outputs[-1].multistream:
         yield from _headed("Trusted:", _trust(outputs[-1], config.multistream.tolerance))
+    if "haloes" in config.output.write and outputs[-1].multistream:
+        yield f"Haloes:   {_trusted_mass(outputs[-1].trusted_mass, config.haloes.tolerance)}"
     if summary.warnings:
         yield f"Warnings: {len(summary.warnings)}, which {SUMMARY} also lists"
     if summary.status != "interrupted":

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pylpt_mpi._control.mesh.hand_over import HandOver
+from pylpt_mpi._api.pilot import is_piloted
+from pylpt_mpi._cli.console import duration
+from pylpt_mpi._control.mesh.hand_over import HandOver, about_pairs
 from pylpt_mpi._control.series.memory import RANK_BYTES, USABLE
 from pylpt_mpi._errors import Error
 from pylpt_mpi._parallel.layout import length, rank_grid, share
@@ -14,7 +16,7 @@ from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._run import sizing, trial_start
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.dry_run import Forecast, dry_run
-from pylpt_mpi._run.inputs import check_inputs
+from pylpt_mpi._run.inputs import check_inputs, settings_of
 from pylpt_mpi._run.listener import counted
 from pylpt_mpi._run.sizing import Footprint, in_units
 from pylpt_mpi._say import say
@@ -102,6 +104,12 @@ def _choices(plan: RunPlan) -> Rows:
         yield "particles", f"{load.count:,} of {species}: {start}"
     if hand_over := plan.hand_over:
         yield "particle mesh", _mesh(hand_over, config)
+        if is_piloted(settings_of(config), hand_over):
+            yield "note", "A pilot run may find that fewer particles are enough."
+    if forecast and (seconds := forecast.mesh_seconds):
+        cores = px * py * (1 if config.parallel.threads == "auto" else config.parallel.threads)
+        shared = f", or {duration(seconds / cores)} at best on {cores}" * (cores > 1)
+        yield "its time", f"about {duration(seconds)} on one core like this machine's{shared}"
 
 
 def _mesh(hand_over: HandOver, config: Config) -> str:
@@ -110,7 +118,7 @@ def _mesh(hand_over: HandOver, config: Config) -> str:
     chosen = hand_over.choices
     sizes = f"{chosen.particles}³ particles on a mesh of {chosen.mesh}³"
     steps = f"{chosen.steps} steps from about a = {hand_over.a:.2g}"
-    return f"{sizes}, in {steps}, for k up to {chosen.k_max:.3g} h/Mpc"
+    return f"{sizes}, in {steps}, for k up to {chosen.k_max:.3g} h/Mpc{about_pairs(chosen)}"
 
 
 def _memory(plan: RunPlan) -> Rows:

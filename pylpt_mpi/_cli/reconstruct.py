@@ -1,13 +1,12 @@
 """`pylpt reconstruct`: check the output's path, call `reconstruct`, and say how it went."""
 
-import os
 import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._api.reconstruction import Reconstruction, reconstruct
-from pylpt_mpi._errors import InputError
+from pylpt_mpi._cli.output_file import require_writable
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._say import say
 
@@ -17,7 +16,7 @@ _OPTIONS = ("method", "grid", "redshift_space", "bias", "smoothing", "iterations
 def write_reconstruction(arguments: Namespace, comm: Any) -> Path:
     """Write the linear density, and return its path. Collective."""
     world, source, output = World(comm), arguments.source, Path(arguments.output)
-    world.on_root(lambda: _require_writable(output, source, arguments.overwrite))
+    world.on_root(lambda: require_writable(output, source, arguments.overwrite))
     result = reconstruct(source, comm=comm, **{name: getattr(arguments, name) for name in _OPTIONS})
     if world.is_root:
         say(_outcome(result))
@@ -25,20 +24,6 @@ def write_reconstruction(arguments: Namespace, comm: Any) -> Path:
             say(f"Warning: {warning}", sys.stderr)
     result.save(output, overwrite=arguments.overwrite)
     return output
-
-
-def _require_writable(output: Path, source: Path, overwrite: bool) -> None:
-    folder = output.parent
-    if not (os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()):
-        raise InputError(f"Cannot write {output}: {folder} is not a folder that you may write in.")
-    if not output.exists():
-        return
-    if not output.is_file():
-        raise InputError(f"{output} is not a plain file. Give --output a file's name.")
-    if os.access(source, os.F_OK) and output.samefile(source):
-        raise InputError(f"{output} is the input. Give --output another name.")
-    if not overwrite:
-        raise InputError(f"{output} exists. Add --overwrite to replace it.")
 
 
 def _outcome(result: Reconstruction) -> str:

@@ -158,6 +158,23 @@ def _emit_load_shorts(context: Any, builder: Any, signature: Any, values: Any) -
     return builder.sitofp(builder.load(pointer, align=2), vector)
 
 
+@_defines(lanes.load_offsets, lambda array, index, origin: _LanesType(types.float32))
+def _emit_load_offsets(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    origin = _widen(context, builder, values[2], signature.args[2], _LanesType(types.uint32))
+    found = builder.load(_pointer(context, builder, signature.args[0], *values[:2]), align=4)
+    return builder.sitofp(builder.sub(found, origin), context.get_value_type(signature.return_type))
+
+
+@_defines(lanes.root, lambda lanes: lanes)
+def _emit_root(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, vector = signature.return_type, values[0].type
+    name = f"llvm.sqrt.v{kind.count}f{kind.dtype.bitwidth}"
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(vector, [vector]), name
+    )
+    return builder.call(function, values)
+
+
 @_defines(lanes.fill_pairs, lambda like, first, second: _LanesType(like.dtype))
 def _emit_fill_pairs(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = signature.return_type

@@ -53,6 +53,10 @@ def load_shorts(like: Array, address: int) -> Lanes:
     """Lanes of the array's precision, converted from the 16-bit integers at an address."""
 
 
+def load_offsets(array: Array, index: int, origin: int) -> Lanes:
+    """Single lanes of an array of 32-bit integers less an origin, wrapped to a signed number."""
+
+
 def load_some(like: Array, address: int, width: int, count: int) -> Lanes:
     """Lanes from at most `count` floats of `width` bytes each, at an address. The rest are zero."""
 
@@ -82,6 +86,10 @@ def lane(lanes: Lanes, index: int) -> Any:
 
 def total(lanes: Lanes) -> Any:
     """The sum of the lanes."""
+
+
+def root(lanes: Lanes) -> Lanes:
+    """The square root, lane by lane."""
 
 
 def lesser(a: Lanes, b: Lanes) -> Lanes:

@@ -1,15 +1,19 @@
 """What the user asks of a run past its first caustic, and what is chosen to give it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, get_args
 
-from pylpt_mpi._checks import is_count, is_number, require_switches, respell_words
+from pylpt_mpi._checks import in_lower_case, is_count, is_number, require_switches, respell_words
 from pylpt_mpi._errors import InputError
 
 #: The most steps that a user may name, for the series or for the mesh: more is surely a mistake.
 MOST_NAMED_STEPS = 100_000
-# The most points a side that a user may name, for the same reason.
-_MOST_POINTS = 2**16
+#: The most points a side that a user may name, for the same reason.
+MOST_POINTS = 2**16
+
+Space = Literal["delta", "redshift_space"]
+#: In the order that the arrays of errors have them.
+SPACES: tuple[Space, ...] = get_args(Space)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +21,7 @@ class Multistream:
     """What to ask of the particle mesh, which goes on past the first caustic.
 
     Pass it as `evolve(..., at_caustic="continue", multistream=Multistream(...))`. Say how far in k
-    the density's power must be right, and the run chooses the rest. The arguments are the keys of a
+    the power must be right, and the run chooses the rest. The arguments are the keys of a
     configuration's `[multistream]`.
 
     Args:
@@ -26,8 +30,14 @@ class Multistream:
         tolerance: The most relative error of that power, in each shell. It may be from 1e-4.
         particles: How many particles a side, an even number from 8.
         mesh: How many points a side the force's mesh has, an even number from 8.
-        steps: How many steps lead from the hand-over to the last output.
+        steps: How many steps lead from the hand-over to the last output. With `short_range`, fast
+            orbits get shorter steps inside these.
         estimate_error: False saves the cost of the error's estimate. There is then no `trusted_k`.
+        trust: The fields whose power must meet the tolerance: "delta", "redshift_space" or both.
+        short_range: Whether to add the force between close pairs, which holds haloes together.
+            "auto" adds it for haloes, for a `trust` in redshift space, and for a `softening`.
+        softening: That force's softening in comoving Mpc/h, Plummer-equivalent as Gadget has it.
+            "auto" is a thirtieth of the particles' spacing.
     """
 
     k_max: float | Literal["auto"] = "auto"
@@ -36,9 +46,15 @@ class Multistream:
     mesh: int | Literal["auto"] = "auto"
     steps: int | Literal["auto"] = "auto"
     estimate_error: bool = True
+    trust: tuple[Space, ...] = ("delta",)
+    short_range: bool | Literal["auto"] = "auto"
+    softening: float | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
         respell_words(self)
+        trust: Any = in_lower_case(self.trust)
+        trust = (trust,) if isinstance(trust, str) else trust
+        is_known = isinstance(trust, tuple) and trust and all(x in SPACES for x in trust)
         require_switches(**{"multistream.estimate_error": self.estimate_error})
         rules = {
             "k_max": (
@@ -54,23 +70,41 @@ class Multistream:
                 self.steps == "auto" or is_count(self.steps, 1, MOST_NAMED_STEPS),
                 f'"auto" or a whole number from 1 to {MOST_NAMED_STEPS}',
             ),
+            "trust": (is_known, '"delta", "redshift_space" or a list of both'),
+            "short_range": (self.short_range in ("auto", True, False), '"auto", true or false'),
+            "softening": (
+                self.softening == "auto" or (is_number(self.softening) and self.softening > 0),
+                '"auto" or a positive length in Mpc/h',
+            ),
         }
         for name in ("particles", "mesh"):
             side = getattr(self, name)
             rules[name] = (
-                side == "auto" or (is_count(side, 8, _MOST_POINTS) and side % 2 == 0),
-                f'"auto" or how many a side: an even number from 8 to {_MOST_POINTS}',
+                side == "auto" or (is_count(side, 8, MOST_POINTS) and side % 2 == 0),
+                f'"auto" or how many a side: an even number from 8 to {MOST_POINTS}',
             )
         for name, (holds, rule) in rules.items():
             if not holds:
                 raise InputError(f"multistream.{name} must be {rule}, not {getattr(self, name)!r}.")
+        object.__setattr__(self, "trust", tuple(x for x in SPACES if x in trust))
+        if not self.short_range and self.softening != "auto":
+            raise InputError(
+                "multistream.softening is that of the force between pairs, but "
+                "multistream.short_range is false. Leave one of them out."
+            )
 
 
 @dataclass(frozen=True)
 class MeshChoices:
-    """The keys of `Multistream` as a run uses them, with a number for each "auto"."""
+    """The keys of `Multistream` as a run uses them, with a number for each "auto".
+
+    Only a run with the force between pairs has a `softening`, and an `angle`: the most that an
+    orbit may turn in one step, in radians.
+    """
 
     k_max: float
     particles: int
     mesh: int
     steps: int
+    softening: float | None = None
+    angle: float | None = None

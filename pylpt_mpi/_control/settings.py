@@ -9,6 +9,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count, is_number, require_switches, require_type, respell_words
 from pylpt_mpi._control.multistream import MOST_NAMED_STEPS, Multistream
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._particles.load import PreparedLoad
 
@@ -88,6 +89,7 @@ class Settings(Options):
     - `feeds_mesh`: the series only places the mesh's particles. It is then in single precision, and
       need not find a caustic's exact time.
     - `load`: where the particles begin, if not at the grid points.
+    - `haloes`: the finder, if the outputs are to have haloes.
     """
 
     outputs: tuple[float, ...]
@@ -101,6 +103,15 @@ class Settings(Options):
     drawn_from: Callable[[Array], Array] | None = None
     feeds_mesh: bool = False
     load: PreparedLoad | None = None
+    haloes: HaloFinder | None = None
+
+    @property
+    def has_pairs(self) -> bool:
+        """Whether a particle mesh is to have the force between close pairs."""
+        keys = self.multistream
+        if keys.short_range != "auto":
+            return bool(keys.short_range)
+        return bool(self.haloes) or "redshift_space" in keys.trust or keys.softening != "auto"
 
     @property
     def is_held_to_tolerance(self) -> bool:
@@ -125,8 +136,14 @@ class Settings(Options):
                 'The settings of multistream are for evolution.at_caustic = "continue", but that '
                 f'is "{self.at_caustic}". Set it, or leave them out.'
             )
-        if not (self.wants_grid or self.wants_particles):
-            raise InputError("There is nothing to make: ask for the grid, the particles or both.")
+        if self.haloes is not None:
+            require_type("haloes", self.haloes, HaloFinder)
+            if not self.continues:
+                raise InputError(
+                    'Haloes form after the first caustic: set evolution.at_caustic = "continue".'
+                )
+        if not (self.wants_grid or self.wants_particles or self.haloes):
+            raise InputError("There is nothing to make: ask for the grid, the particles or haloes.")
         is_one_step = self.fixed_order and self.fixed_steps in (None, 1)
         if self.extrapolates and (self.wants_grid or not is_one_step):
             raise InputError(

@@ -37,7 +37,8 @@ class StepRecord:
 class Progress:
     """Step `index`, from 0, is at work on that `span` of a.
 
-    A series has reached this `order` and `error`. A particle mesh has `steps_left`, this included.
+    A series has reached this `order` and `error`. A particle mesh has `steps_left`, this included,
+    and has done about this share of its work.
     """
 
     index: int
@@ -45,3 +46,4 @@ class Progress:
     order: int = 0
     error: float = 0.0
     steps_left: int | None = None
+    work_done: float = 0.0

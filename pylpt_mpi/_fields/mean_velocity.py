@@ -32,9 +32,12 @@ class MeanVelocity:
         """One component of v and of p at the grid points, from the modes of that component of p."""
         box = self._box
         momentum, mean = box.inverse(modes), mean_value(box, modes)
-        relative = box.inverse(self._window * (modes - mean * self._modes)) - mean
-        in_voids = mean + relative / self._nearby
-        return self._per_mass * momentum + (1 - self._sharp) * in_voids, momentum
+        velocity = box.inverse(self._window * (modes - mean * self._modes)) - mean
+        velocity = velocity / self._nearby
+        velocity += mean  # as it is in voids
+        velocity *= 1 - self._sharp
+        velocity += self._per_mass * momentum
+        return velocity, momentum
 
 
 def _positive_window(box: PeriodicBox) -> Array:

@@ -4,7 +4,6 @@ In a lattice, row (i N + j) N + k is the particle that began at point [i, j, k].
 follow one another. IDs count the rows from 1: those of the dark matter, and then those of the gas.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.background import HUBBLE, Cosmology, clustering_matter
+from pylpt_mpi._cosmology.background import Cosmology, clustering_matter
 from pylpt_mpi._cosmology.neutrinos import T_CMB
+from pylpt_mpi._cosmology.units import CRITICAL_DENSITY, KILOMETRE_PER_SECOND
 from pylpt_mpi._formats.distributed import Distributed, Rows, real_type
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES
@@ -24,20 +24,11 @@ from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.species import TYPE_OF, Species
 from pylpt_mpi._state.state import State
 
-# The units of the formats, in cgs, but for factors of h and a.
-MEGAPARSEC = 3.0856775814913673e24
-KILOMETRE_PER_SECOND = 1e5
-MASS_UNIT = 1.98841e43  # 10¹⁰ suns
-
 #: The types of particle that Gadget's files have room for.
 TYPES = 6
 GROUP = "PartType1"
 
-_NEWTON, _BOLTZMANN, _PROTON_MASS = 6.6743e-8, 1.380649e-16, 1.67262192e-24
-#: In (10¹⁰ suns / h) / (Mpc/h)³.
-CRITICAL_DENSITY = (
-    3 * (HUBBLE * KILOMETRE_PER_SECOND) ** 2 * MEGAPARSEC / (8 * math.pi * _NEWTON * MASS_UNIT)
-)
+_BOLTZMANN, _PROTON_MASS = 1.380649e-16, 1.67262192e-24
 # The mean mass of a particle, in protons, of neutral gas that is 24.5% helium by mass.
 _MOLECULAR_WEIGHT = 4 / (4 - 3 * 0.245)
 

@@ -17,7 +17,7 @@ from pylpt_mpi._version import __version__
 
 PROGRAM = "pylpt_mpi"
 
-_ERRORS = ("error_estimate", "grid_error", "crossed_fraction")
+_ERRORS = "error_estimate", "grid_error", "crossed_fraction", "quadrupole_trusted_k", "trusted_mass"
 _TRUSTED = ("trusted_k", "spectrum_trusted_k")
 
 

@@ -5,9 +5,10 @@ from collections.abc import Collection
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.format import Format
 from pylpt_mpi._formats.initial_conditions import gadget, gadget_binary, grafic, swift
-from pylpt_mpi._formats.native import snapshot
+from pylpt_mpi._formats.native import haloes, snapshot
 
-FORMATS = {x.FORMAT.name: x.FORMAT for x in (snapshot, gadget, gadget_binary, swift, grafic)}
+_MODULES = snapshot, gadget, gadget_binary, swift, grafic, haloes
+FORMATS = {x.FORMAT.name: x.FORMAT for x in _MODULES}
 #: All that output.write may hold.
 WORDS = tuple(word for each in FORMATS.values() for word in each.words)
 #: Those that are fields on the grid. The others need the particles.

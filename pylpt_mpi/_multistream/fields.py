@@ -23,7 +23,8 @@ class MultistreamFields:
     """Of moving `particles` from a lattice of `period`³ sites. Each is made when first used."""
 
     def __init__(self, box: PeriodicBox, period: int, particles: Particles) -> None:
-        self._box, self._particles, self._period = box, particles, period
+        self._box, self._period = box, period
+        self._particles = particles.with_columns(tide=None, fast=None)
         self._mesh, self._spacing = exact_mesh(box), box.size / period
 
     @cached_property
@@ -46,15 +47,20 @@ class MultistreamFields:
 
     def flow(self, unit: float) -> tuple[Array, Array, Array]:
         """δ, the mean velocity and (1 + δ) v at the grid points, where aH is `unit`."""
-        box, tiled = self._box, self._tiled(self._particles)
-        if "delta" not in vars(self):
-            self.delta = self._contrast(tiled)
+        box, modes = self._box, self._momentum(unit)
         mean = MeanVelocity(box, self.delta)
         velocity, momentum = np.empty((3, *box.shape)), np.empty((3, *box.shape))
-        for axis, rate in enumerate(tiled.particles["rate"]):
-            modes = self._mesh.modes(tiled, tiled.particles["mass"] * rate) * (unit * self._spacing)
-            velocity[axis], momentum[axis] = mean.component(modes)
+        for axis in range(3):
+            velocity[axis], momentum[axis] = mean.component(modes.pop(0))
         return mean.delta, velocity, momentum
+
+    def _momentum(self, unit: float) -> list[Array]:
+        """The modes of each component. Those of δ are made on the way, from the same sorted copy."""
+        tiled = self._tiled(self._particles)
+        if "delta" not in vars(self):
+            self.delta = self._contrast(tiled)
+        weights = (tiled.particles["mass"] * rate for rate in tiled.particles["rate"])
+        return [self._mesh.modes(tiled, each) * (unit * self._spacing) for each in weights]
 
     def _tiled(self, particles: Particles) -> Tiled:
         return self._mesh.tiled(particles, self._period)

@@ -5,11 +5,10 @@ Each is a drift, a kick and a drift, in a linear growth factor D. With w = dx/dD
     x += w ΔD/2        w = α w + (1 - α) g / D_mid        x += w ΔD/2
 
 This makes linear growth exact for any α. An integrator is a choice of α, and of the steps' times.
-It knows no force: it is given their sum.
+It knows no force: `_multistream.substeps.stepped` takes its steps, with their sum.
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,26 +16,11 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._cosmology.growth import early_timeline, growth_history, solve_growing
 from pylpt_mpi._cosmology.timeline import FORCE, VALUE, Timeline
-from pylpt_mpi._multistream.forces import Forces
-from pylpt_mpi._particles.container import Particles
-from pylpt_mpi._particles.motion import drifted, kick_and_drift, mean_rate
+from pylpt_mpi._multistream.substeps import Coefficients, Span
 
 # f ≈ Ωcb(a)^0.55 (Linder 2005). Any growing solution would do; this is near the growing mode.
 _GROWTH_INDEX = 0.55
-_BISECTIONS = 52
-
-
-class Coefficients(NamedTuple):
-    """x += first_drift u;  u = memory u + kick g;  x += last_drift u + mean_flow_lag ⟨u⟩.
-
-    u is dx/d ln a. ⟨u⟩ is that of the centre of mass before the step, which so moves exactly.
-    """
-
-    first_drift: float
-    memory: float
-    kick: float
-    last_drift: float
-    mean_flow_lag: float
+_BISECTIONS, _POINTS_TO_MIDDLE = 52, 33
 
 
 class Integrator(ABC):
@@ -44,6 +28,7 @@ class Integrator(ABC):
 
     def __init__(self, a_start: float, a_end: float, timeline: Timeline, growth: Array) -> None:
         self._span, self._timeline, self._growth = (a_start, a_end), timeline, growth
+        self._cosmology = timeline.cosmology
 
     @abstractmethod
     def times(self, steps: int) -> list[float]:
@@ -64,22 +49,21 @@ class Integrator(ABC):
         lag = 0.0 if coasting is None else coasting - first - memory * last
         return Coefficients(first, memory, (rate1 - memory * rate0) / ((d0 + d1) / 2), last, lag)
 
-    def advance(
-        self, particles: Particles, forces: Forces, a_from: float, a_to: float
-    ) -> Particles:
-        """New particles, one step later. Those given stay as they are. Collective."""
-        world, (first, memory, kick, last, lag) = (
-            forces.lattice.world,
-            self.coefficients(a_from, a_to),
-        )
-        shift = lag * mean_rate(world, particles) if lag else np.zeros(3)
-        tiled = forces.arranged(drifted(world, particles, (first, first, first)))
-        acceleration = forces.acceleration(tiled)
-        kick_and_drift(world, tiled.particles, memory, kick, acceleration, last, shift)
-        return tiled.particles
+    def span(self, a_from: float, a_to: float, angle: float) -> Span:
+        """One step. Its kick comes when D is halfway, which a straight line finds well enough."""
+        a = np.geomspace(a_from, a_to, _POINTS_TO_MIDDLE)
+        growth = self._at(self._growth, a)[VALUE]
+        middle = float(np.interp((growth[0] + growth[-1]) / 2, growth, a))
+        return Span(self._cosmology, (a_from, middle, a_to), self.coefficients(a_from, a_to), angle)
 
     def _at(self, history: Array, a: Array | tuple[float, ...]) -> Array:
         return self._timeline.at(history[:FORCE], a)
+
+
+def integrator_for(
+    cosmology: Cosmology, a_start: float, a_end: float, is_growing_mode: bool
+) -> Integrator:
+    return (BullFrog if is_growing_mode else Leapfrog)(cosmology, a_start, a_end)
 
 
 class BullFrog(Integrator):
@@ -118,7 +102,7 @@ class Leapfrog(Integrator):
     """
 
     def __init__(self, cosmology: Cosmology, a_start: float, a_end: float) -> None:
-        self._cosmology, timeline = cosmology, Timeline(cosmology, a_start, a_end)
+        timeline = Timeline(cosmology, a_start, a_end)
         rate = (timeline.gravity[0] / 1.5) ** _GROWTH_INDEX
         growth = timeline.solve(0 * timeline.a, longitudinal=True, value=1.0, rate=rate)
         super().__init__(a_start, a_end, timeline, growth)

@@ -5,6 +5,8 @@
 The lattice on which the particles began is a strong signal at 2π / spacing. The cut S, at half of
 that, keeps it out of the force. Mass is spread with a cubic spline, and g is the gradient of the
 same spline through φ, so a force takes one transform each way.
+
+Beside the force between pairs, S is instead the transform of that force's cloud.
 """
 
 import math
@@ -19,6 +21,7 @@ from pylpt_mpi._control.mesh.choices import cut_of
 from pylpt_mpi._control.mesh.memory import BAND
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._interpolation.stencil import cubic_spline
+from pylpt_mpi._multistream.pair_force import cloud_transform
 from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._particles.migration import Tiled
 from pylpt_mpi._particles.patches import (
@@ -37,11 +40,14 @@ _ROWS_A_TASK = 1 << 15
 
 
 class MeshForce:
-    """A `Force` on the particles of this `lattice`, from a mesh of `points` a side."""
+    """A `Force` on the particles of this `lattice`, from a mesh of `points` a side.
 
-    def __init__(self, lattice: PeriodicBox, points: int) -> None:
-        self._particles, self._cut = lattice.grid, cut_of(lattice.grid, points)
-        band = min(max(2 * math.ceil(BAND * self._cut / 2), 8), points)
+    With a `reach` in spacings, it is the part that a `PairForce` of that reach leaves.
+    """
+
+    def __init__(self, lattice: PeriodicBox, points: int, reach: float = 0.0) -> None:
+        self._particles, self._cut, self._reach = lattice.grid, cut_of(lattice.grid, points), reach
+        band = min(max(2 * math.ceil(BAND * (points / 2 if reach else self._cut) / 2), 8), points)
         self.mesh = Mesh(lattice.with_grid(band), cubic_spline(points, band))
 
     def acceleration(self, tiled: Tiled) -> Array:
@@ -77,9 +83,15 @@ class MeshForce:
         factor = factor.astype(np.float32)
         for plane, wave, window in zip(green, box.waves[0].tolist(), x.tolist(), strict=True):
             squared = across + wave**2
-            kept = np.exp(-((squared * (2 / self._cut) ** 2) ** 2)) * (squared > 0)
+            kept = self._kept(squared) * (squared > 0)
             plane[...] = factor * kept / (np.maximum(squared, 1) * window**2)
         return green
+
+    def _kept(self, squared: Array) -> Array:
+        """S, at the squares of whole wavenumbers."""
+        if self._reach:
+            return cloud_transform(np.sqrt(squared) * (2 * np.pi * self._reach / self._particles))
+        return np.asarray(np.exp(-((squared * (2 / self._cut) ** 2) ** 2)))
 
 
 @kernel(

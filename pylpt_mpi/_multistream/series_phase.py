@@ -10,7 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from pylpt_mpi._control.mesh.hand_over import HandOver, plan_hand_over, stretch_settings
+from pylpt_mpi._control.mesh.hand_over import (
+    HandOver,
+    plan_hand_over,
+    stretch_settings,
+    with_particles_for_haloes,
+)
 from pylpt_mpi._control.mesh.linear_bands import linear_bands
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.series.schedule import Schedule
@@ -25,6 +30,7 @@ from pylpt_mpi._evolution.stored import Stored, Values
 from pylpt_mpi._evolution.stored_series import series_from
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.coarsen import resampled
+from pylpt_mpi._haloes.sources import haloes_of_stream
 from pylpt_mpi._multistream.run import MeshRun
 from pylpt_mpi._multistream.stepper import CHOICES, MeshStepper
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
@@ -33,7 +39,7 @@ from pylpt_mpi._particles.sites import at_lattice
 from pylpt_mpi._state.state import State
 
 _PHASE = Stored("approach", "feeds_mesh:is_last_leg steps_repeated outputs_before")
-_HAND_OVER = Stored("hand_over", "a served allows_aliases")
+_HAND_OVER = Stored("hand_over", "a served allows_aliases is_early")
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +128,11 @@ class SeriesPhaseStep:
         return {number: a for number, a in self.expansion.outputs.items() if a in asked}
 
     def state(self, a: float) -> State:
-        return self.expansion.state(a, self.settings)
+        state = self.expansion.state(a, with_particles_for_haloes(self.settings))
+        if not (finder := self.settings.haloes):
+            return state
+        haloes = haloes_of_stream(self.box.world, state.stream(), finder)
+        return replace(state, haloes=haloes, species=state.species * self.settings.wants_particles)
 
     def warnings(self, state: State | None = None) -> list[str]:
         return self.expansion.warnings(state)
@@ -146,9 +156,9 @@ def _hand_over(
 ) -> MeshStepper:
     """The particle mesh that goes on from the end of a step, as step `index`. Collective."""
     start, a = step.schedule.start, step.end.a_end
-    variance = None
-    if settings.multistream.estimate_error:
-        variance = linear_bands(start.fields, settings.outputs[-1]).variance
+    bands = None
+    if settings.multistream.estimate_error or plan.choices.softening:
+        bands = linear_bands(start.fields, settings.outputs[-1])
     run = MeshRun(
         step.box,
         start.fields.cosmology,
@@ -159,10 +169,13 @@ def _hand_over(
         first_index=index,
         first_output=written,
         series_errors=step.found.of_hand_over(a),
-        linear_variance=variance,
+        linear_variance=bands.variance if bands else None,
+        makes_haloes=not bands or bands.makes_haloes,
     )
     lattices = {level.lattice.grid: level.lattice for level in run.levels}
     sampled = {grid: _sample(step, lattice) for grid, lattice in lattices.items()}
+    if plan.choices.softening:  # the first step finds the tide, and is softened until then
+        sampled = {n: x.with_columns(tide=np.zeros(x.held, np.float32)) for n, x in sampled.items()}
     return MeshStepper(run, tuple(sampled[level.lattice.grid] for level in run.levels))
 
 

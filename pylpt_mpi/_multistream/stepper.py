@@ -26,8 +26,10 @@ from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._evolution.stepping import OnProgress
 from pylpt_mpi._evolution.stored import Shared, Stored, Values
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._haloes.sources import haloes_of_run
 from pylpt_mpi._multistream.fields import MultistreamFields
-from pylpt_mpi._multistream.run import COARSE, LONG_STEPS, OWN, MeshRun
+from pylpt_mpi._multistream.run import COARSE, OTHER_STEPS, OWN, MeshRun
+from pylpt_mpi._parallel.resources import tune_heap_for_steps
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
 from pylpt_mpi._particles.container import Particles, on_lattice
 from pylpt_mpi._particles.migration import by_site
@@ -39,9 +41,10 @@ from pylpt_mpi._state.state import State
 _EARLY_DIVISIONS = 4
 _MOVING = "displacement", "rate", "mass"
 
-CHOICES = Stored("mesh", "k_max particles mesh steps")
+CHOICES = Stored("mesh", "k_max particles mesh steps softening angle")
 _RUN = Stored(
-    "run", "a_start is_growing_mode first_index first_output series_errors linear_variance"
+    "run",
+    "a_start is_growing_mode first_index first_output series_errors linear_variance makes_haloes",
 )
 
 
@@ -62,14 +65,15 @@ class MeshStepper:
         run, particles = MeshRun(box, cosmology, settings, choices, **_RUN.arguments(values)), []
         for n, level in enumerate(run.levels):
             x = values[f"particles.level{n}"]
-            particles.append(at_lattice(level.lattice, displacement=x[:3], rate=x[3:6], mass=x[6]))
+            scalars = dict(zip(("mass", "tide"), x[6:], strict=False))
+            particles.append(at_lattice(level.lattice, displacement=x[:3], rate=x[3:6], **scalars))
         return cls(run, (*particles,), values["particles.done"])
 
     def stored(self) -> Values:
         """Particles are stored at their sites, so that any ranks can read them."""
         values = _RUN.values(self.run) | CHOICES.values(self.run.choices)
         for n, (level, particles) in enumerate(zip(self.run.levels, self.particles, strict=True)):
-            blocks = by_site(level.lattice, particles, _MOVING)
+            blocks = by_site(level.lattice, particles, _MOVING + ("tide",) * bool(level.pairs))
             values[f"particles.level{n}"] = Shared(blocks, level.lattice, "points")
         return values | {"particles.done": self.done}
 
@@ -80,15 +84,17 @@ class MeshStepper:
     @one_blas_thread()
     def take_step(self, on_progress: OnProgress) -> "MeshStep":
         run, done = self.run, self.done
+        tune_heap_for_steps(sizes_vary=bool(run.choices.softening))
         span = run.times[done], run.times[done + 1]
         left = run.choices.steps - done
-        on_progress(self, Progress(run.first_index + done, span, steps_left=left))
-        # The run with long steps waits out every other step.
-        ends = span[1], span[1], run.times[done + 1 - (done + 1) % 2]
+        share = float(run.work[:done].sum() / run.work.sum())
+        on_progress(self, Progress(run.first_index + done, span, steps_left=left, work_done=share))
+        # A run with long steps waits out every other step.
+        ends = span[1], span[1], run.times[done + 1 - (done + 1) % 2 * run.has_long_steps]
         return MeshStep(self, tuple(map(self.particles_at, range(len(self.particles)), ends)))
 
     def particles_at(self, level: int, a: float) -> Particles:
-        since = self.done - self.done % 2 * (level == LONG_STEPS)
+        since = self.done - self.done % 2 * (level == OTHER_STEPS and self.run.has_long_steps)
         return self.run.advance(level, self.particles[level], self.run.times[since], a)
 
 
@@ -138,8 +144,13 @@ class MeshStep:
     def state(self, a: float) -> State:
         """The fields that the settings ask for, at a time inside the step."""
         run, settings, particles = self.run, self.settings, self._particles_at(OWN, a)
+        tune_heap_for_steps(sizes_vary=bool(run.choices.softening))
         unit, fields = velocity_unit(run.cosmology, a), self._fields(OWN, particles)
         parts: dict[str, Any] = {"error_estimate": math.nan}
+        if finder := settings.haloes:
+            lattice = run.levels[OWN].lattice
+            parts["haloes"] = haloes_of_run(lattice, particles, run.cosmology, a, finder)
+            parts["trusted_mass"] = run.trusted_mass(a, finder)
         if settings.wants_grid:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
         if settings.wants_redshift_space:
@@ -151,7 +162,9 @@ class MeshStep:
             errors = measured_errors(runs)
             parts["trusted_k"] = errors.trusted_k(tolerance)
             parts["spectrum_trusted_k"] = errors.trusted_k(tolerance, lacking(runs.k))
-            parts["error_estimate"] = errors.worst(run.choices.k_max)["total"]
+            parts["quadrupole_trusted_k"] = errors.quadrupole_trusted_k(tolerance)
+            worst = (errors.worst(run.choices.k_max, x) for x in settings.multistream.trust)
+            parts["error_estimate"] = max(each["total"] for each in worst)
         if settings.wants_particles:
             parts["species"] = all_matter(self._as_output(particles, unit))
         return State(run.box, run.cosmology, a, multistream=True, **parts)
@@ -164,9 +177,16 @@ class MeshStep:
         warnings = advice.about_missing_power(
             self.settings, self.run.cosmology, *self._box, a, choices.k_max
         )
-        if state.trusted_k and (trusted := state.trusted_k["delta"]) < choices.k_max:
-            errors = measured_errors(self.comparison(a)).worst(choices.k_max)
-            warnings.append(advice.about_trust(a, trusted, choices, tolerance, errors))
+        for space in self.settings.multistream.trust:
+            if state.trusted_k and (trusted := state.trusted_k[space]) < choices.k_max:
+                errors = measured_errors(self.comparison(a)).worst(choices.k_max, space)
+                warnings.append(advice.about_trust(a, trusted, choices, tolerance, errors, space))
+        if (finder := self.settings.haloes) and (mass := state.trusted_mass) is not None:
+            resolution = self.run.halo_resolution(a, finder)
+            warnings += advice.about_trusted_mass(a, mass, finder, choices, resolution)
+            warnings += advice.about_missing_mass(
+                self.settings, self.run.cosmology, *self._box, a, mass
+            )
         return warnings
 
     def comparison(self, a: float, own: MultistreamFields | None = None) -> Comparison:
@@ -185,7 +205,7 @@ class MeshStep:
         own = own or self._fields(OWN, self._particles_at(OWN, a))
         coarse = self._fields(COARSE, self._particles_at(COARSE, a))
         first, now, last = run.integrator.growth((run.a_start, a, run.settings.outputs[-1]))
-        cuts = [cut_of(level.lattice.grid, level.mesh.stencil.size) for level in run.levels]
+        cuts = [cut_of(x.lattice.grid, x.mesh.stencil.size, bool(x.pairs)) for x in run.levels]
         linear = None
         if run.linear_variance is not None:
             linear = LinearBands(shells.k, run.linear_variance * (now / last) ** 2)
@@ -206,6 +226,7 @@ class MeshStep:
             is_plane=is_plane(self.box, own.delta),
             of_series=run.series_errors,
             linear=linear,
+            softening=run.choices.softening or 0.0,
         )
         return self._compared[a]
 
@@ -237,14 +258,14 @@ class MeshStep:
         return MultistreamFields(self.box, self.run.levels[level].lattice.grid, particles)
 
     def _coarse_with_other_steps(self, a: float) -> Particles:
-        """The run with long steps; or early on, a coarse run whose steps are all divided.
+        """The last level; or early on, a coarse run whose steps are all divided.
 
-        Until its first step is over, the former is too like the other to show their error.
+        Until a long step is over, its run is too like the other to show their error.
         """
         run, done = self.run, self.start.done
-        if done >= 2:
-            return self._particles_at(LONG_STEPS, a)
-        particles = self.start.particles[LONG_STEPS]
+        if done >= 2 or not run.has_long_steps:
+            return self._particles_at(OTHER_STEPS, a)
+        particles = self.start.particles[OTHER_STEPS]
         for span in pairwise([*run.times[: done + 1], a]):
             for a_from, a_to in pairwise(np.geomspace(*span, _EARLY_DIVISIONS + 1).tolist()):
                 particles = run.advance(COARSE, particles, a_from, a_to)

@@ -13,6 +13,9 @@ from pylpt_mpi._parallel import slurm
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _LARGEST_KEPT_BLOCK = 32 << 20
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX = -1, -3, -4  # the options of glibc's mallopt
+# The C library, once the program has tuned its heap. A user's own process is left alone.
+_TUNED: list[ctypes.CDLL] = []
 
 
 def allowed_cores() -> frozenset[int]:
@@ -47,6 +50,21 @@ def enforced_memory_limit() -> int:
     return min([physical, *(int(x) for file in files for x in _words(file) if x.isdigit())])
 
 
+def tune_heap_for_steps(*, sizes_vary: bool) -> None:
+    """After `spare_the_page_faults`: large arrays will now be made again and again.
+
+    If their sizes stay the same, all are kept for reuse, which saves a tenth of the time. If they
+    vary, the holes between them would add as much to the memory, so fewer are kept.
+    """
+    for libc in _TUNED:
+        if sizes_vary:
+            libc.mallopt(_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK // 4)
+            libc.malloc_trim(0)
+        else:
+            libc.mallopt(_MMAP_MAX, 0)
+            libc.mallopt(_TRIM_THRESHOLD, -1)
+
+
 def spare_the_page_faults() -> None:
     """Tune glibc's heap: a fresh page costs more to fault in than to fill.
 
@@ -54,11 +72,11 @@ def spare_the_page_faults() -> None:
     would fragment and the peak grow. NumPy asks for huge pages only for large arrays, so the
     stretch of heap that the first small ones will fill is asked for here.
     """
-    trim_threshold, mmap_threshold = -1, -3
     libc = ctypes.CDLL(None)
-    if not hasattr(libc, "mallopt") or not libc.mallopt(mmap_threshold, _LARGEST_KEPT_BLOCK):
+    if not hasattr(libc, "mallopt") or not libc.mallopt(_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK):
         return
-    libc.mallopt(trim_threshold, 4 * _LARGEST_KEPT_BLOCK)
+    _TUNED.append(libc)
+    libc.mallopt(_TRIM_THRESHOLD, 4 * _LARGEST_KEPT_BLOCK)
     libc.malloc.restype, size = ctypes.c_void_p, _LARGEST_KEPT_BLOCK * 15 // 16
     for block in [libc.malloc(size) or 0 for _ in range(4)]:
         if block and hasattr(mmap, "MADV_HUGEPAGE"):

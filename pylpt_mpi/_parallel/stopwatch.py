@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Literal, get_args
 
-Activity = Literal["fft", "communication", "kernels", "regrid", "output", "compilation", "other"]
+Activity = Literal[
+    "fft", "communication", "kernels", "pairs", "haloes", "regrid", "output", "compilation", "other"
+]
 
 
 class Stopwatch:

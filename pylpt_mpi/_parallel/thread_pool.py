@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_TASKS_A_THREAD = 8
+
 
 class ThreadPool:
     """The calling thread and `size - 1` others."""
@@ -51,6 +53,10 @@ class ThreadPool:
         """Nearly equal slices of `range(count)`, up to `most` long, as many for each thread."""
         rounds = -(-count // (max(most, 1) * self.size))
         return chunks(count, -(-count // max(rounds * self.size, 1)))
+
+    def tasks(self, count: int) -> list[slice]:
+        """Slices of `range(count)` for uneven work: enough that the threads end together."""
+        return chunks(count, -(-count // (1 + _TASKS_A_THREAD * (self.size - 1))))
 
 
 def chunks(count: int, size: int) -> list[slice]:

@@ -88,6 +88,15 @@ class Group:
         )
         return received, incoming
 
+    def ask(self, questions: Array, ranks: Array, answer: Callable[[Array], Array]) -> Array:
+        """Send each row to its rank, and return the row that the `answer` there gives for it."""
+        order = np.argsort(ranks, kind="stable")
+        arrived, counts = self.exchange(questions[order], np.bincount(ranks, minlength=self.size))
+        replies = self.exchange(answer(arrived), counts)[0]
+        in_order = np.empty_like(replies)
+        in_order[order] = replies
+        return in_order
+
     def swap_rows(self, purpose: str, row_bytes: int, sent: Runs, received: Runs) -> None:
         """Send each rank its run of rows, and receive one from each, with no copy on the way."""
         if self.comm is None:

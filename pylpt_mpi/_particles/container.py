@@ -26,6 +26,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.layout import length
+from pylpt_mpi._parallel.world import World
 
 Block = tuple[slice, ...]
 Column = Array | Callable[["Particles"], Array]
@@ -93,6 +94,11 @@ class Particles:
         views = {name: x[where] for name, x in self.arrays.items()}
         return Particles({**self.columns, **views}, tuple(map(len, kept)), corner, self.whole)
 
+    def taken(self, rows: Array) -> "Particles":
+        """A copy of some rows of a list."""
+        copies = {name: x.take(rows, axis=-1) for name, x in self.arrays.items()}
+        return Particles({**self.columns, **copies}, (len(rows),))
+
     def with_columns(self, **columns: Column | None) -> "Particles":
         """The same particles with these columns added or replaced. None leaves one out."""
         merged = {**self.columns, **columns}
@@ -119,6 +125,12 @@ def in_block(whole: Sequence[int], block: Block, **columns: Column | None) -> Pa
     """This rank's `block` of a list or a lattice that has the shape `whole`."""
     corner = tuple(cut.start for cut in block)
     return Particles({}, tuple(map(length, block)), corner, (*whole,)).with_columns(**columns)
+
+
+def in_turn(world: World, own: Particles) -> Particles:
+    """Each rank's list as its block of one whole, in the order of the ranks. Collective."""
+    ends = np.cumsum([0, *world.allgather(own.held)]).tolist()
+    return in_block([ends[-1]], (slice(*ends[world.rank : world.rank + 2]),), **own.columns)
 
 
 def in_list(count: int, rows: slice, **columns: Column | None) -> Particles:

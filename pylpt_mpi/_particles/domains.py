@@ -15,13 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._parallel.layout import edges
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.container import Particles
-from pylpt_mpi._particles.sites import coordinates
+from pylpt_mpi._particles.sites import coordinates, wrapped
 
 # So many of each rank's particles stand for the rest. A domain's weight is then right to about 1%.
 _SAMPLES = 8192
+# A few particles, as in a substep, get a smaller sample: it must cost less than their forces.
+_LEAST_THINNING, _LEAST_SAMPLES = 8, 512
 # The cuts are read off a histogram with so many bins across the box.
 _BINS = 4096
 # Its multiples fall evenly, and never in step with the rows of a lattice.
@@ -81,14 +84,31 @@ def balanced_domains(
     return Domains(world, period, x_cuts, cuts(y, slab, even.y_cuts))
 
 
+def ranks_near(
+    domains: Domains, particles: Particles, reach: float | Array, *, with_own: bool = False
+) -> tuple[Array, Array]:
+    """Each pair of a particle's row and a rank whose domain is within `reach` spacings of it.
+
+    Each particle may have its own reach. This rank is left out, unless it is asked for.
+    """
+    find, rank = _find_near.compiled(domains.world), -1 if with_own else domains.world.rank
+    place = particles["site"], particles["displacement"], np.atleast_1d(np.asarray(reach, float))
+    cuts = domains.period, domains.x_cuts, domains.y_cuts
+    pairs = np.empty((2, particles.held), np.int32)
+    while (count := find(*place, *cuts, rank, pairs)) > pairs.shape[1]:
+        pairs = np.empty((2, count), np.int32)
+    return pairs[0, :count], pairs[1, :count]
+
+
 def _sample(held: int, weights: Array | None) -> tuple[Array, float]:
     """Rows that are drawn in proportion to their weights, and the weight that each stands for."""
     total = held if weights is None else float(weights.sum(dtype=float))
-    strata = np.arange(_SAMPLES if total else 0)
-    marks: Array = (strata + strata * _GOLDEN_RATIO % 1) * (total / _SAMPLES)
+    samples = min(_SAMPLES, held // _LEAST_THINNING + _LEAST_SAMPLES)
+    strata = np.arange(samples if total else 0)
+    marks: Array = (strata + strata * _GOLDEN_RATIO % 1) * (total / samples)
     if weights is not None:
         marks = np.searchsorted(np.cumsum(weights, dtype=float), marks, side="right")
-    return np.minimum(marks.astype(np.intp), held - 1), total / _SAMPLES
+    return np.minimum(marks.astype(np.intp), held - 1), total / samples
 
 
 def _quantiles(histogram: Array, parts: int) -> Array:
@@ -96,3 +116,43 @@ def _quantiles(histogram: Array, parts: int) -> Array:
     below = np.r_[0, np.cumsum(histogram if histogram.any() else np.ones(_BINS))]
     inner = np.interp(np.arange(1, parts) / parts * below[-1], below, np.arange(_BINS + 1) / _BINS)
     return np.asarray(np.r_[0, inner, 1])
+
+
+@inlined
+def _gap(x: float, low: float, high: float, period: int) -> float:
+    """From a point to an interval, the shorter way round."""
+    return max(min(max(low - x, x - high), x + period - high, low + period - x), 0.0)
+
+
+@kernel("i8(u2[:, ::1], f4[:, ::1], f8[::1], i8, f8[::1], f8[:, ::1], i8, i4[:, ::1])")
+def _find_near(
+    site: Array,
+    displacement: Array,
+    reaches: Array,
+    period: int,
+    x_cuts: Array,
+    y_cuts: Array,
+    own: int,
+    pairs: Array,
+) -> int:
+    """Returns the number of pairs, even if there is no room for them all."""
+    py, count = y_cuts.shape[1] - 1, 0
+    slab, column = max(own, 0) // py, max(own, 0) % py
+    for p in range(site.shape[1]):
+        reach = reaches[min(p, len(reaches) - 1)]
+        x = wrapped(site[0, p], displacement[0, p], period)
+        y = wrapped(site[1, p], displacement[1, p], period)
+        is_inside = py == 1 or y_cuts[slab, column] + reach < y < y_cuts[slab, column + 1] - reach
+        if own >= 0 and is_inside and x_cuts[slab] + reach < x < x_cuts[slab + 1] - reach:
+            continue
+        for i in range(len(x_cuts) - 1):
+            left = reach**2 - _gap(x, x_cuts[i], x_cuts[i + 1], period) ** 2
+            for j in range(py if left >= 0 else 0):
+                if (
+                    i * py + j != own
+                    and _gap(y, y_cuts[i, j], y_cuts[i, j + 1], period) ** 2 <= left
+                ):
+                    if count < pairs.shape[1]:
+                        pairs[0, count], pairs[1, count] = p, i * py + j
+                    count += 1
+    return count

@@ -19,13 +19,14 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.layout import length, owners
 from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.container import Particles
-from pylpt_mpi._particles.domains import Domains
-from pylpt_mpi._particles.sites import coordinates, wrapped
+from pylpt_mpi._particles.container import Particles, joined
+from pylpt_mpi._particles.domains import Domains, ranks_near
+from pylpt_mpi._particles.sites import wrapped
 
 # A coordinate that is just below the period must not be rounded into a tile beyond the last.
 _JUST_BELOW_ONE = 1 - 1e-12
 _ROWS_A_ROUND = 1 << 17
+_NONE = np.zeros(0, bool)
 
 # Tiles in a spacing; this rank's first tile in x and in y; its tiles in y; and the layers in z.
 _Tiling = tuple[float, int, int, int, int]
@@ -59,11 +60,21 @@ class _Keyed(NamedTuple):
     counts: Array
 
 
-def migrate(particles: Particles, domains: Domains, tiles: int = 1) -> Tiled:
+class Replacement(NamedTuple):
+    """Particles that take the place of those that are `marked`. They need not be as many."""
+
+    marked: Array
+    particles: Particles
+
+
+def migrate(
+    particles: Particles, domains: Domains, tiles: int = 1, replacement: Replacement | None = None
+) -> Tiled:
     """New arrays of the particles that are in this rank's domain, whichever ranks had them.
 
     Those that stay and those that arrive go through one stable counting sort, by their tile and
-    then by their layer in z. So each column is copied once, and threads change no bit.
+    then by their layer in z. So each column is copied once, and threads change no bit. A
+    `replacement` is made in the same copy.
     """
     world, threads = domains.world, domains.world.thread_pool
     find, to_rows, scatter = (x.compiled(world) for x in (_find_keys, _keys_to_rows, _scatter))
@@ -76,17 +87,22 @@ def migrate(particles: Particles, domains: Domains, tiles: int = 1) -> Tiled:
     def keyed(source: Particles, rows: slice) -> _Keyed:
         keys, counts = np.empty(length(rows), np.int32), np.zeros(math.prod(shape), np.int64)
         place = source["site"], source["displacement"], rows.start
-        find(*place, *cuts, tiling, world.rank, keys, counts)
+        dropped = replacement.marked if replacement and source is particles else _NONE
+        find(*place, dropped, *cuts, tiling, world.rank, keys, counts)
         return _Keyed(source, rows.start, keys, counts)
 
     with world.stopwatch.timing("kernels"):
         shares = threads.shares(particles.held, particles.held) or [slice(0, 0)]
         parts = threads.map(partial(keyed, particles), shares)
+        if replacement:
+            parts.append(keyed(replacement.particles, slice(0, replacement.particles.held)))
         if world.size > 1:
-            leaving = [(part, np.flatnonzero(part.keys < 0)) for part in parts]
-            rows = np.concatenate([part.first + these for part, these in leaving])
-            ranks = np.concatenate([~part.keys[these] for part, these in leaving])
-            arrived = _sent(world, particles, rows, ranks)
+            leaving = [(x, np.flatnonzero((x.keys < 0) & (x.keys != ~world.rank))) for x in parts]
+            leavers = joined(
+                [x.source.taken(x.first + rows) for x, rows in leaving], [*particles.arrays]
+            )
+            ranks = np.concatenate([~part.keys[rows] for part, rows in leaving])
+            arrived = sent(world, leavers, np.arange(leavers.held), ranks)
             parts.append(keyed(arrived, slice(0, arrived.held)))
         # [part, key]: within each key, the parts follow one another.
         counts = np.array([part.counts for part in parts])
@@ -107,29 +123,15 @@ def migrate(particles: Particles, domains: Domains, tiles: int = 1) -> Tiled:
     return Tiled(Particles({**particles.columns, **arrays}, (held,)), domains, tiles, tile_rows)
 
 
-def ghosts(tiled: Tiled, reach: float) -> Particles:
+def ghosts(tiled: Tiled, reach: float, names: Sequence[str] | None = None) -> Particles:
     """A copy of each particle of the other ranks that is within `reach` spacings of this domain.
 
-    Each comes once, with all its columns, even if two of its periodic images are that near. So
-    measure a separation to the nearest image.
+    Each comes once, even if two of its periodic images are that near. So measure a separation to
+    the nearest image. They have the columns of these `names`, or else all.
     """
-    domains, world, period = tiled.domains, tiled.domains.world, tiled.domains.period
-    low, high = domains.bounds(world.rank).T[..., np.newaxis]
-    xy = coordinates(tiled.particles)[:2] % period
-    at_border = np.flatnonzero(((xy - low <= reach) | (high - xy <= reach)).any(axis=0))
-    xy, wanted = xy[:, at_border], [at_border[:0]] * world.size
-
-    def is_near(centres: Array, half_widths: Array | float, rank: int) -> Array:
-        first, last = domains.bounds(rank).T[..., np.newaxis]
-        apart = np.abs((centres - (first + last) / 2 + period / 2) % period - period / 2)
-        gaps = np.maximum(apart - half_widths - (last - first) / 2, 0)
-        return np.asarray(np.hypot(*gaps) <= reach)
-
-    for rank in range(world.size):
-        if rank != world.rank and is_near((low + high) / 2, (high - low) / 2, rank):
-            wanted[rank] = at_border[is_near(xy, 0.0, rank)]
-    ranks = np.repeat(np.arange(world.size), [*map(len, wanted)])
-    return _sent(world, tiled.particles, np.concatenate(wanted), ranks)
+    own, world = tiled.particles, tiled.domains.world
+    route = ranks_near(tiled.domains, own, reach)
+    return sent(world, Particles({x: own[x] for x in names}, own.shape) if names else own, *route)
 
 
 def by_site(lattice: PeriodicBox, particles: Particles, names: Sequence[str]) -> Array:
@@ -153,12 +155,12 @@ def by_site(lattice: PeriodicBox, particles: Particles, names: Sequence[str]) ->
         return part.start + away, ranks[away]
 
     for part in chunks(int(world.max(particles.held)), _ROWS_A_ROUND):
-        arrived = _sent(world, particles, *settle(particles, part))
+        arrived = sent(world, particles, *settle(particles, part))
         settle(arrived, slice(0, arrived.held))
     return blocks.reshape(len(blocks), *lattice.shape)
 
 
-def _sent(world: World, particles: Particles, rows: Array, ranks: Array) -> Particles:
+def sent(world: World, particles: Particles, rows: Array, ranks: Array) -> Particles:
     """Send each of these rows to its rank, all columns in one message. Return what arrives."""
     arrays = particles.arrays
     # NumPy sorts small integers in linear time.
@@ -193,13 +195,14 @@ def _interval(cuts: Array, row: int, count: int, x: float) -> int:
 
 
 @kernel(
-    "void(u2[:, ::1], f4[:, ::1], i8, i8, f8[::1], f8[::1], Tuple((f8, i8, i8, i8, i8)), i8,"
-    " i4[::1], i8[::1])"
+    "void(u2[:, ::1], f4[:, ::1], i8, b1[::1], i8, f8[::1], f8[::1],"
+    " Tuple((f8, i8, i8, i8, i8)), i8, i4[::1], i8[::1])"
 )
 def _find_keys(
     site: Array,
     displacement: Array,
     first: int,
+    dropped: Array,
     period: int,
     x_cuts: Array,
     y_cuts: Array,
@@ -208,7 +211,10 @@ def _find_keys(
     keys: Array,
     counts: Array,
 ) -> None:
-    """A particle's key is its tile and layer, or ~r if it must leave for rank r."""
+    """A particle's key is its tile and layer, or ~r if it must leave for rank r.
+
+    One that is `dropped` leaves for its own rank, and never arrives.
+    """
     scale, first_x, first_y, tiles_in_y, layers = tiling
     px = len(x_cuts) - 1
     py = len(y_cuts) // px - 1
@@ -218,7 +224,9 @@ def _find_keys(
         y = wrapped(site[1, p], displacement[1, p], period)
         slab = _interval(x_cuts, 0, px, x)
         owner = slab * py + _interval(y_cuts, slab * (py + 1), py, y)
-        if owner == rank:
+        if len(dropped) and dropped[p]:
+            keys[n] = ~rank
+        elif owner == rank:
             z = wrapped(site[2, p], displacement[2, p], period)
             tile = (int(x * scale) - first_x) * tiles_in_y + int(y * scale) - first_y
             keys[n] = key = tile * layers + int(z * scale) // 2

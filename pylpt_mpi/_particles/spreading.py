@@ -20,7 +20,7 @@ from pylpt_mpi._interpolation.stencil import Stencil, flat_stencil
 from pylpt_mpi._parallel.ghost_cells import GhostWindow
 from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.domains import Domains, balanced_domains, even_domains
-from pylpt_mpi._particles.migration import Tiled, migrate
+from pylpt_mpi._particles.migration import Replacement, Tiled, migrate
 from pylpt_mpi._particles.patches import Located, patch_polynomials
 from pylpt_mpi._particles.sites import at_positions
 from pylpt_mpi._particles.spreading_kernels import WIDE, add_patches, add_rows
@@ -55,10 +55,14 @@ class Mesh:
             else (add_rows, np.ascontiguousarray(stencil.polynomials[:, :WIDE]))
         )
 
-    def tiled(self, particles: Particles, period: int) -> Tiled:
+    def tiled(
+        self, particles: Particles, period: int, replacement: Replacement | None = None
+    ) -> Tiled:
         """Particles from a lattice of `period`³ sites, balanced and ready to spread."""
         even = even_domains(self.box.world, self.box.ranks, period)
-        return migrate(particles, balanced_domains(even, particles, leeway=_LEEWAY), self._tiles)
+        return migrate(
+            particles, balanced_domains(even, particles, leeway=_LEEWAY), self._tiles, replacement
+        )
 
     def modes(self, tiled: Tiled, weights: Array) -> Array:
         """F_k over the number of sites. With masses for weights, these are the modes of 1 + δ."""

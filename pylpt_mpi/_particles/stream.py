@@ -6,7 +6,7 @@ grid. Use a stream wherever each particle is needed once, and in no particular o
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -28,15 +28,15 @@ ROWS_A_PIECE = 1 << 19
 
 _EMPTY = Particles(
     {"position": np.empty((3, 0)), "velocity": np.empty((3, 0)), "mass": np.empty(0)}, (0,)
-)
+).with_columns(id=np.empty(0, np.int64))
 
 
 @dataclass(frozen=True)
 class Population:
     """One type of particle: this rank's `batches`; and over all ranks the `count`, Σm and Σm².
 
-    Each batch has a position, a velocity and a mass. Masses may be in any unit that the whole
-    stream shares.
+    Each batch has an ID, a position, a velocity and a mass. Masses may be in any unit that the
+    whole stream shares.
     """
 
     batches: Sequence[Particles]
@@ -49,7 +49,8 @@ class Population:
 class ParticleStream:
     """The particles that `origin` holds at scale factor `a`, in a box of this `size` (Mpc/h).
 
-    Its `populations` go by Gadget's numbers for the types of particle.
+    Its `populations` go by Gadget's numbers for the types of particle. Together they have this
+    `share_of_matter`, of the mass that the cosmology gives the box.
     """
 
     origin: str
@@ -60,6 +61,10 @@ class ParticleStream:
     warnings: tuple[str, ...] = ()
     trusted_k: dict[str, float] | None = None
     has_velocities: bool = True
+    share_of_matter: float = 1.0
+
+    def only(self, types: Iterable[int]) -> "ParticleStream":
+        return replace(self, populations={n: self.populations[n] for n in types})
 
     def each_piece(self, world: World, read: Callable[[Particles], Result]) -> Iterator[Result]:
         """What `read` makes of each piece. Collective: a rank that runs out gets empty ones."""

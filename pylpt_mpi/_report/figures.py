@@ -5,15 +5,18 @@ import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, style, ticker
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._evolution.records import StepRecord
+from pylpt_mpi._report.haloes import HaloPortrait
 from pylpt_mpi._report.scan import Scan, Slices
 from pylpt_mpi._report.web import Web
 
@@ -36,7 +39,7 @@ _STYLE = {
 _MOST_PIXELS = 512
 _MOST_LABELS = 6
 _DECADES = 9
-_WEB_DENSITIES = (0.15, 12.0)
+_WEB_DENSITIES, _PARTICLE_DENSITIES = (0.15, 12.0), (0.15, 80.0)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class Curves:
     scan: Scan
     linear: Array | None
     trusted_k: float | None = None
+    #: k, P_0 and P_2; and the k up to which each is trusted.
+    multipoles: Array | None = None
+    multipoles_trusted_k: tuple[float | None, float | None] = None, None
 
 
 @contextmanager
@@ -91,11 +97,11 @@ def slices_picture(slices: Slices, size: float, lagrangian: bool) -> str:
     return _data_uri(figure, "webp")
 
 
-def web_picture(web: Web, size: float) -> str:
-    """The density through a slab, in real space and, if there is one, in redshift space."""
+def web_picture(web: Web, size: float, circles: Array | None = None) -> str:
+    """The density through a slab in each space. `circles` [y, z or radius, n] go on real space."""
     figure = Figure(figsize=(_WIDTH, 5.0))
     panels = figure.subplots(1, len(web.densities), squeeze=False)[0]
-    scale = LogNorm(*_WEB_DENSITIES, clip=True)
+    scale = LogNorm(*(_PARTICLE_DENSITIES if web.is_of_particles else _WEB_DENSITIES), clip=True)
     for axes, (title, density) in zip(panels, web.densities.items(), strict=True):
         stride = -(-len(density) // (2 * _MOST_PIXELS))
         image = axes.imshow(
@@ -109,6 +115,9 @@ def web_picture(web: Web, size: float) -> str:
         )
         axes.set(title=title, xlabel="y [Mpc/h]", ylabel="z [Mpc/h]")
         axes.spines[:].set_visible(False)
+    for y, z, radius in () if circles is None else circles.T:
+        panels[0].add_patch(Circle((y, z), radius, fill=False, color="#7fe7ff", lw=0.6))
+    panels[0].set(xlim=(0, size), ylim=(0, size))
     bar = figure.colorbar(image, cax=panels[-1].inset_axes((1.03, 0, 0.035, 1)), label="1 + δ")
     bar.ax.spines[:].set_visible(False)
     return _data_uri(figure, "webp")
@@ -120,11 +129,8 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
     compared = any(output.linear is not None for output in outputs)
     layout = "PD;RD" if compared else "PD"
     axes = figure.subplot_mosaic(layout, height_ratios=(3, 1) if compared else None)
-    colours = colormaps["viridis"](np.linspace(0.75, 0.1, len(outputs) + 1)[1:])
-    for index, (output, colour) in enumerate(zip(outputs, colours, strict=True)):
-        labelled = (len(outputs) - 1 - index) % -(-len(outputs) // _MOST_LABELS) == 0
-        line = {"color": colour, "label": f"a = {output.a:.4g}" if labelled else None}
-        found = output.scan
+    for output, line in zip(outputs, _lines([x.a for x in outputs]), strict=True):
+        found, colour = output.scan, line["color"]
         axes["P"].plot(found.k, _positive(found.power), marker=".", markersize=4, **line)
         axes["D"].stairs(
             _positive(found.distribution.pdf), found.distribution.edges, lw=1.4, **line
@@ -157,6 +163,54 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
     return _data_uri(figure, "png")
 
 
+def multipoles_picture(outputs: Sequence[Curves]) -> str:
+    """The monopole, and the quadrupole as a share of it."""
+    figure = Figure(figsize=(_WIDTH, 3.6))
+    panels = figure.subplots(1, 2, sharex=True)
+    for output, line in zip(outputs, _lines([x.a for x in outputs]), strict=True):
+        k, monopole, quadrupole = np.asarray(output.multipoles)
+        curves = k * _positive(monopole), quadrupole / _positive(monopole)
+        for axes, curve, trusted in zip(panels, curves, output.multipoles_trusted_k, strict=True):
+            axes.plot(k, curve, marker=".", markersize=4, **line)
+            if trusted:
+                axes.axvline(trusted, color=line["color"], ls=":", lw=1.4)
+    panels[0].set(title="Monopole", ylabel="k P₀(k) [(Mpc/h)²]", xscale="log", ylim=0)
+    panels[1].set(title="Quadrupole", ylabel="P₂ / P₀")
+    panels[1].axhline(0, color=_INK, lw=0.6)
+    panels[0].legend()
+    for axes in panels:
+        _label_wavenumbers(axes)
+    return _data_uri(figure, "png")
+
+
+def mass_function_picture(outputs: Sequence[HaloPortrait]) -> str:
+    """The haloes' counts with their noise, and their ratios to the fit."""
+    figure = Figure(figsize=(_WIDTH, 3.6))
+    counts, ratios = figure.subplots(1, 2, sharex=True)
+    for output, line in zip(outputs, _lines([x.a for x in outputs]), strict=True):
+        mass, found, error = (
+            output.table["M"],
+            _positive(output.table["dn_dlnM"]),
+            output.table["error"],
+        )
+        counts.errorbar(mass, found, error, fmt="o", markersize=3, lw=1, **line)
+        if output.fit is not None:
+            fit = _positive(output.fit)
+            counts.plot(mass, fit, "--", color=line["color"], lw=1)
+            ratios.errorbar(mass, found / fit, error / fit, fmt="o", markersize=3, lw=1, **line)
+        for axes in (counts, ratios) if np.isfinite(output.trusted_mass) else ():
+            axes.axvline(output.trusted_mass, color=line["color"], ls=":", lw=1.4)
+    counts.set(
+        title="Mass function", xlabel="M [M☉/h]", ylabel="dn / d ln M [(h/Mpc)³]", xscale="log"
+    )
+    _log_scale(counts, np.concatenate([output.table["dn_dlnM"] for output in outputs]))
+    counts.legend()
+    ratios.axhline(1, color=_INK, lw=0.6)
+    ratios.set(title="Over the fit", xlabel="M [M☉/h]", ylim=(0.5, 1.5))
+    ratios.set_visible(any(output.fit is not None for output in outputs))
+    return _data_uri(figure, "png")
+
+
 def steps_picture(steps: Sequence[StepRecord]) -> str:
     """The order, the error estimate and the least Jacobian of each step."""
     figure = Figure(figsize=(_WIDTH, 2.4))
@@ -179,6 +233,14 @@ def steps_picture(steps: Sequence[StepRecord]) -> str:
             axes.set_ylim(min(0, axes.get_ylim()[0]), 1.1 * axes.get_ylim()[1])
     order.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
     return _data_uri(figure, "png")
+
+
+def _lines(times: Sequence[float]) -> Iterator[dict[str, Any]]:
+    """A colour for each output, and a label for a few of them and the last."""
+    colours = colormaps["viridis"](np.linspace(0.75, 0.1, len(times) + 1)[1:])
+    for index, (a, colour) in enumerate(zip(times, colours, strict=True)):
+        labelled = (len(times) - 1 - index) % -(-len(times) // _MOST_LABELS) == 0
+        yield {"color": colour, "label": f"a = {a:.4g}" if labelled else None}
 
 
 def _label_wavenumbers(axes: Axes) -> None:

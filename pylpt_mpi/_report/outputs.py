@@ -11,10 +11,12 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.native.summary import LinearPower, OutputRecord, Summary, in_both_spaces
+from pylpt_mpi._parallel.world import World
 from pylpt_mpi._report import figures
+from pylpt_mpi._report.haloes import HaloPortrait, halo_portrait
 from pylpt_mpi._report.markup import figure, number, section, tag
 from pylpt_mpi._report.planes import OutputFile, open_source
-from pylpt_mpi._report.scan import Scan, Slices, scan
+from pylpt_mpi._report.scan import Scan, Slices, scan, seen_multipoles
 from pylpt_mpi._report.web import Web, web_of
 
 _GROWING_KINDS = ("spectrum", "linear_field")
@@ -32,25 +34,35 @@ class Portrait:
     curves: figures.Curves | None = None
     method: tuple[str, ...] = ()
     has_slices: bool = False
+    haloes: HaloPortrait | None = None
 
 
-def portray(directory: Path, output: OutputRecord, summary: Summary) -> Portrait:
+def portray(directory: Path, output: OutputRecord, summary: Summary, alone: World) -> Portrait:
     """Read and draw one output. A file that is gone or damaged gives a notice, and no error."""
+    try:
+        haloes, notice = halo_portrait(directory, output, summary.linear_power, alone), Markup()
+    except InputError as error:
+        haloes, notice = None, tag("p", f"Its haloes are not shown. {error}", class_="notice")
     try:
         with open_source(directory, output, summary) as source:
             scanned = None if source.multistream and source.lagrangian else scan(source)
             web = web_of(source) if source.multistream else None
+            poles = seen_multipoles(source)
     except InputError as error:
-        notice = tag("p", f"This output has no pictures. {error}", class_="notice")
-        return Portrait(tag("article", _heading(output, output.a), notice))
-    shown = _web_figure(source, web) if web else scanned and _slices_figure(source, scanned[0])
-    markup = tag("article", _heading(output, source.a), shown or "")
+        notice += tag("p", f"This output has no pictures. {error}", class_="notice")
+        return Portrait(tag("article", _heading(output, output.a, haloes), notice), haloes=haloes)
+    shown = (
+        _web_figure(source, web, haloes) if web else scanned and _slices_figure(source, scanned[0])
+    )
+    markup = tag("article", _heading(output, source.a, haloes), notice, shown or "")
     if scanned is None:
-        return Portrait(markup)
-    found, trusted = scanned[1], (output.leading_trusted_k or {}).get("delta")
+        return Portrait(markup, haloes=haloes)
+    found, trusted = scanned[1], output.leading_trusted_k or {}
     linear = _linear_power(summary.linear_power, source, found.k)
-    method = _method(source, found) + (_TRUSTED,) * (trusted is not None)
-    return Portrait(markup, figures.Curves(source.a, found, linear, trusted), method, web is None)
+    method = _method(source, found) + (_TRUSTED,) * bool(trusted)
+    seen = (output.trusted_k or {}).get("redshift_space"), output.quadrupole_trusted_k
+    curves = figures.Curves(source.a, found, linear, trusted.get("delta"), poles, seen)
+    return Portrait(markup, curves, method, web is None, haloes)
 
 
 def _slices_figure(source: OutputFile, slices: Slices) -> Markup:
@@ -65,12 +77,19 @@ def _slices_figure(source: OutputFile, slices: Slices) -> Markup:
     return figure(picture, "Slices of density, velocity divergence and vorticity", caption)
 
 
-def _web_figure(source: OutputFile, web: Web) -> Markup:
+def _web_figure(source: OutputFile, web: Web, haloes: HaloPortrait | None) -> Markup:
     caption = (
         f"The mean density through a slab {web.thickness:.3g} Mpc/h thick about x = "
         f"{source.size / 2:g} Mpc/h, from {source.name}."
     )
-    return figure(figures.web_picture(web, source.size), "The cosmic web", caption)
+    if haloes:
+        caption += " The circles are its heaviest haloes, with the radius r200m."
+    if not web.is_of_particles:
+        caption += (
+            ' It is as sharp as the grid. For a sharper one, add "particles" to output.write.'
+        )
+    picture = figures.web_picture(web, source.size, haloes.circles if haloes else None)
+    return figure(picture, "The cosmic web", caption)
 
 
 def fields_section(portraits: Sequence[Portrait]) -> Markup:
@@ -99,10 +118,32 @@ def statistics_section(portraits: Sequence[Portrait], summary: Summary) -> Marku
     ]
     picture = figures.statistics_picture(curves, label)
     description = "The power spectrum and the density's PDF, at each output"
-    return section("Statistics", figure(picture, description, " ".join(sentences)))
+    shown = [figure(picture, description, " ".join(sentences))]
+    if seen := [output for output in curves if output.multipoles is not None]:
+        caption = "In redshift space, seen along z, by the usual estimator."
+        if any(output.trusted_k for output in seen):
+            caption += " The dotted lines mark trusted_k and quadrupole_trusted_k."
+        shown.append(figure(figures.multipoles_picture(seen), "The power's multipoles", caption))
+    return section("Statistics", *shown)
 
 
-def _heading(output: OutputRecord, a: float | None) -> Markup:
+def haloes_section(portraits: Sequence[Portrait]) -> Markup:
+    found = [each.haloes for each in portraits if each.haloes and each.haloes.total]
+    if not found:
+        return Markup()
+    caption = (
+        "Friends-of-friends groups, with their Poisson noise. A dotted line marks trusted_mass."
+    )
+    if any(each.fit is not None for each in found):
+        caption += (
+            " The dashed lines are the fit of Watson et al. (2013), for the start's own modes."
+        )
+    return section(
+        "Haloes", figure(figures.mass_function_picture(found), "The mass function", caption)
+    )
+
+
+def _heading(output: OutputRecord, a: float | None, haloes: HaloPortrait | None) -> Markup:
     title = f"a = {a:.5g}, z = {1 / a - 1:.4g}" if a else "An output"
     marks = ["the last valid state"] if output.last_valid else []
     if output.crossed_fraction is not None:
@@ -116,6 +157,9 @@ def _heading(output: OutputRecord, a: float | None) -> Markup:
     if (leading := output.leading_trusted_k) and (own := output.trusted_k):
         facts[:0] = [f"trusted up to k = {in_both_spaces(leading)}"]
         facts += [f"trusted_k, of the grid's own modes: {in_both_spaces(own)}"] * (own != leading)
+    if haloes:
+        trust = f", trusted from {output.trusted_mass:.2g} M☉/h" if output.trusted_mass else ""
+        facts.append(f"haloes: {haloes.total:,}{trust}")
     return tag(
         "header",
         tag("h3", title),

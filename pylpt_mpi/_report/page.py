@@ -7,6 +7,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from pylpt_mpi._control.mesh.hand_over import about_pairs
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.records import Caustic, StepRecord
 from pylpt_mpi._formats.native.summary import SUMMARY, OutputRecord, Summary, read_summary
@@ -14,7 +15,13 @@ from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._report import figures
 from pylpt_mpi._report.markup import figure, number, section, table, tag
-from pylpt_mpi._report.outputs import Portrait, fields_section, portray, statistics_section
+from pylpt_mpi._report.outputs import (
+    Portrait,
+    fields_section,
+    haloes_section,
+    portray,
+    statistics_section,
+)
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VERDICTS = {
@@ -25,7 +32,13 @@ _VERDICTS = {
     "failed": "The run failed.",
     "unknown": "There is no summary.json, so this page shows the snapshots alone.",
 }
-_ACTIVITIES = {"fft": "Fourier transforms", "regrid": "regridding", "compilation": "compiling"}
+_ACTIVITIES = {
+    "fft": "Fourier transforms",
+    "regrid": "regridding",
+    "pairs": "the force between pairs",
+    "haloes": "finding haloes",
+    "compilation": "compiling",
+}
 _MOST_OPEN_STEPS = 12
 
 
@@ -34,10 +47,12 @@ def write_report(directory: Path, world: World) -> Path:
     directory = Path(directory)
     path = directory / "report.html"
     summary = world.on_root(lambda: _summary(directory))
-    outputs = summary.snapshots
+    outputs, alone = summary.snapshots, world.in_groups(1)
     with figures.house_style():
         with world.together():
-            mine = [portray(directory, one, summary) for one in outputs[world.rank :: world.size]]
+            mine = [
+                portray(directory, x, summary, alone) for x in outputs[world.rank :: world.size]
+            ]
         shares = world.allgather(mine)
         portraits = [shares[n % world.size][n // world.size] for n in range(len(outputs))]
         name = directory.resolve().name
@@ -76,6 +91,7 @@ def _page(name: str, summary: Summary, portraits: Sequence[Portrait]) -> str:
         _warnings(summary),
         fields_section(portraits),
         statistics_section(portraits, summary),
+        haloes_section(portraits),
         _steps(summary),
         _time(summary),
         _configuration(summary),
@@ -159,7 +175,7 @@ def _mesh_steps(summary: Summary) -> Markup:
         "p",
         f"From a = {steps[0].a_start:.4g}, a particle mesh took {len(steps)} steps to a = "
         f"{steps[-1].a_end:.4g}: {chosen.particles}³ particles on a mesh of {chosen.mesh}³, for "
-        f"k up to {chosen.k_max:.3g} h/Mpc.",
+        f"k up to {chosen.k_max:.3g} h/Mpc{about_pairs(chosen)}.",
     )
 
 

@@ -16,6 +16,7 @@ from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats import particle_rows
 from pylpt_mpi._formats.hdf5 import open_hdf5
+from pylpt_mpi._formats.native import haloes
 from pylpt_mpi._formats.native.snapshot import read_header
 from pylpt_mpi._formats.native.summary import OutputRecord, Summary
 from pylpt_mpi._formats.provenance import PROGRAM
@@ -37,7 +38,10 @@ class Plane:
 
 @dataclass(frozen=True)
 class OutputFile:
-    """An open file. `plane` takes the index of x, as does `redshift_space` for its δ."""
+    """An open file. `plane` takes the index of x, as does `redshift_space` for its δ.
+
+    A file that has both fields and a lattice of particles gives the latter as its `particles`.
+    """
 
     name: str
     cosmology: Cosmology
@@ -48,14 +52,16 @@ class OutputFile:
     plane: Callable[[int], Plane]
     multistream: bool = False
     redshift_space: Callable[[int], Array] | None = None
+    particles: "OutputFile | None" = None
 
 
 @contextmanager
 def open_source(directory: Path, output: OutputRecord, summary: Summary) -> Iterator[OutputFile]:
     """The best of an output's files: a snapshot, or failing that one for an N-body code."""
     paths = [directory / name for name in output.files if name.endswith((".h5", ".hdf5"))]
+    paths = [path for path in paths if not path.name.startswith(haloes.FORMAT.name)]
     if not paths:
-        raise InputError("It has no HDF5 file.")
+        raise InputError("It has no HDF5 file of fields or particles.")
     path = min(paths, key=lambda path: (not path.is_file(), path.suffix != ".h5"))
     with open_hdf5(path) as file:
         listed = particle_rows.GROUP in file
@@ -74,19 +80,22 @@ def _snapshot(file: h5py.File, path: Path) -> OutputFile:
     def read(name: str, x: int) -> Array:
         return np.asarray(file[name][..., x, :, :], float)
 
-    def plane(x: int) -> Plane:
-        if not lagrangian:
-            return Plane(read("delta", x), read("velocity", x) / unit)
+    def of_fields(x: int) -> Plane:
+        return Plane(read("delta", x), read("velocity", x) / unit)
+
+    def of_particles(x: int) -> Plane:
         flow, displacement = read("particles/velocity", x) / unit, read("particles/displacement", x)
         delta = read("particles/mass", x) - 1 if "mass" in header.fields else 0 * flow[0]
         return Plane(delta, flow, displacement)
 
     seen = partial(read, "redshift_space/delta") if "redshift_space" in header.fields else None
-    box = header.box_size, header.lattice if lagrangian else header.grid
-    multistream = header.accuracy["multistream"]
-    return OutputFile(
-        path.name, header.cosmology, header.a, *box, lagrangian, plane, multistream, seen
-    )
+    opened = partial(OutputFile, path.name, header.cosmology, header.a, header.box_size)
+    multistream, particles = header.accuracy["multistream"], None
+    if "displacement" in header.fields:
+        particles = opened(header.lattice, True, of_particles, multistream, seen)
+        if lagrangian:
+            return particles
+    return opened(header.grid, False, of_fields, multistream, seen, particles)
 
 
 def _particle_list(file: h5py.File, path: Path, summary: Summary) -> OutputFile:

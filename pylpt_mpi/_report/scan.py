@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pylpt_mpi._analysis.one_point import Distribution, density_edges, histogram
+from pylpt_mpi._analysis.redshift_space import multipoles
 from pylpt_mpi._analysis.spectra import Shells
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
@@ -70,6 +71,19 @@ def scan(source: OutputFile) -> tuple[Slices, Scan]:
     distribution = Distribution(edges, histogram(edges, delta, volume), volume.sum())
     power = shells.power(cube.modes, cube.modes)
     return slices, Scan(shells.k, power, distribution, cube.grid, sheets.count)
+
+
+def seen_multipoles(source: OutputFile) -> Array | None:
+    """k, P_0 and P_2 by the usual estimator, if the output has a density in redshift space."""
+    if source.redshift_space is None or source.lagrangian:
+        return None
+    cube = _CoarseCube(source)
+    for batch in chunks(source.grid, _BATCH_PLANES):
+        for x in range(batch.start, batch.stop):
+            cube.add(x, Plane(source.redshift_space(x), np.empty(0)))
+        cube.flush()
+    shells = Shells(source.size, cube.waves, Group(None, Stopwatch()))
+    return np.array([shells.k, *multipoles(shells, None, cube.modes).plain[:2]])
 
 
 class _CoarseCube:

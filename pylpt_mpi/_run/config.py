@@ -22,12 +22,14 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.registry import WORDS
 from pylpt_mpi._formats.spectra.units import Units
 from pylpt_mpi._formats.text import read_text
+from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._initial.generators import Generator
 from pylpt_mpi._initial.setups import SETUPS
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._particles.load import ParticleLoad
 from pylpt_mpi._run.known_names import answer, bare, nearest
 from pylpt_mpi._run.values import as_written, typed
+from pylpt_mpi._spelling import british
 
 MAX_BYTES = 2**20
 
@@ -173,10 +175,18 @@ class Config:
     initial: InitialSection
     evolution: Options
     multistream: Multistream
+    haloes: HaloFinder
     particles: ParticleLoad
     output: OutputSection
     parallel: ParallelSection
     checkpoint: CheckpointSection
+
+    def __post_init__(self) -> None:
+        if self.haloes != HaloFinder() and "haloes" not in self.output.write:
+            raise InputError(
+                'The keys of [haloes] are set, but no haloes are written. Add "haloes" to '
+                "output.write, or leave them out."
+            )
 
     @property
     def input_files(self) -> dict[str, Path]:
@@ -190,6 +200,7 @@ class Config:
             section: {key: value for key, value in keys.items() if value not in (None, [])}
             for section, keys in json.loads(as_written(asdict(self))).items()
             if section != "multistream" or self.evolution.continues
+            if section != "haloes" or "haloes" in self.output.write
             if section != "particles" or self.particles != ParticleLoad()
         }
 
@@ -238,6 +249,10 @@ def _tables(path: Path) -> Tables:
         raise InputError(
             f"The configuration {path} is not valid TOML: {error}. `pylpt init` prints one that is."
         ) from None
+    if "halos" in tables:
+        if "haloes" in tables:
+            raise InputError("[haloes] and [halos] are one section: give it once.")
+        tables["haloes"] = tables.pop("halos")
     for name, table in tables.items():
         if not isinstance(table, dict) and name not in SECTIONS:
             raise InputError(f"The key {name} stands in no section. {_suggestion('', name)}")
@@ -278,7 +293,7 @@ def _apply(tables: Tables, override: str) -> None:
     match = re.fullmatch(r"\s*(\w+)\.(\w+)\s*=\s*(.*?)\s*", override, re.DOTALL)
     if match is None:
         raise InputError(f"--set takes section.key=value, as in box.grid=128, not {override!r}.")
-    section, key, text = match.groups()
+    section, key, text = british(match[1]), match[2], match[3]
     _require_known(section, key)
     table = tables.setdefault(section, {})
     if section == "output" and key in ("a", "z"):

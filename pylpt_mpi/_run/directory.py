@@ -30,7 +30,7 @@ _RESULTS = rf"summary\.json|checkpoint\.h5|{re.escape(CAMB_TABLE)}" + "".join(
     for x in FORMATS.values()
     for suffix in x.suffixes
 )
-_TABLES = "power|multipoles|correlation|pdf|moments|delta_theta"
+_TABLES = "power|multipoles|correlation|pdf|moments|delta_theta|mass_function"
 _DERIVED = rf"report\.html|({'|'.join(FORMATS)})_\d{{3,}}{_PART}_({_TABLES})\.txt" + "".join(
     rf"|{x.name}_\d{{3,}}{re.escape(x.suffixes[0] + kind + x.parameters_suffix)}"
     for x in FORMATS.values()

@@ -12,7 +12,7 @@ from pylpt_mpi._api.evolution import drive, first_stepper
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._control.caustic.foresight import about_coming_caustic
 from pylpt_mpi._control.mesh import memory as mesh_memory
-from pylpt_mpi._control.mesh.advice import about_missing_power
+from pylpt_mpi._control.mesh.advice import about_missing_mass, about_missing_power
 from pylpt_mpi._control.mesh.hand_over import HandOver, plan_hand_over, stretch_settings
 from pylpt_mpi._control.multistream import Multistream
 from pylpt_mpi._control.series import memory, precision, working_grid
@@ -21,6 +21,8 @@ from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._errors import CausticError
 from pylpt_mpi._evolution.regrid import reach_along
 from pylpt_mpi._evolution.series_step import SeriesStep
+from pylpt_mpi._multistream.integrators import integrator_for
+from pylpt_mpi._multistream.work import seconds_a_particle, step_work, with_coarse_steps
 from pylpt_mpi._parallel.ghost_cells import around_blocks, spans
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.load import PreparedLoad
@@ -41,7 +43,8 @@ _GRID_BYTES = 4 * 8
 class Forecast:
     """The costliest step of a run, on its working `grid`. `re_expands` says that it has others.
 
-    The `footprint` is the whole run's, with the particle mesh of its `hand_over`.
+    The `footprint` is the whole run's, with the particle mesh of its `hand_over`. That mesh's
+    steps take about `mesh_seconds` on one core of this machine.
     """
 
     order: int
@@ -51,6 +54,7 @@ class Forecast:
     footprint: Footprint
     hand_over: HandOver | None = None
     warnings: tuple[str, ...] = ()
+    mesh_seconds: float | None = None
 
 
 def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World) -> Forecast:
@@ -67,7 +71,7 @@ def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World
     ample = replace(settings, memory=_AMPLE_BYTES)
     plan = plan_hand_over(sample, ample, (box.size, box.grid, ranks))
     stretch = stretch_settings(settings, plan, feeds_mesh=not plan.served)
-    stretch = replace(stretch, at_caustic="stop", multistream=Multistream())
+    stretch = replace(stretch, haloes=None, at_caustic="stop", multistream=Multistream())
     forecast = replace(_of_series(config, inputs, stretch, ranks, world), hand_over=plan)
     if plan.served == len(settings.outputs):
         return forecast
@@ -77,7 +81,13 @@ def dry_run(config: Config, inputs: Inputs, ranks: tuple[int, int], world: World
     footprint = Footprint(max(footprint.memory, peak), max(footprint.checkpoint, stored))
     a, k_max = settings.outputs[-1], plan.choices.k_max
     lacking = about_missing_power(settings, config.cosmology, box.size, box.grid, a, k_max)
-    return replace(forecast, footprint=footprint, warnings=(*lacking,))
+    if (finder := settings.haloes) and finder.min_mass != "auto":
+        lacking += about_missing_mass(settings, config.cosmology, box.size, box.grid, a, math.inf)
+    integrator = integrator_for(config.cosmology, plan.a, a, not inputs.a_start)
+    work = step_work(integrator, config.cosmology, plan.choices, plan.rms).sum()
+    work *= plan.choices.particles**3 * with_coarse_steps(settings)
+    seconds = float(work) * seconds_a_particle(world)
+    return replace(forecast, footprint=footprint, warnings=(*lacking,), mesh_seconds=seconds)
 
 
 def _of_series(

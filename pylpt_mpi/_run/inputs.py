@@ -175,7 +175,8 @@ def settings_of(config: Config, a_start: float = 0.0, spectrum: Spectrum | None 
     return Settings(
         in_order_reached(config.output.scale_factors, a_start),
         wants_grid=bool(write & ON_THE_GRID),
-        wants_particles=bool(write - ON_THE_GRID),
+        wants_particles=bool(write - ON_THE_GRID - {"haloes"}),
+        haloes=config.haloes if "haloes" in write else None,
         wants_redshift_space="redshift_space" in write,
         multistream=config.multistream,
         drawn_from=None if spectrum is None else starts.drawn_from(spectrum, *field),

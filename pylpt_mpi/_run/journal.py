@@ -50,8 +50,10 @@ class Journal(Observer):
 
     def add_output(self, number: int, state: State, files: list[str], *, last_valid: bool) -> None:
         errors = state.error_estimate, state.grid_error, state.crossed_fraction
-        trusted = state.trusted_k, state.spectrum_trusted_k
-        record = OutputRecord(state.a, files, *errors, last_valid, state.multistream, *trusted)
+        trusted = state.trusted_k, state.spectrum_trusted_k, state.quadrupole_trusted_k
+        record = OutputRecord(
+            state.a, files, *errors, last_valid, state.multistream, *trusted, state.trusted_mass
+        )
         self.summary.snapshots[number:] = [record]
         self.summary.a_reached = state.a
         self.listener.output(record)

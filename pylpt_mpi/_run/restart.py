@@ -85,7 +85,7 @@ def _require_same_physics(earlier: Summary, config: Config, digests: dict[str, s
 def _physics(config: Config) -> dict[str, Any]:
     """The keys on which the result depends. An input file counts by its content, not its path."""
     tables = config.as_tables()
-    sections = ("cosmology", "box", "initial", "evolution", "multistream", "particles")
+    sections = ("cosmology", "box", "initial", "evolution", "multistream", "haloes", "particles")
     return {f"{name}.{key}": x for name in sections for key, x in tables.get(name, {}).items()} | {
         **dict.fromkeys(config.input_files, "a file"),
         "output.files": config.output.files,

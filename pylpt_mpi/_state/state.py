@@ -6,8 +6,10 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._haloes.catalogue import HaloList
 from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.species import Species
+from pylpt_mpi._particles.stream import ParticleStream, populations_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class State:
     A `multistream` state is a particle mesh's. It also has the `momentum` (1 + δ) v, its errors are
     those of the power, and `trusted_k` says how far that is within the tolerance.
     `spectrum_trusted_k` also counts the modes of a random start's spectrum that its grid lacks.
+    `quadrupole_trusted_k` is for the quadrupole, and `trusted_mass` for the `haloes`.
     """
 
     box: PeriodicBox
@@ -41,6 +44,9 @@ class State:
     field_errors: Array | None = None
     warnings: tuple[str, ...] = ()
     spectrum_trusted_k: dict[str, float] | None = None
+    quadrupole_trusted_k: float | None = None
+    haloes: HaloList | None = None
+    trusted_mass: float | None = None
 
     @property
     def on_lattice(self) -> Particles | None:
@@ -52,6 +58,20 @@ class State:
     def lattice(self) -> PeriodicBox:
         """The points of that lattice; or if there is none, those of the grid."""
         return self.box.with_grid(self.on_lattice.whole[0]) if self.on_lattice else self.box
+
+    def stream(self) -> ParticleStream:
+        """Its particles, as any other source of them has them. Collective."""
+        origin, stated = "The snapshot", (self.warnings, self.trusted_k)
+        populations = populations_of(self.box.world, origin, self.required_species())
+        return ParticleStream(origin, self.box.size, self.cosmology, self.a, populations, *stated)
+
+    def required_haloes(self) -> HaloList:
+        if self.haloes is None:
+            raise InputError(
+                "This snapshot has no haloes: it was not made with haloes=HaloFinder(). If it has "
+                "particles, find_haloes finds them. A run's own are in a file for load_haloes."
+            )
+        return self.haloes
 
     def required_species(self) -> tuple[Species, ...]:
         """For work that cannot be done without particles."""

@@ -15,7 +15,8 @@ from support.fields import band_limited
 from support.states import random_state
 
 TRUSTED = {"delta": 0.2, "redshift_space": 0.1}
-FUNCTIONS = [getattr(statistics, x) for x in statistics.__all__ if x not in ("Table", "spread")]
+OTHERS = "Table", "spread", "mass_function"
+FUNCTIONS = [getattr(statistics, x) for x in statistics.__all__ if x not in OTHERS]
 
 
 @pytest.fixture

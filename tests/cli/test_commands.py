@@ -91,7 +91,7 @@ def test_init_prints_every_example_that_needs_no_file():
         ("run.toml --frobnicate", 2, "--frobnicate"),
         ("run run.toml --set grid", 1, "section.key=value"),
         ("run.toml --restart --overwrite", 1, "give one"),
-        ("analyze x.h5", 1, "Did you mean analyse"),
+        ("analise x.h5", 1, "Did you mean analyse"),
         ("analyse run.toml", 1, "not an HDF5 file"),
         ("report nowhere", 1, "nowhere"),
         ("init tophat", 1, "Did you mean top_hat"),

@@ -22,6 +22,10 @@ glass = lpt.evolve(smooth, 0.1, order=2, load=lpt.ParticleLoad(load="glass", gla
 precision.LEAST_GRID_FOR_SINGLE = 8
 mixed = lpt.evolve(smooth, 0.5, order=9, steps=1, dealias=False, tolerance=1e-4)
 mesh = lpt.evolve(rough, 1.0, at_caustic="continue", particles=True)
+pairs = lpt.Multistream(particles=16, estimate_error=False)
+dense = lpt.from_spectrum(cosmology, lpt.Box(20.0, 16), seed=1)
+bound = lpt.evolve(dense, 0.2, at_caustic="continue", multistream=pairs, haloes=lpt.HaloFinder())
+haloes = lpt.find_haloes(glass, lpt.HaloFinder(linking_length=0.7, min_members=2)).gather()
 
 results = {
     "random": box.gather(rough.delta),
@@ -32,6 +36,8 @@ results = {
     "glass": lpt.statistics.power_spectrum(lpt.statistics.spread(glass))["P"],
     "single terms": box.gather(mixed.delta),
     "single mesh": box.gather(mesh.delta),
+    "single pairs": box.gather(bound.delta),
+    "single haloes": np.array([haloes[name] for name in ("mass", "m200m", "velocity_dispersion")]),
 }
 if box.rank == 0:
     np.savez(sys.argv[1], **results)

@@ -25,8 +25,8 @@ def test_a_uniform_pull_moves_the_whole_box_as_it_should(monkeypatch):
     """In Einstein-de Sitter from rest, x' = 3g (1 - √(a₀/a)). Gravity adds no net force."""
     gravity_alone = run.forces_on
 
-    def forces_on(lattice, points):
-        forces, pull = gravity_alone(lattice, points), RECIPES["UniformPull"](2 / lattice.spacing)
+    def forces_on(lattice, *others):
+        forces, pull = gravity_alone(lattice, *others), RECIPES["UniformPull"](2 / lattice.spacing)
         return replace(forces, terms=[*forces.terms, pull])
 
     monkeypatch.setattr(run, "forces_on", forces_on)

@@ -97,7 +97,7 @@ def test_the_page_holds_all_it_shows_and_text_stays_text(world, shared_path):
 
 def test_linear_theory_is_the_start_grown_to_the_output(world, tmp_path):
     summary = read_summary(make_run(tmp_path, world, (0.5,)))
-    curves = portray(tmp_path, summary.snapshots[0], summary).curves
+    curves = portray(tmp_path, summary.snapshots[0], summary, world).curves
     np.testing.assert_allclose(curves.linear, curves.scan.power, rtol=1e-8)
 
 

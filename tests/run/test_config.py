@@ -78,7 +78,7 @@ def test_where_paths_start(tmp_path, monkeypatch):
         (LEAST.replace("100", "1,5"), "not valid TOML.*line 4"),
         (LEAST + '[evolution]\norder = "high"', 'a whole number or "auto"'),
         (LEAST + "[evolution]\ndealias = 1", "true or false"),
-        (LEAST + '[output]\nwrite = ["gadget2"]', '"swift" or "grafic"'),
+        (LEAST + '[output]\nwrite = ["gadget2"]', '"grafic" or "haloes"'),
         (LEAST + "[output]\na = []", "one or more"),
         (LEAST + "[output]\na = 1\nz = 0", "not both"),
         (LEAST + "[output]\nz = -1", "above -1"),

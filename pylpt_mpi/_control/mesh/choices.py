@@ -8,24 +8,33 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 from pylpt_mpi._control.mesh.forecast import foreseen_error
+from pylpt_mpi._control.mesh.halo_errors import HaloResolution, growth_a_step
 from pylpt_mpi._control.mesh.linear_bands import LinearBands, average_bands, linear_bands
 from pylpt_mpi._control.mesh.memory import largest_window, peak_bytes
 from pylpt_mpi._control.mesh.missing_modes import missing_power
-from pylpt_mpi._control.multistream import MeshChoices, Multistream
+from pylpt_mpi._control.multistream import MOST_POINTS, SPACES, MeshChoices, Multistream
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._cosmology.background import Cosmology, gravity
 from pylpt_mpi._cosmology.growth import linear_growth
+from pylpt_mpi._cosmology.units import mean_matter
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fft.lengths import fast_length
+from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._state.start import GrowingMode, InitialFields
 
 #: The force's mesh over the grid whose Nyquist frequency is its cut. On a coarser one, the
 #: lattice's own wavenumber would come back as an alias inside the cut. A finer one gains little.
 MESH_OVER_CUT = 2
+#: With the force between pairs: on a smaller mesh, that would reach too far round the box.
+LEAST_MESH = 16
+#: The most that an orbit turns in a step, in radians. Beside Gadget-4, the power is then within 1%
+#: to half of the particles' Nyquist frequency.
+USUAL_ANGLE = 0.3
 
 # The share of the tolerance that the mesh may have. In quadrature, it leaves the series 0.44.
 _MESH_SHARE = 0.9
@@ -36,6 +45,12 @@ _USUAL_K_MAX, _USUAL_PARTICLES_A_SIDE = 0.3, 2
 _STEPS_TO_CROSS = 6.0
 # The fewest steps at the default tolerance: in all, or for each e-fold of a general flow.
 _LEAST_STEPS = 8
+# The same two with the force between pairs, whose haloes are smaller and faster.
+_TO_CROSS_WITH_PAIRS, _LEAST_WITH_PAIRS = 8.0, 16
+# In spacings. It is usual for N-body runs: less lets pairs scatter, and more widens small haloes.
+_SOFTENING = 1 / 30
+# A softening that a user names is within this range of spacings. Positions cannot resolve less.
+_NAMED_SOFTENINGS = 1e-3, 1.0
 # Each k_max that is tried is at most this much of the last.
 _NEXT_K_RATIO = 0.97
 # Keeps a number that is round but for rounding from going to the next round one.
@@ -50,8 +65,8 @@ Sampled = tuple[float, int, tuple[int, int]]
 class MeshSizing:
     """Sizes the particle mesh for a run in a box of this `size` and `grid`.
 
-    The mesh takes over at `a_start`, and `bands` is the linear field at the last output. `load` is
-    the particles of the fullest rank over the mean.
+    The mesh takes over at `a_start`, and `bands` is the linear field at the last output. `window` is
+    the most of the mesh that a rank holds, over its block. It may have this `share` of the tolerance.
     """
 
     settings: Settings
@@ -62,6 +77,7 @@ class MeshSizing:
     bands: LinearBands
     is_growing_mode: bool
     window: float
+    share: float = _MESH_SHARE
 
     @classmethod
     def of(
@@ -82,7 +98,10 @@ class MeshSizing:
         """The choices that fit in `room` bytes on all ranks together, or else an `InputError`."""
         asked = self.settings.multistream.k_max
         if asked == "auto":
-            most = _even(_USUAL_PARTICLES_A_SIDE * self.grid)
+            # Haloes need the start's small modes, so more particles than cells gain them little.
+            most = (
+                self.fewest if self.settings.haloes else _even(_USUAL_PARTICLES_A_SIDE * self.grid)
+            )
             usual = (
                 choices
                 for choices in map(self._for, self._wavenumbers(_USUAL_K_MAX))
@@ -93,27 +112,64 @@ class MeshSizing:
             chosen = self._for(asked)
         if self._bytes(chosen) > room:
             raise InputError(self._refusal(chosen, room))
+        _require_possible_pairs(chosen, self.size / chosen.particles)
         return chosen
+
+    @cached_property
+    def fewest(self) -> int:
+        """The particles a side that give one to each cell, and that `haloes.min_mass` needs."""
+        particles, finder = self.grid, self.settings.haloes
+        if finder and finder.min_mass != "auto" and self.settings.has_pairs:
+            while (
+                finder.min_mass < self._trusted_mass(particles, finder) < math.inf
+                and particles < MOST_POINTS
+            ):
+                particles = _even(particles + 1)
+        return particles
+
+    def _trusted_mass(self, particles: int, finder: HaloFinder) -> float:
+        """At the last output, with usual steps. An earlier output's is higher, and may warn."""
+        steps = self._steps(particles, self.settings.multistream.tolerance)
+        growth = growth_a_step(self._e_folds, self._e_folds, steps, self.is_growing_mode)
+        named, spacing = self.settings.multistream.softening, self.size / particles
+        softening = _SOFTENING if named == "auto" else min(named / spacing, _NAMED_SOFTENINGS[1])
+        count = HaloResolution(
+            finder.linking_length, softening, self.bands.rms, growth
+        ).trusted_count(finder.tolerance)
+        return count * mean_matter(self.cosmology, spacing)
 
     def _for(self, k_max: float, most: float = math.inf) -> MeshChoices:
         """The choices for this `k_max`, with the search for particles ending at `most` a side."""
         options = self.settings.multistream
         particles = options.particles
         if particles == "auto":
-            particles = self.grid
+            particles = self.fewest
             while particles < most and not self._is_enough(k_max, particles):
                 particles = _even(particles + 1)
         mesh = MESH_OVER_CUT * particles if options.mesh == "auto" else options.mesh
-        steps = self._steps(cut_of(particles, mesh)) if options.steps == "auto" else options.steps
-        return MeshChoices(float(k_max), int(particles), int(mesh), int(steps))
+        cut, tolerance = cut_of(particles, mesh, self.settings.has_pairs), options.tolerance
+        steps = self._steps(cut, tolerance) if options.steps == "auto" else options.steps
+        chosen = MeshChoices(float(k_max), int(particles), int(mesh), int(steps))
+        if not self.settings.has_pairs:
+            return chosen
+        softening = options.softening
+        softening = _SOFTENING * self.size / particles if softening == "auto" else softening
+        # More steps than usual shorten the substeps too, so that all of the error falls.
+        angle = USUAL_ANGLE * min(self._steps(cut, Multistream.tolerance) / steps, 1)
+        return replace(chosen, softening=float(softening), angle=angle)
 
     def _is_enough(self, k_max: float, cut: float) -> bool:
         """For the shell that holds k_max. Most of a shell's modes lie in its outer half."""
         shell = max(round(k_max * self.size / (2 * math.pi)), 1)
         k = (shell + 1 / (3 * shell)) * 2 * math.pi / self.size
         beta = float(gravity(self.cosmology, self.settings.outputs[-1]))
-        error = foreseen_error(k, self.size / cut, self.size, self.bands, self._e_folds, beta)
-        return error <= _MESH_SHARE * self.settings.multistream.tolerance
+        keys, run = (
+            self.settings.multistream,
+            (self.size / cut, self.size, self.bands, self._e_folds),
+        )
+        spaces = [*map(SPACES.index, keys.trust)] if self.settings.has_pairs else [None]
+        error = max(foreseen_error(k, *run, beta, space) for space in spaces)
+        return error <= self.share * keys.tolerance
 
     def _is_modest(self, choices: MeshChoices, most_particles: int) -> bool:
         """Whether these may be the default: few particles, and both errors within the tolerance."""
@@ -122,15 +178,22 @@ class MeshSizing:
         lacking = missing_power(spectrum, self.cosmology, self.size, self.grid, a, k_max)
         return (
             (choices.particles <= most_particles or options.particles != "auto")
-            and self._is_enough(k_max, cut_of(choices.particles, choices.mesh))
+            and self._is_enough(
+                k_max, cut_of(choices.particles, choices.mesh, self.settings.has_pairs)
+            )
             and lacking[0] <= options.tolerance
         )
 
-    def _steps(self, cut: float) -> int:
-        least = _LEAST_STEPS * (1 if self.is_growing_mode else self._e_folds)
-        least *= math.sqrt(Multistream.tolerance / self.settings.multistream.tolerance)
-        crossing = _STEPS_TO_CROSS * self.bands.collapsed_length * cut / self.size
-        return 2 * math.ceil(max(least, crossing) / 2)
+    def _steps(self, cut: float, tolerance: float) -> int:
+        e_folds = 1 if self.is_growing_mode else self._e_folds
+        finer = math.sqrt(Multistream.tolerance / tolerance)
+        spacings = self.bands.collapsed_length * cut / self.size
+        steps = max(_LEAST_STEPS * e_folds * finer, _STEPS_TO_CROSS * spacings)
+        if self.settings.has_pairs:
+            steps = (
+                max(_LEAST_WITH_PAIRS, _TO_CROSS_WITH_PAIRS * spacings) * e_folds * max(finer, 1)
+            )
+        return 2 * math.ceil(steps / 2)
 
     @property
     def _e_folds(self) -> float:
@@ -148,6 +211,12 @@ class MeshSizing:
         return peak_bytes(choices, self.settings, self.grid, self.window)
 
     def _refusal(self, chosen: MeshChoices, room: float) -> str:
+        if self.grid < chosen.particles == self.fewest:
+            return (
+                f"For haloes.min_mass the run needs {chosen.particles}³ particles. They take "
+                f"{self._bytes(chosen) / 2**30:.3g} GiB of memory, and {max(room, 0) / 2**30:.3g} "
+                "are free. Raise that mass or haloes.tolerance, shrink the box, or use more nodes."
+            )
         lower = map(self._for, self._wavenumbers(chosen.k_max))
         fits = next((choices for choices in lower if self._bytes(choices) <= room), None)
         remedy = (
@@ -189,9 +258,24 @@ def require_attainable(settings: Settings, size: float, grid: int, a_start: floa
         )
 
 
-def cut_of(particles: int, mesh: int) -> float:
-    """The grid whose Nyquist frequency is the force's cut: the lattice, if the mesh allows."""
-    return min(particles, mesh / MESH_OVER_CUT)
+def _require_possible_pairs(chosen: MeshChoices, spacing: float) -> None:
+    low, high = (spacing * x for x in _NAMED_SOFTENINGS)
+    if chosen.softening and not low <= chosen.softening <= high:
+        raise InputError(
+            f"multistream.softening must be from {low:.3g} to {high:.3g} Mpc/h, which is the "
+            f"spacing of {chosen.particles}³ particles, not {chosen.softening:g}. The usual is "
+            f"{_SOFTENING * spacing:.2g}."
+        )
+    if chosen.softening and chosen.mesh < LEAST_MESH:
+        raise InputError(
+            f"The force between pairs needs a multistream.mesh of {LEAST_MESH} or more, not "
+            f"{chosen.mesh}."
+        )
+
+
+def cut_of(particles: int, mesh: int, has_pairs: bool = False) -> float:
+    """The grid whose Nyquist frequency is the force's cut: the lattice, if the force allows."""
+    return particles if has_pairs else min(particles, mesh / MESH_OVER_CUT)
 
 
 def _even(least: float) -> int:

@@ -19,6 +19,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh.linear_bands import LinearBands
 from pylpt_mpi._control.mesh.missing_modes import response_to
+from pylpt_mpi._control.multistream import SPACES, Space
 
 #: The coarse runs beside a run have about this share of its particles and mesh a side.
 COARSE_SHARE = 1 / 2
@@ -41,6 +42,21 @@ MARGINS = {
     "steps": {"long steps": (2.0, 2.0), "fast orbits": (0.461, 1.16)},
     "series": {"orders": (1.76, 1.76), "band": (1.5, 1.5), "band's noise": (2.25, 4.23)},
 }
+
+#: The same with the force between pairs. Fitted by `python -m benchmarks.mesh_study --pairs --fit`.
+PAIR_MARGINS = {
+    "resolution": {
+        "lattice": (0.0149, 0.0149),
+        "difference": (1.14, 1.18),
+        "scatter": (1.0, 2.26),
+        "soft haloes": (0.166, 12.1),
+        "few haloes": (0.0, 3.56),
+    },
+    "steps": {"long steps": (7.61, 4.87), "fast orbits": (1.38, 0.751)},
+    "series": {"orders": (1.0, 1.0), "band": (1.0, 1.0)},
+}
+#: The quadrupole's error over the monopole's, without pairs and with them. Fitted with those.
+QUADRUPOLE_MARGINS = (5.1, 3.5)
 
 # At twice the spacing the cut costs 2⁴ times as much, less once it is large.
 _CUT_OF_COARSE = 12
@@ -68,7 +84,7 @@ class Comparison:
     ln a. `gravity` is β = 1.5 Ωm(a). `of_series` is the hand-over's relative error, and its
     `band_error`. The shells have a mean `k` and a `count` of modes, in a box of side `size`.
     Without the start's `linear` field at this time, the run's own power stands in for it. A
-    flow that `is_plane` has only sheets.
+    flow that `is_plane` has only sheets. A run with the force between pairs has a `softening`.
     """
 
     size: float
@@ -87,6 +103,11 @@ class Comparison:
     of_series: tuple[float, float]
     linear: LinearBands | None
     is_plane: bool
+    softening: float = 0.0
+
+    @property
+    def has_pairs(self) -> bool:
+        return self.softening > 0
 
 
 @dataclass(frozen=True)
@@ -97,6 +118,7 @@ class PowerErrors:
     steps: Array
     series: Array
     fundamental: float
+    has_pairs: bool = False
 
     @property
     def total(self) -> Array:
@@ -112,11 +134,17 @@ class PowerErrors:
         real, seen = (self.fundamental * shells).tolist()
         return {"delta": real, "redshift_space": seen}
 
-    def worst(self, k_max: float) -> dict[str, float]:
-        """In real space, in any shell up to the one that holds k_max."""
+    def quadrupole_trusted_k(self, tolerance: float) -> float:
+        """The same for the quadrupole's error, as a share of the monopole."""
+        return self.trusted_k(tolerance / QUADRUPOLE_MARGINS[self.has_pairs])["redshift_space"]
+
+    def worst(self, k_max: float, space: Space = "delta") -> dict[str, float]:
+        """In any shell up to the one that holds k_max."""
         shells = max(math.ceil(k_max / self.fundamental - 0.5), 1)
         names = ("resolution", "steps", "series", "total")
-        return {name: float(getattr(self, name)[0, :shells].max()) for name in names}
+        return {
+            name: float(getattr(self, name)[SPACES.index(space), :shells].max()) for name in names
+        }
 
 
 def symptoms(runs: Comparison) -> dict[str, Array]:
@@ -146,6 +174,9 @@ def symptoms(runs: Comparison) -> dict[str, Array]:
     if_sheets = 1 / (runs.ratio + 1) if runs.is_plane else 1
     of_nyquist = np.arange(1, len(k) + 1) / (len(k) + 1)
     return {
+        "lattice": (k * h) ** 2 * max(runs.e_folds, _LEAST_E_FOLDS),
+        "difference": _steadied(np.abs(change), k) / (runs.ratio**2 - 1),
+        "soft haloes": (k * runs.softening) ** 2 * reach / h * runs.gravity,
         "cut": cut,
         "cut modes": cut_modes,
         "unexplained loss": richardson * _steadied(loss.clip(0), k),
@@ -171,10 +202,10 @@ def measured_errors(runs: Comparison) -> PowerErrors:
         return PowerErrors(np.ones_like(runs.own), 0 * runs.own, 0 * runs.own, fundamental)
     found = symptoms(runs)
     errors = {}
-    for source, margins in MARGINS.items():
+    for source, margins in (PAIR_MARGINS if runs.has_pairs else MARGINS).items():
         parts = [np.reshape(pair, (2, 1)) * found[name] for name, pair in margins.items()]
         errors[source] = np.linalg.norm(parts, axis=0)
-    return PowerErrors(**errors, fundamental=fundamental)
+    return PowerErrors(**errors, fundamental=fundamental, has_pairs=runs.has_pairs)
 
 
 def band_error(strain: float, *, dealias: bool) -> float:

@@ -14,6 +14,8 @@ from pylpt_mpi._control.mesh.linear_bands import LinearBands
 #: A factor for each of the `forecasts`, so that their norm is the upper quartile of what is then
 #: measured. Fitted by `python -m benchmarks.mesh_study --fit`.
 MARGINS = (1.47, 2.08, 0.039, 43.2, 0.37)
+#: The same for the `pair_forecasts`, in real and in redshift space.
+PAIR_MARGINS = (0.0149, 6.59, 0.001, 0.001, 0.451), (0.0149, 1.01, 0.05, 131.0, 1.15)
 
 # Below this β, dark energy has frozen the flow, but the haloes' error stays.
 _FROZEN_GRAVITY = 0.2
@@ -33,9 +35,29 @@ def forecasts(
     return np.array([slowed_growth(k, spacing, e_folds), cut_modes, haloes, *scatter])
 
 
-def foreseen_error(
+def pair_forecasts(
     k: float, spacing: float, size: float, bands: LinearBands, e_folds: float, gravity: float
+) -> Array:
+    """The same with the force between pairs. The lattice's slow growth takes the cut's place."""
+    return np.array(
+        [(k * spacing) ** 2 * e_folds, *forecasts(k, spacing, size, bands, e_folds, gravity)[1:]]
+    )
+
+
+def foreseen_error(
+    k: float,
+    spacing: float,
+    size: float,
+    bands: LinearBands,
+    e_folds: float,
+    gravity: float,
+    space: int | None = None,
 ) -> float:
-    """About what `measured_errors` will give at k in real space, the series' part aside."""
-    each = forecasts(k, spacing, size, bands, e_folds, gravity)
-    return float(np.linalg.norm(each * MARGINS))
+    """About what `measured_errors` will give at k, the series' part aside.
+
+    It is for the mesh alone in real space; or with the force between pairs, in this `space`.
+    """
+    setting = k, spacing, size, bands, e_folds, gravity
+    if space is None:
+        return float(np.linalg.norm(forecasts(*setting) * MARGINS))
+    return float(np.linalg.norm(pair_forecasts(*setting) * PAIR_MARGINS[space]))

@@ -18,6 +18,11 @@ from pylpt_mpi._control.step_start import StepStart
 # The linear strain, over that at the foreseen caustic. At the hand-over, third order is enough for
 # a percent: later the series needs more orders, and earlier the lattice's errors act for longer.
 _AT_HAND_OVER = 0.5
+# The series lacks the modes beyond its grid, and that error grows with the strain. Particles that
+# are so many times finer than the grid do better from this earlier strain.
+_FAR_FINER, _AT_EARLY_HAND_OVER = 3, 0.2
+# The series' orders and the mesh then have these shares of the tolerance.
+_EARLY_SERIES_SHARE, _EARLY_MESH_SHARE = 0.1, 0.95
 # An unsmoothed start has its outputs from the series up to here. Its caustic can come at 0.75.
 _AT_LAST_UNSMOOTHED_OUTPUT = 0.6
 # The shares of the power's tolerance that the series' orders may have, and its aliases.
@@ -33,15 +38,21 @@ class HandOver:
     """The series gives the first `served` outputs, and hands over at `a` or at the last of them.
 
     If it meets a caustic before either, it hands over there. The plan `allows_aliases` in a series
-    that only feeds the mesh if k_max is far enough below the Nyquist frequency.
+    that only feeds the mesh if k_max is far enough below the Nyquist frequency. Haloes feel
+    every mode, so a run with the force between pairs does not.
     """
 
     a: float
     served: int
     choices: MeshChoices
     allows_aliases: bool
+    is_early: bool = False
     #: The most of the mesh that a rank may come to hold, over its block.
     window: float = 1.0
+    #: The particles a side that the run needs whatever its k_max.
+    fewest: int = 0
+    #: The rms of the linear δ at the last output.
+    rms: float = 0.0
 
 
 def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = None) -> HandOver:
@@ -60,12 +71,20 @@ def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = N
     sizing = MeshSizing.of(fields, settings, a, box)
     # Too little memory is refused only if the mesh will be needed, as far as is known.
     room = memory.room(settings, fields.box.world) if served < len(settings.outputs) else math.inf
-    choices = fields.box.world.on_root(lambda: sizing.choose(room))
-    aliases = band_error(_AT_HAND_OVER * _USUAL_STRAIN_AT_CAUSTIC, dealias=False)
+    choices, strain = fields.box.world.on_root(lambda: sizing.choose(room)), _AT_HAND_OVER
+    is_chosen = settings.multistream.particles == "auto" and not settings.has_pairs
+    is_early = is_chosen and start.reaches_nyquist and choices.particles >= _FAR_FINER * sizing.grid
+    if is_early:
+        a = foreseen.time(strain := _AT_EARLY_HAND_OVER)
+        sizing = replace(sizing, a_start=a, share=_EARLY_MESH_SHARE)
+        choices = fields.box.world.on_root(lambda: sizing.choose(room))
+    aliases = band_error(strain * _USUAL_STRAIN_AT_CAUSTIC, dealias=False)
     aliases *= (choices.k_max * sizing.size / (math.pi * sizing.grid)) ** 2
     share = _ALIAS_SHARE_IF_CHOSEN if settings.multistream.particles == "auto" else _ALIAS_SHARE
-    allows_aliases = aliases <= share * settings.multistream.tolerance
-    return HandOver(a, served, choices, allows_aliases, sizing.window)
+    allows_aliases = aliases <= share * settings.multistream.tolerance and not settings.has_pairs
+    return HandOver(
+        a, served, choices, allows_aliases, is_early, sizing.window, sizing.fewest, sizing.bands.rms
+    )
 
 
 def stretch_settings(settings: Settings, plan: HandOver, *, feeds_mesh: bool) -> Settings:
@@ -75,23 +94,36 @@ def stretch_settings(settings: Settings, plan: HandOver, *, feeds_mesh: bool) ->
     the particles, so it may have a share of the mesh's tolerance, which is far looser.
     """
     if not feeds_mesh:
-        return replace(settings, outputs=settings.outputs[: plan.served])
+        return replace(with_particles_for_haloes(settings), outputs=settings.outputs[: plan.served])
     return replace(
         settings,
         outputs=(plan.a,),
-        tolerance=_SERIES_SHARE * settings.multistream.tolerance,
+        tolerance=(_EARLY_SERIES_SHARE if plan.is_early else _SERIES_SHARE)
+        * settings.multistream.tolerance,
         wants_grid=False,
         wants_particles=True,
         wants_redshift_space=False,
         dealias=False if settings.dealias == "auto" and plan.allows_aliases else settings.dealias,
         feeds_mesh=True,
         load=None,
+        haloes=None,
     )
+
+
+def with_particles_for_haloes(settings: Settings) -> Settings:
+    """The series has no haloes of its own: they are looked for among its particles."""
+    return replace(settings, wants_particles=True, haloes=None) if settings.haloes else settings
 
 
 def in_words(plan: HandOver) -> str:
     chosen = plan.choices
     return (
         f"Past a caustic, k up to {chosen.k_max:.3g} h/Mpc will take {chosen.particles}³ particles "
-        f"on a mesh of {chosen.mesh}³, in {chosen.steps} steps."
+        f"on a mesh of {chosen.mesh}³, in {chosen.steps} steps{about_pairs(chosen)}."
     )
+
+
+def about_pairs(chosen: MeshChoices) -> str:
+    """The words that follow a description of the mesh."""
+    softening = chosen.softening
+    return f", with a force between pairs softened on {softening:.3g} Mpc/h" if softening else ""

@@ -39,6 +39,15 @@ class LinearBands:
     roundness: float = 1.0
 
     @property
+    def rms(self) -> float:
+        return math.sqrt(self.variance.sum())
+
+    @property
+    def makes_haloes(self) -> bool:
+        """A flow along only one or two directions makes sheets and lines, which a lattice breaks."""
+        return self.roundness > _LEAST_ROUNDNESS
+
+    @property
     def collapsed_length(self) -> float:
         """The rms displacement of the modes that have collapsed, in Mpc/h: about a halo's reach.
 

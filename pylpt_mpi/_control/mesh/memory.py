@@ -19,7 +19,11 @@ from pylpt_mpi._parallel.world import World
 
 # A particle has 34 bytes, and half of what it needs for a while in a step, to be sorted and kicked.
 # In a checkpoint it needs no site.
-_ROW, _STORED = 42, 28
+_ROW, _STORED, _TIDE = 42, 28, 4
+# With the force between pairs it has its tide too, and is copied as the fast ones are set apart.
+_ROW_WITH_PAIRS = 55
+# The halo finder's sorted copy, its tree, its labels and the haloes' members.
+_FINDING = 160
 # The force's mesh has its points, and with its modes cut to a `band`, those modes, their planes,
 # the lines between the two, and half as much of a Green's function.
 _POINT, _BAND_POINT = 4, 14
@@ -49,13 +53,15 @@ def peak_bytes(choices: MeshChoices, settings: Settings, grid: int, window: floa
     """A step holds the particles that it began with, and those that it makes."""
     particles, cells = choices.particles**3, grid**3
     band = min(BAND * choices.particles, choices.mesh) ** 3
-    held = _ROW * particles * _with_coarse_runs(settings.multistream)
+    row = _ROW_WITH_PAIRS if choices.softening else _ROW
+    held = row * particles * _with_coarse_runs(settings.multistream)
     stepping = 2 * held + _POINT * choices.mesh**3 * window + _BAND_POINT * band
     fields = _GRID_FIELDS if settings.wants_grid else _SPECTRA * settings.multistream.estimate_error
     writing = fields * cells + particles * max(
         _ROW * bool(fields),
         (_STORED + _SAMPLED * (not settings.single_outputs)) * settings.wants_particles,
     )
+    writing = max(writing, _FINDING * particles * bool(settings.haloes))
     handing_over = _SERIES * cells + (_SAMPLED / 2 + _ROW) * particles
     return max(stepping, 2 * held + writing, handing_over)
 
@@ -66,7 +72,11 @@ def room(settings: Settings, world: World) -> float:
 
 
 def checkpoint_bytes(choices: MeshChoices, options: Multistream) -> float:
-    return _STORED * choices.particles**3 * _with_coarse_runs(options)
+    return (
+        (_STORED + _TIDE * bool(choices.softening))
+        * choices.particles**3
+        * _with_coarse_runs(options)
+    )
 
 
 def _with_coarse_runs(options: Multistream) -> float:

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from pylpt_mpi._cosmology.background import dark_energy_today
+from pylpt_mpi._cosmology.units import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
 from pylpt_mpi._formats import particle_rows
 from pylpt_mpi._formats.format import Format, numbered_paths
 from pylpt_mpi._formats.hdf5 import write_hdf5
@@ -20,13 +21,7 @@ from pylpt_mpi._formats.initial_conditions.gadget_parameters import (
     gadget_parameters,
     gadget_warnings,
 )
-from pylpt_mpi._formats.particle_rows import (
-    KILOMETRE_PER_SECOND,
-    MASS_UNIT,
-    MEGAPARSEC,
-    Convention,
-    Datasets,
-)
+from pylpt_mpi._formats.particle_rows import Convention, Datasets
 from pylpt_mpi._formats.provenance import PROGRAM, particle_provenance
 from pylpt_mpi._state.state import State
 

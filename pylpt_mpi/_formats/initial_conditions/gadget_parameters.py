@@ -12,6 +12,7 @@ from pylpt_mpi._cosmology.background import (
     dark_energy_today,
     neutrinos_today,
 )
+from pylpt_mpi._cosmology.units import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
@@ -27,13 +28,7 @@ from pylpt_mpi._formats.initial_conditions.plain_background import (
     about_growth,
     plain,
 )
-from pylpt_mpi._formats.particle_rows import (
-    KILOMETRE_PER_SECOND,
-    MASS_UNIT,
-    MEGAPARSEC,
-    TYPES,
-    id_type,
-)
+from pylpt_mpi._formats.particle_rows import TYPES, id_type
 from pylpt_mpi._state.state import State
 
 SUFFIX = ".hdf5"

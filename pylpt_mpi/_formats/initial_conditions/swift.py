@@ -17,13 +17,13 @@ from pylpt_mpi._cosmology.background import (
     clustering_matter,
     neutrinos_today,
 )
+from pylpt_mpi._cosmology.units import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats import particle_rows
 from pylpt_mpi._formats.format import Contents, Format
 from pylpt_mpi._formats.hdf5 import write_hdf5
 from pylpt_mpi._formats.initial_conditions import yt_header
 from pylpt_mpi._formats.initial_conditions.swift_parameters import background, swift_parameters
-from pylpt_mpi._formats.particle_rows import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
 from pylpt_mpi._formats.provenance import PROGRAM, particle_provenance
 from pylpt_mpi._state.state import State
 

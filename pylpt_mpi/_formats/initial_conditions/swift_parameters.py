@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pylpt_mpi._cosmology.background import Cosmology, clustering_matter, dark_energy_today
 from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE, T_CMB
+from pylpt_mpi._cosmology.units import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
 from pylpt_mpi._formats.format import Contents
 from pylpt_mpi._formats.initial_conditions import suggested
 from pylpt_mpi._formats.initial_conditions.parameter_lines import (
@@ -17,12 +18,7 @@ from pylpt_mpi._formats.initial_conditions.parameter_lines import (
     readable_name,
     spelled,
 )
-from pylpt_mpi._formats.particle_rows import (
-    KILOMETRE_PER_SECOND,
-    MASS_UNIT,
-    MEGAPARSEC,
-    gas_temperature,
-)
+from pylpt_mpi._formats.particle_rows import gas_temperature
 from pylpt_mpi._state.state import State
 
 # With neutrinos, SWIFT takes an Omega_r of zero to mean that of the CMB.

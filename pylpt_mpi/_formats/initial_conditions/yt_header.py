@@ -8,7 +8,8 @@ both formats address that one.
 import h5py
 
 from pylpt_mpi._cosmology.background import dark_energy_today
-from pylpt_mpi._formats.particle_rows import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC, Convention
+from pylpt_mpi._cosmology.units import KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
+from pylpt_mpi._formats.particle_rows import Convention
 from pylpt_mpi._state.state import State
 
 # yt takes a file whose OmegaLambda is exactly 0 for one without expansion, and drops a and h.

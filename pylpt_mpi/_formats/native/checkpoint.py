@@ -16,8 +16,9 @@ from pylpt_mpi._formats.native.summary import Summary
 from pylpt_mpi._parallel.world import World
 
 CHECKPOINT = "checkpoint.h5"
-#: Version 2 adds the runs that go past a caustic. It reads version 1 as it is.
-CHECKPOINT_VERSION = 2
+#: Version 2 adds the runs that go past a caustic, and 3 the force between pairs. Each reads the
+#: earlier ones as they are.
+CHECKPOINT_VERSION = 3
 
 
 def write_checkpoint(path: Path, world: World, summary: Summary, values: Mapping[str, Any]) -> None:

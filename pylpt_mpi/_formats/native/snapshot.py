@@ -118,7 +118,7 @@ def write_snapshot(
         is_new = has_load or state.cosmology.omega_k or state.cosmology.m_nu
         version = 3 if is_new else 2 if state.multistream else 1
         file.attrs.update(format_version=version, a=float(state.a), box_size=box.size)
-        file.attrs.update(_background(state.cosmology) | provenance(state, configuration))
+        file.attrs.update(background_of(state.cosmology) | provenance(state, configuration))
         for group, points in (
             ("/", viewed),
             ("particles", state.lattice),
@@ -139,7 +139,7 @@ def write_snapshot(
     return [path, companion]
 
 
-def _background(cosmology: Cosmology) -> dict[str, Any]:
+def background_of(cosmology: Cosmology) -> dict[str, Any]:
     """Those of its keys that are set."""
     given = {
         k: np.asarray(v, float)[()] for k, v in asdict(cosmology).items() if v not in (None, ())
@@ -176,23 +176,28 @@ def read_header(path: Path) -> Header:
             len(file["x"]) if species and not every else _common_grid(file, on_grid or others, path)
         )
         lattice = _common_grid(file, others, path) if others else grid
-        names = ("a", "box_size", *(field.name for field in fields(Cosmology)))
-        masses = {"m_nu": np.ravel(attributes.pop("m_nu", [])).astype(float).tolist()}
-        numbers: Any = {
-            name: float(attributes[name]) for name in names if name in attributes
-        } | masses
-        a, box_size = numbers.pop("a"), numbers.pop("box_size")
-        try:
-            if not 0 < a < math.inf:
-                raise InputError(f"a must be positive, not {a}.")
-            check_box(box_size, grid)
-            check_box(box_size, lattice)
-            cosmology = Cosmology(**numbers)
-        except InputError as error:
-            raise InputError(f"In {path}, {error}") from error
+        a, box_size, cosmology = setting_in(attributes, path, grid, lattice)
         return Header(
             a, box_size, grid, lattice, cosmology, tuple(present), accuracy_in(attributes), species
         )
+
+
+def setting_in(
+    attributes: dict[str, Any], path: Path, *grids: int
+) -> tuple[float, float, Cosmology]:
+    """A file's scale factor, box and background, once they are checked with its `grids`."""
+    names = (field.name for field in fields(Cosmology) if field.name != "m_nu")
+    numbers: Any = {name: float(attributes[name]) for name in names if name in attributes}
+    numbers["m_nu"] = np.ravel(attributes.get("m_nu", [])).astype(float).tolist()
+    a, box_size = float(attributes["a"]), float(attributes["box_size"])
+    try:
+        if not 0 < a < math.inf:
+            raise InputError(f"a must be positive, not {a}.")
+        for grid in grids:
+            check_box(box_size, grid)
+        return a, box_size, Cosmology(**numbers)
+    except InputError as error:
+        raise InputError(f"In {path}, {error}") from error
 
 
 def read_snapshot(
@@ -240,7 +245,7 @@ def open_snapshot(path: Path, world: World) -> tuple[ParticleStream, int]:
 def is_snapshot(path: Path) -> bool:
     """False also for a file that cannot be opened."""
     with suppress(InputError), open_hdf5(path) as file:
-        return "format_version" in file.attrs
+        return "format_version" in file.attrs and "linking_length" not in file.attrs
     return False
 
 
@@ -262,6 +267,8 @@ def _label(dataset: h5py.Dataset, field: _Field) -> None:
 
 
 def _check_format(file: h5py.File, path: Path) -> None:
+    if "linking_length" in file.attrs:
+        raise InputError(f"{path} holds haloes, and is not a snapshot. load_haloes reads it.")
     for name in ("format_version", "a", "box_size", "omega_m"):
         if name not in file.attrs:
             raise InputError(f"{path} is not a pylpt_mpi snapshot: it has no attribute {name!r}.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylpt_mpi._analysis.fields import Fields
+from pylpt_mpi._analysis.fields import Origin
 from pylpt_mpi._analysis.redshift_space import ORDERS
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
@@ -23,6 +23,7 @@ Columns = dict[str, tuple[ArrayLike, str]]
 
 # The text is ASCII, so that it loads in any locale.
 NONE, LENGTH, WAVENUMBER, POWER, SPEED = "1", "Mpc/h", "h/Mpc", "(Mpc/h)^3", "km/s"
+MASS, DENSITY = "Msun/h", "(h/Mpc)^3"
 _WIDTH = 17
 # The columns that count what is in a bin.
 _COUNTS = ("modes", "triangles", "points")
@@ -40,7 +41,7 @@ class Table(Mapping[str, Array]):
 
     Attributes:
         units: Each column's units, by its name: k in h/Mpc, P in (Mpc/h)³, B in (Mpc/h)⁶, r in
-            Mpc/h, velocities in km/s, and "1" for none.
+            Mpc/h, velocities in km/s, masses in M☉/h, and "1" for none.
         shot_noise: The source's Poisson power in (Mpc/h)³, whether or not it was subtracted. A
             cross spectrum has a pair.
         trusted_k: For a multi-stream source, how far in k its power is right, in h/Mpc. For two
@@ -52,7 +53,7 @@ class Table(Mapping[str, Array]):
         self,
         _about: Sequence[str],
         _columns: Columns,
-        *_sources: Fields,
+        *_sources: Origin,
         _warnings: Sequence[str] = (),
         _ratios: Mapping[str, str] | None = None,
     ) -> None:
@@ -156,7 +157,7 @@ def _about_nan(
             yield f"{name} is NaN in {count} of the rows, where {ratios[name]} is not positive."
 
 
-def _origin(fields: Fields) -> Iterator[str]:
+def _origin(fields: Origin) -> Iterator[str]:
     box, cosmology = fields.box, fields.cosmology
     yield (
         f"{PROGRAM} {__version__}: a = {fields.a:.9g}, box_size = {box.size:.9g} Mpc/h, "

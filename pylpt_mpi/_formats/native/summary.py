@@ -34,6 +34,8 @@ class OutputRecord:
     multistream: bool = False
     trusted_k: dict[str, float] | None = None
     spectrum_trusted_k: dict[str, float] | None = None
+    quadrupole_trusted_k: float | None = None
+    trusted_mass: float | None = None
 
     @property
     def leading_trusted_k(self) -> dict[str, float] | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -42,8 +43,15 @@ def open_nbody(path: Path, world: World, *, with_neutrinos: bool = False) -> Par
         n: [*_share_of(parts, n, world)] for n in types if with_neutrinos or n not in neutrinos
     }
 
+    held = {(part.path, n): part.types[n].count for n in types for part in parts if n in part.types}
+    first_ids = dict(zip(held, accumulate(held.values(), initial=1), strict=False))
+
     def batches(n: int, size: float, side: float, speed: float) -> list[Particles]:
-        return [_in_file(part, n, rows, size, side, speed) for part, rows in shares[n]]
+        """Their IDs count the files' rows, since the files' own need not be there, or unique."""
+        return [
+            _in_file(part, n, rows, size, side, speed).numbered_from(first_ids[part.path, n])
+            for part, rows in shares[n]
+        ]
 
     # The units may follow from the masses, so those come first.
     weights = {n: weighed(world, origin, batches(n, 1.0, 1.0, 1.0)) for n in shares}
@@ -62,9 +70,8 @@ def open_nbody(path: Path, world: World, *, with_neutrinos: bool = False) -> Par
         else None
     )
     has_velocities = any(x.velocities is not None for part in parts for x in part.types.values())
-    return ParticleStream(
-        origin, size, meaning.cosmology, meaning.a, populations, warnings, trusted_k, has_velocities
-    )
+    setting = origin, size, meaning.cosmology, meaning.a
+    return ParticleStream(*setting, populations, warnings, trusted_k, has_velocities, meaning.held)
 
 
 def open_glass(path: Path) -> Particles:

@@ -10,16 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pylpt_mpi._cosmology.background import HUBBLE, Cosmology, clustering_matter
+from pylpt_mpi._cosmology.units import CRITICAL_DENSITY, KILOMETRE_PER_SECOND, MASS_UNIT, MEGAPARSEC
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.nbody.background import gadget_background, swift_background
 from pylpt_mpi._formats.nbody.parameters import advice
 from pylpt_mpi._formats.nbody.part import ROUNDING, SWIFT_LENGTH, Subfile
-from pylpt_mpi._formats.particle_rows import (
-    CRITICAL_DENSITY,
-    KILOMETRE_PER_SECOND,
-    MASS_UNIT,
-    MEGAPARSEC,
-)
 from pylpt_mpi._formats.provenance import accuracy_in
 from pylpt_mpi._magnitudes import LARGEST
 
