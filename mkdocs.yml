@@ -11,6 +11,7 @@ nav:
       - learning/glossary.md
   - Tasks:
       - tasks/accuracy.md
+      - tasks/haloes.md
       - tasks/initial-conditions.md
       - tasks/other-codes.md
       - tasks/analysis.md
@@ -27,6 +28,7 @@ nav:
   - How it works:
       - how-it-works/method.md
       - how-it-works/multistream.md
+      - how-it-works/haloes.md
       - how-it-works/validation.md
       - how-it-works/performance.md
       - how-it-works/scaling.md

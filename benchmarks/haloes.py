@@ -3,9 +3,9 @@
 A reference is an HDF5 file with the outputs' times as its attribute `a`, and the linear field at
 a = 1 as `initial/delta`. Without one, a random field is drawn.
 
-Gadget-4 must be built with PERIODIC SELFGRAVITY RANDOMIZE_DOMAINCENTER PMGRID=192 TREEPM_NOTIMESPLIT
-ASMTH=1.25 RCUT=6.0 NSOFTCLASSES=1 NTYPES=2 POSITIONS_IN_32BIT DOUBLEPRECISION=2 IDS_32BIT FOF
-FOF_GROUP_MIN_LEN=20 SUBFIND.
+Gadget-4 must be built with PERIODIC SELFGRAVITY RANDOMIZE_DOMAINCENTER PMGRID=192
+TREEPM_NOTIMESPLIT ASMTH=1.25 RCUT=6.0 NSOFTCLASSES=1 NTYPES=2 POSITIONS_IN_32BIT DOUBLEPRECISION=2
+IDS_32BIT FOF FOF_GROUP_MIN_LEN=20 SUBFIND.
 """
 
 import re
@@ -29,7 +29,7 @@ from benchmarks.measure import fft_seconds, side_by_side
 from pylpt_mpi._cosmology.halo_abundance import watson_fit
 
 GRID, SPACING, SOFTENING = 64, 1.25, 1.25 / 30
-LARGE_GRID, FIT_GRID, FIT_SIZE = 140, 128, 256.0
+LARGE_GRID, FIT_GRID, FIT_SIZE = 140, 192, 256.0
 
 _JOB = """
 cosmology.omega_m = 0.31
@@ -37,12 +37,18 @@ evolution.at_caustic = "continue"
 multistream = {short_range = true, estimate_error = false}
 output = {a = [0.5, 1.0], write = ["grid", "redshift_space", "haloes"]}
 """
-# Those of the reference's own run.
 _GADGET = {
-    "ErrTolIntAccuracy": 0.02,
-    "ErrTolForceAcc": 0.003,
-    "ErrTolTheta": 0.6,
-    "MaxSizeTimestep": 0.026,
+    **{
+        "ErrTolIntAccuracy": 0.02,
+        "ErrTolForceAcc": 0.003,
+        "ErrTolTheta": 0.6,
+        "ErrTolThetaMax": 1.0,
+    },
+    **{"MaxSizeTimestep": 0.026, "TypeOfOpeningCriterion": 1, "MaxMemSize": 1500},
+    **{"ActivePartFracForNewDomainDecomp": 0.1, "ActivePartFracForPMinsteadOfEwald": 0.1},
+    **{"SofteningComovingClass0": SOFTENING, "SofteningMaxPhysClass0": SOFTENING},
+    **{"SofteningClassOfPartType0": 0, "SofteningClassOfPartType1": 0},
+    **{"OutputListOn": 1, "OutputListFilename": "times.txt", "DesLinkNgb": 20},
 }
 
 
@@ -93,13 +99,13 @@ def _with_gadget(program, start, times):
     with scratch({}) as folder:
         keys = {"order": 3, "grid": False, "particles": True}
         lpt.evolve(start, 0.04, **keys).save(folder / "start.hdf5", "gadget", single_precision=True)
+        with h5py.File(folder / "start.hdf5", "r+") as file:  # this build has only two types
+            header = file["Header"].attrs
+            header.update({name: x[:2] for name, x in header.items() if np.shape(x) == (6,)})
         files = {path.name: path.read_bytes() for path in folder.iterdir()}
     text = files["start.hdf5.run.param"].decode()
-    softening = dict.fromkeys(
-        re.findall(r"^Softening(?:Comoving|MaxPhys)\w+", text, re.M), SOFTENING
-    )
-    listed = {"OutputListOn": 1, "OutputListFilename": "times.txt", "DesLinkNgb": 20}
-    for key, value in (_GADGET | softening | listed).items():
+    text = re.sub(r"^Softening.*\n", "", text, flags=re.M)
+    for key, value in _GADGET.items():
         text = re.sub(rf"^{key}\b.*\n", "", text, flags=re.M) + f"{key} {value}\n"
     files |= {"run.param": text, "times.txt": "".join(f"{a}\n" for a in times)}
     return peer([program, "run.param"], files, writes="**/fof_subhalo_tab_001*")
@@ -119,7 +125,8 @@ def halo_growth(options):
     for (name, (grid, _)), cost in zip(jobs.items(), costs, strict=True):
         yield cost_line(name, cost, fft_seconds(grid), grid, "particle")
     each = large.seconds / small.seconds * (GRID / LARGE_GRID) ** 3
-    yield f"a particle costs {each:.2f} times as much; a second rank gains {alone.seconds / large.seconds:.2f}"
+    yield f"a particle costs {each:.2f} times as much"
+    yield f"a second rank gains {alone.seconds / large.seconds:.2f}"
     finding = large.result["seconds_by_activity"]["haloes"]
     yield f"each catalogue takes {finding / 2 * 2e6 / LARGE_GRID**3:.2f} s for 2 million particles"
     yield time_split(large)
@@ -127,7 +134,7 @@ def halo_growth(options):
 
 
 def mass_function(options):
-    """The mass function of 128³ particles in 256 Mpc/h, beside the fit of Watson et al. (2013)."""
+    """The mass function of 192³ particles in 256 Mpc/h, beside the fit of Watson et al. (2013)."""
     cosmology, box = lpt.Cosmology(0.31), lpt.Box(FIT_SIZE, FIT_GRID)
     k, power = np.loadtxt(SPECTRUM, unpack=True)
     variance = power * k**3 * np.gradient(np.log(k)) / (2 * np.pi**2)
@@ -136,12 +143,13 @@ def mass_function(options):
     for snapshot in lpt.evolve(start, [0.5, 1.0], at_caustic="continue", grid=False, **keys):
         found = snapshot.haloes
         table = lpt.statistics.mass_function(
-            found, bins=found.trusted_mass * 1.5 ** np.arange(-4, 7)
+            found, bins=found.trusted_mass * 1.5 ** np.arange(-2, 7)
         )
         within = np.geomspace(table["M_from"], table["M_to"], 11)[1::2]
         growth = cosmology.growth_factor(snapshot.a)
         fit = watson_fit(cosmology, k, growth**2 * variance, within).mean(axis=0)
-        yield f"a = {snapshot.a}: trusted from {found.trusted_mass / found.particle_mass:.0f} particles"
+        fewest = found.trusted_mass / found.particle_mass
+        yield f"a = {snapshot.a}: trusted from {fewest:.0f} particles"
         for n in np.flatnonzero(table["haloes"] >= 30):
             excess, noise = table["dn_dlnM"][n] / fit[n] - 1, table["haloes"][n] ** -0.5
             yield (

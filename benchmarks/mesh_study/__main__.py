@@ -3,11 +3,11 @@
     python -m benchmarks.mesh_study --cache DIR          judge the problems that were not fitted
     python -m benchmarks.mesh_study --cache DIR --fit    fit the margins on the others
 
-With --pairs the runs have the force between pairs, and their haloes are judged too. Each half then
-takes about a quarter of an hour on one core.
-
-Without it, the first takes about an hour on one core, and the second two. Once DIR holds the references, each
+The first takes about an hour on one core, and the second two. Once DIR holds the references, each
 takes a sixth of that. It exits with 1 if the estimates are too kind, or too cautious.
+
+With --pairs the runs have the force between pairs, and their haloes are judged too. Each half then
+takes about half an hour on one core.
 """
 
 import argparse

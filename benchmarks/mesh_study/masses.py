@@ -1,5 +1,6 @@
 """Is `trusted_mass` honest? Each halo of a reference, beside its twin in a run."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -77,12 +78,11 @@ def judged(outcomes):
         "At the last output of a usual run it is {:.0f} particles in the median, and {:.0f} at the "
         "upper quartile.".format(*np.percentile(counts, [50, 75], method="nearest")),
     ]
-    for low, high in zip(_EDGES, _EDGES[1:], strict=False):
+    for low, high in pairwise(_EDGES):
         if some := [x.errors for x in trusted if low <= x.count < high]:
             errors = np.concatenate(some)
-            lines.append(
-                f"  {len(errors)} trusted haloes of {low:.0f} to {high:.0f} particles: {np.median(errors):+.1%}"
-            )
+            heading = f"  {len(errors)} trusted haloes of {low:.0f} to {high:.0f} particles"
+            lines.append(f"{heading}: {np.median(errors):+.1%}")
     return lines, len(beyond) <= len(trusted) / 20
 
 

@@ -135,7 +135,7 @@ def _run(rng, grid, most, *, is_automatic):
 
 
 def _runs_with_pairs(rng, size, most):
-    """Two name only their particles, two name more, and the last two have no force between pairs."""
+    """Two name only their particles, and two name more. The last two have no pairs' force."""
     fewer = [int(2 * rng.integers(most // 4, most // 2 - 1)) for _ in range(3)]
     keys = [{"particles": n, "short_range": True} for n in (most, *fewer)]
     keys[2]["softening"] = log_uniform(rng, 0.015, 0.3) * size / fewer[1]

@@ -140,8 +140,8 @@ def evolve(
             "continue" goes on with a particle mesh. "extrapolate" uses one series past the caustic,
             and needs a fixed `order`, `grid=False` and `particles=True`.
         multistream (Multistream): With "continue", the accuracy and size of the particle mesh.
-        haloes (HaloFinder): With "continue", how to find each snapshot's `haloes`. It may be spelt
-            `halos`.
+        haloes (HaloFinder): With "continue", how to find each snapshot's `haloes`.
+        halos (HaloFinder): The same, in the American spelling.
         order (int | str): The order of the series. "auto", the default, chooses it to meet the
             tolerance, and sums the orders with weights. A number gives their plain sum: 1 is the
             Zel'dovich approximation, and 2 is 2LPT.

@@ -16,7 +16,7 @@ from pylpt_mpi._evolution.stepping import Stepper
 from pylpt_mpi._fft.lengths import fast_length
 from pylpt_mpi._multistream.series_phase import SeriesPhase
 
-# In the study of the error, three estimates in four fall faster than this power of the spacing.
+# In the error's study, about three estimates in four fall faster than this power of the spacing.
 _SLOWEST_FALL = 1.1
 # The run aims at this share of the tolerance, since its estimate has a scatter of its own.
 _AIM = 0.7

@@ -55,7 +55,7 @@ class MultistreamFields:
         return mean.delta, velocity, momentum
 
     def _momentum(self, unit: float) -> list[Array]:
-        """The modes of each component. Those of δ are made on the way, from the same sorted copy."""
+        """The modes of each component. Those of δ are made too, from the same sorted copy."""
         tiled = self._tiled(self._particles)
         if "delta" not in vars(self):
             self.delta = self._contrast(tiled)

@@ -25,10 +25,12 @@ from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.sites import at_lattice
 
 # One kick of every particle by its pairs; and the kicks of a particle in a halo, in an e-fold of a
-# with β = 1 and a turn of one radian in each. `python -m benchmarks --only haloes` checks both.
+# with β = 1 and a turn of one radian in each. The benchmark `halo_growth` checks both.
 _PAIRS, _KICKS = 2.5, 27.0
 # The particles a side on which this machine is timed.
 _TRIAL = 64
+# That trial fits in the caches. A large run is slower by so much.
+_OUT_OF_CACHE = 1.5
 
 
 def step_work(
@@ -63,4 +65,4 @@ def seconds_a_particle(world: World) -> float:
         particles = (tiled := forces.arranged(particles)).particles
         forces.acceleration(tiled)
         seconds.append(time.perf_counter() - began)
-    return float(world.max(min(seconds))) * world.size / _TRIAL**3
+    return _OUT_OF_CACHE * float(world.max(min(seconds))) * world.size / _TRIAL**3

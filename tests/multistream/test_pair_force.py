@@ -91,7 +91,7 @@ def test_a_crowd_on_one_spot_pulls_as_one_particle(world):
 
 
 def orbits(world, x, mass, velocity, e_folds, steps, softening=SOFTENING):
-    """Physical offsets from the centre of mass, after each step from a = 1 in Einstein-de Sitter."""
+    """Physical offsets from the centre of mass after each step, from a = 1 with Ωm = 1."""
     forces = forces_on(PeriodicBox(SIDE, SIDE, world), 2 * SIDE, softening)
     integrator = Leapfrog(Cosmology(1.0), 1.0, np.exp(e_folds))
     particles = moving(world, x, mass, velocity - x)
@@ -105,7 +105,7 @@ def orbits(world, x, mass, velocity, e_folds, steps, softening=SOFTENING):
 
 @pytest.mark.any_ranks
 def test_two_bodies_keep_their_circle_for_ten_orbits(world):
-    """The lighter has the shorter steps. A leapfrog's radius swings by (ωΔ)² / 4, and never drifts."""
+    """The lighter has the shorter steps. A leapfrog's radius swings by about (ωΔ)² / 4."""
     mass, apart = np.array([3000.0, 1096.0]), 0.16
     frequency = np.sqrt(1.5 * mass.sum() / (4 * np.pi * apart**3))
     arms = apart * np.array([-mass[1], mass[0]]) / mass.sum()

@@ -1,4 +1,4 @@
-"""Runs with the force between pairs, as a user meets them: choices, promises, files and restarts."""
+"""Runs with the force between pairs, as a user meets them: choices, files and restarts."""
 
 import re
 import shutil

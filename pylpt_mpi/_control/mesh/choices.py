@@ -1,8 +1,10 @@
 """Choose the particles, the mesh and the steps that give the power to a tolerance, up to k_max.
 
 - The particles are the fewest, from one for each cell, whose `foreseen_error` fits the tolerance.
+  They must also give the haloes' `min_mass`.
 - The mesh has twice their number a side.
 - The steps grow with the number of particle spacings across a halo.
+- The force between pairs has a softening in proportion to the spacing, and more steps.
 - An automatic k_max is the highest that fits the memory and a modest number of particles.
 """
 
@@ -65,8 +67,9 @@ Sampled = tuple[float, int, tuple[int, int]]
 class MeshSizing:
     """Sizes the particle mesh for a run in a box of this `size` and `grid`.
 
-    The mesh takes over at `a_start`, and `bands` is the linear field at the last output. `window` is
-    the most of the mesh that a rank holds, over its block. It may have this `share` of the tolerance.
+    The mesh takes over at `a_start`, and `bands` is the linear field at the last output. `window`
+    is the most of the mesh that a rank holds, over its block. The mesh's error may have this
+    `share` of the tolerance.
     """
 
     settings: Settings
@@ -98,10 +101,9 @@ class MeshSizing:
         """The choices that fit in `room` bytes on all ranks together, or else an `InputError`."""
         asked = self.settings.multistream.k_max
         if asked == "auto":
+            most = _even(_USUAL_PARTICLES_A_SIDE * self.grid)
             # Haloes need the start's small modes, so more particles than cells gain them little.
-            most = (
-                self.fewest if self.settings.haloes else _even(_USUAL_PARTICLES_A_SIDE * self.grid)
-            )
+            most = self.fewest if self.settings.haloes else most
             usual = (
                 choices
                 for choices in map(self._for, self._wavenumbers(_USUAL_K_MAX))
@@ -163,12 +165,10 @@ class MeshSizing:
         shell = max(round(k_max * self.size / (2 * math.pi)), 1)
         k = (shell + 1 / (3 * shell)) * 2 * math.pi / self.size
         beta = float(gravity(self.cosmology, self.settings.outputs[-1]))
-        keys, run = (
-            self.settings.multistream,
-            (self.size / cut, self.size, self.bands, self._e_folds),
-        )
+        keys, spacing = self.settings.multistream, self.size / cut
         spaces = [*map(SPACES.index, keys.trust)] if self.settings.has_pairs else [None]
-        error = max(foreseen_error(k, *run, beta, space) for space in spaces)
+        setting = k, spacing, self.size, self.bands, self._e_folds, beta
+        error = max(foreseen_error(*setting, space) for space in spaces)
         return error <= self.share * keys.tolerance
 
     def _is_modest(self, choices: MeshChoices, most_particles: int) -> bool:
@@ -176,11 +176,10 @@ class MeshSizing:
         options, a = self.settings.multistream, self.settings.outputs[-1]
         spectrum, k_max = self.settings.drawn_from, choices.k_max
         lacking = missing_power(spectrum, self.cosmology, self.size, self.grid, a, k_max)
+        cut = cut_of(choices.particles, choices.mesh, self.settings.has_pairs)
         return (
             (choices.particles <= most_particles or options.particles != "auto")
-            and self._is_enough(
-                k_max, cut_of(choices.particles, choices.mesh, self.settings.has_pairs)
-            )
+            and self._is_enough(k_max, cut)
             and lacking[0] <= options.tolerance
         )
 
@@ -190,9 +189,8 @@ class MeshSizing:
         spacings = self.bands.collapsed_length * cut / self.size
         steps = max(_LEAST_STEPS * e_folds * finer, _STEPS_TO_CROSS * spacings)
         if self.settings.has_pairs:
-            steps = (
-                max(_LEAST_WITH_PAIRS, _TO_CROSS_WITH_PAIRS * spacings) * e_folds * max(finer, 1)
-            )
+            steps = max(_LEAST_WITH_PAIRS, _TO_CROSS_WITH_PAIRS * spacings)
+            steps *= e_folds * max(finer, 1)
         return 2 * math.ceil(steps / 2)
 
     @property

@@ -1,6 +1,6 @@
 """Estimate the error in the median mass of a run's haloes. It gives `trusted_mass`.
 
-A halo of n particles has a radius of about n^(1/3) / 10 spacings, whatever the box. So its error
+A halo of n particles has a radius of about n^(1/3) / 9 spacings, whatever the box. So its error
 depends mostly on n, and a formula can give it before the run. Each cause has a symptom, and
 a fitted margin that is positive if it makes haloes too heavy. The two signs are not left to cancel:
 
@@ -22,8 +22,6 @@ from pylpt_mpi._cosmology.halo_abundance import sphere_rms
 MARGINS = {"few particles": 0.27, "young groups": -0.34, "softening": 0.837, "long steps": -1.77}
 # The margins give the middle of many runs. One run's own median differs from that.
 _SAFETY = 1.2
-# How much more than `missing_mass` says without it the modes beyond a grid change a mass.
-_MISSING_MARGIN = 1.0
 _USUAL_LINKING_LENGTH = 0.2
 # The numbers of particles among which the least that can be trusted is sought.
 _COUNTS = np.geomspace(10, 1e9, 400)
@@ -79,8 +77,8 @@ def growth_a_step(so_far: float, in_all: float, steps: int, is_growing_mode: boo
 def missing_mass(spectrum: Power | None, size: float, grid: int, volume: float) -> float:
     """The relative error in the mass of a halo that came from this volume, for lack of small modes.
 
-    A halo forms where the linear field, smoothed on its mass, reaches a threshold (Press & Schechter
-    1974). So a start whose σ(M) is too low by Δσ has its masses wrong by Δσ / |dσ / d ln M|.
+    A halo forms where the linear field, smoothed on its mass, reaches a threshold (Press &
+    Schechter 1974). So if σ(M) is too low by Δσ, the masses are wrong by Δσ / |dσ / d ln M|.
     """
     if spectrum is None:
         return 0.0
@@ -93,4 +91,4 @@ def missing_mass(spectrum: Power | None, size: float, grid: int, volume: float) 
     (whole, slope), (held, _) = (
         sphere_rms(k, x, volumes) for x in (variance, variance * (k < edge))
     )
-    return float(_MISSING_MARGIN * np.log(whole / held) / max(float(slope), np.finfo(float).eps))
+    return float(np.log(whole / held) / max(float(slope), np.finfo(float).eps))

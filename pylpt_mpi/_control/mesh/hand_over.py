@@ -46,6 +46,7 @@ class HandOver:
     served: int
     choices: MeshChoices
     allows_aliases: bool
+    #: Whether the hand-over comes sooner than usual, for particles far finer than the grid.
     is_early: bool = False
     #: The most of the mesh that a rank may come to hold, over its block.
     window: float = 1.0
@@ -95,11 +96,11 @@ def stretch_settings(settings: Settings, plan: HandOver, *, feeds_mesh: bool) ->
     """
     if not feeds_mesh:
         return replace(with_particles_for_haloes(settings), outputs=settings.outputs[: plan.served])
+    share = _EARLY_SERIES_SHARE if plan.is_early else _SERIES_SHARE
     return replace(
         settings,
         outputs=(plan.a,),
-        tolerance=(_EARLY_SERIES_SHARE if plan.is_early else _SERIES_SHARE)
-        * settings.multistream.tolerance,
+        tolerance=share * settings.multistream.tolerance,
         wants_grid=False,
         wants_particles=True,
         wants_redshift_space=False,

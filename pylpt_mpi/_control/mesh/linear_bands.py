@@ -44,7 +44,7 @@ class LinearBands:
 
     @property
     def makes_haloes(self) -> bool:
-        """A flow along only one or two directions makes sheets and lines, which a lattice breaks."""
+        """A flow along one or two directions makes only sheets and lines."""
         return self.roundness > _LEAST_ROUNDNESS
 
     @property
