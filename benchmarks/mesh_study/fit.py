@@ -39,7 +39,7 @@ _LEAST_WITH_PAIRS = {
     "lattice": 0.002,
     "difference": 1,
     "scatter": 1,
-    "long steps": 1 / 3,
+    "long steps": 4 / 3,
     "orders": 1,
     "band": 1,
 }
@@ -50,6 +50,8 @@ _MOST = {"wide haloes": 0.024}
 _LOW, _HIGH = 1e-3, 1000
 # The forecasts are this quantile of the measured errors, among those in this range.
 _QUANTILE, _NEAR = 0.75, (0.003, 0.015)
+# With the force between pairs, chaos scatters the estimate, and a pilot can lower the forecast.
+_QUANTILE_WITH_PAIRS = 0.9
 
 
 def fitted(outcomes):
@@ -128,7 +130,7 @@ def _of_forecasts(outcomes, space=0):
 
     def loss(logarithms):
         excess = np.log(measured / np.linalg.norm(forecasts * np.exp(logarithms), axis=1))
-        return np.mean(excess * (_QUANTILE - (excess < 0)))
+        return np.mean(excess * ((_QUANTILE_WITH_PAIRS if has_pairs else _QUANTILE) - (excess < 0)))
 
     # The first two are symptoms as they stand, so they have at least their own margins.
     known = [mesh_errors.MARGINS["resolution"][name][0] for name in ("cut", "cut modes")]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from pylpt_mpi._api.step import Step
+from pylpt_mpi._control.mesh.choices import SHARE_WITH_PAIRS
 from pylpt_mpi._control.mesh.hand_over import HandOver, plan_hand_over
 from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
@@ -18,8 +19,6 @@ from pylpt_mpi._multistream.series_phase import SeriesPhase
 
 # In the error's study, about three estimates in four fall faster than this power of the spacing.
 _SLOWEST_FALL = 1.1
-# The run aims at this share of the tolerance, since its estimate has a scatter of its own.
-_AIM = 0.7
 # A pilot is not worth its cost unless it could save this factor in the particles a side.
 _LEAST_SAVING = 1.3
 
@@ -57,7 +56,8 @@ def piloted(
     )
     steps = (step._step for step in drive(SeriesPhase.begin(start, pilot)))
     error = max(x.state(a).error_estimate for x in steps for a in x.outputs.values())
-    particles = fast_length(few * max(error / (_AIM * keys.tolerance), 1) ** (1 / _SLOWEST_FALL))
+    excess = max(error / (SHARE_WITH_PAIRS * keys.tolerance), 1)
+    particles = fast_length(few * excess ** (1 / _SLOWEST_FALL))
     if particles >= forecast:
         return phase
     choices = plan_hand_over(start, with_particles(particles)).choices

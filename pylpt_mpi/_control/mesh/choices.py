@@ -37,6 +37,8 @@ LEAST_MESH = 16
 #: The most that an orbit turns in a step, in radians. Beside Gadget-4, the power is then within 1%
 #: to half of the particles' Nyquist frequency.
 USUAL_ANGLE = 0.3
+#: The share of the tolerance that such a run aims at. Chaos scatters its estimate of its error.
+SHARE_WITH_PAIRS = 0.7
 
 # The share of the tolerance that the mesh may have. In quadrature, it leaves the series 0.44.
 _MESH_SHARE = 0.9
@@ -169,7 +171,9 @@ class MeshSizing:
         spaces = [*map(SPACES.index, keys.trust)] if self.settings.has_pairs else [None]
         setting = k, spacing, self.size, self.bands, self._e_folds, beta
         error = max(foreseen_error(*setting, space) for space in spaces)
-        return error <= self.share * keys.tolerance
+        return (
+            error <= (SHARE_WITH_PAIRS if self.settings.has_pairs else self.share) * keys.tolerance
+        )
 
     def _is_modest(self, choices: MeshChoices, most_particles: int) -> bool:
         """Whether these may be the default: few particles, and both errors within the tolerance."""

@@ -46,13 +46,13 @@ MARGINS = {
 #: The same with the force between pairs. Fitted by `python -m benchmarks.mesh_study --pairs --fit`.
 PAIR_MARGINS = {
     "resolution": {
-        "lattice": (0.0149, 0.0149),
-        "difference": (1.14, 1.18),
-        "scatter": (1.0, 2.26),
-        "soft haloes": (0.166, 12.1),
-        "few haloes": (0.0, 3.56),
+        "lattice": (0.012, 0.012),
+        "difference": (1.31, 1.1),
+        "scatter": (1.0, 3.47),
+        "soft haloes": (0.246, 12.1),
+        "few haloes": (0.0, 3.85),
     },
-    "steps": {"long steps": (7.61, 4.87), "fast orbits": (1.38, 0.751)},
+    "steps": {"long steps": (5.69, 2.68), "crossing": (0.456, 0.295)},
     "series": {"orders": (1.0, 1.0), "band": (1.0, 1.0)},
 }
 #: The quadrupole's error over the monopole's, without pairs and with them. Fitted with those.
@@ -177,6 +177,7 @@ def symptoms(runs: Comparison) -> dict[str, Array]:
         "lattice": (k * h) ** 2 * max(runs.e_folds, _LEAST_E_FOLDS),
         "difference": _steadied(np.abs(change), k) / (runs.ratio**2 - 1),
         "soft haloes": (k * runs.softening) ** 2 * reach / h * runs.gravity,
+        "crossing": (k * reach * min(runs.step, 1)) ** 2,
         "cut": cut,
         "cut modes": cut_modes,
         "unexplained loss": richardson * _steadied(loss.clip(0), k),

@@ -14,8 +14,8 @@ from pylpt_mpi._control.mesh.linear_bands import LinearBands
 #: A factor for each of the `forecasts`, so that their norm is the upper quartile of what is then
 #: measured. Fitted by `python -m benchmarks.mesh_study --fit`.
 MARGINS = (1.47, 2.08, 0.039, 43.2, 0.37)
-#: The same for the `pair_forecasts`, in real and in redshift space.
-PAIR_MARGINS = (0.0149, 6.59, 0.001, 0.001, 0.451), (0.0149, 1.01, 0.05, 131.0, 1.15)
+#: The same for the `pair_forecasts`, in real and in redshift space, at the ninth decile.
+PAIR_MARGINS = (0.0282, 2.11, 0.001, 0.001, 0.352), (0.0199, 1.02, 0.001, 360.0, 1.1)
 
 # Below this β, dark energy has frozen the flow, but the haloes' error stays.
 _FROZEN_GRAVITY = 0.2
