@@ -22,6 +22,9 @@ from pylpt_mpi._cosmology.halo_abundance import sphere_rms
 MARGINS = {"few particles": 0.27, "young groups": -0.34, "softening": 0.837, "long steps": -1.77}
 # The margins give the middle of many runs. One run's own median differs from that.
 _SAFETY = 1.2
+# One field, with its modes cut to a half and a quarter, lost up to about so many times the mass
+# that `missing_mass`'s theory gives.
+_MISSING_MARGIN = 4.0
 _USUAL_LINKING_LENGTH = 0.2
 # The numbers of particles among which the least that can be trusted is sought.
 _COUNTS = np.geomspace(10, 1e9, 400)
@@ -91,4 +94,4 @@ def missing_mass(spectrum: Power | None, size: float, grid: int, volume: float) 
     (whole, slope), (held, _) = (
         sphere_rms(k, x, volumes) for x in (variance, variance * (k < edge))
     )
-    return float(np.log(whole / held) / max(float(slope), np.finfo(float).eps))
+    return float(_MISSING_MARGIN * np.log(whole / held) / max(float(slope), np.finfo(float).eps))
