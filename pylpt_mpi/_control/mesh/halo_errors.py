@@ -16,6 +16,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._control.mesh.linear_bands import Power
+from pylpt_mpi._control.mesh.missing_modes import grid_edge
 from pylpt_mpi._cosmology.halo_abundance import sphere_rms
 
 #: Fitted by `python -m benchmarks.mesh_study --pairs --fit`.
@@ -86,7 +87,7 @@ def missing_mass(spectrum: Power | None, size: float, grid: int, volume: float) 
     if spectrum is None:
         return 0.0
     fundamental = 2 * math.pi / size
-    edge = fundamental * (grid - 1) * (3 / (4 * math.pi)) ** (1 / 3)
+    edge = grid_edge(size, grid)
     k = np.geomspace(
         fundamental, max(_INTEGRAL_REACH / volume ** (1 / 3), 2 * edge), _INTEGRAL_NODES
     )

@@ -38,10 +38,15 @@ def response_to(bands: LinearBands, missing: Array) -> float:
     return float(61 / 105 * np.sum(missing * bands.variance / (3 * bands.k**2 * damping)))
 
 
+def grid_edge(size: float, grid: int) -> float:
+    """The radius in k of the sphere that has the volume of a grid's modes."""
+    return float(2 * math.pi / size * (grid - 1) * (3 / (4 * math.pi)) ** (1 / 3))
+
+
 def one_loop_response(power: Power, size: float, grid: int) -> float:
-    """The `response_to` the modes of this P(q) beyond a grid, taken as a sphere of its volume."""
+    """The `response_to` the modes of this P(q) beyond the `grid_edge`."""
     fundamental = 2 * math.pi / size
-    edge = fundamental * (grid - 1) * (3 / (4 * math.pi)) ** (1 / 3)
+    edge = grid_edge(size, grid)
     q = np.geomspace(fundamental, _INTEGRAL_REACH * edge, _INTEGRAL_NODES)
     q = np.sort(np.r_[q, edge])
     middle = np.sqrt(q[1:] * q[:-1])
