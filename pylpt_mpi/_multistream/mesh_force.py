@@ -16,7 +16,7 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import kernel
-from pylpt_mpi._compiled.lanes import fill, lane, load_patch, total
+from pylpt_mpi._compiled.lanes import fill, lane, load_patch, stack, total
 from pylpt_mpi._control.mesh.choices import cut_of
 from pylpt_mpi._control.mesh.memory import BAND
 from pylpt_mpi._fields.box import PeriodicBox
@@ -28,11 +28,13 @@ from pylpt_mpi._particles.patches import (
     ALONG_X,
     ALONG_Y,
     ALONG_Z,
+    BATCH,
     LOCATED,
     SIDE,
     Located,
-    first_tap,
-    taps,
+    cubic_taps,
+    fetch_ahead,
+    locate,
 )
 from pylpt_mpi._particles.spreading import Mesh
 
@@ -110,20 +112,25 @@ def _gather(
     """result = pull × the potential's slope, for some rows. Returns their mass, and Σ m result."""
     row = potential.shape[2]
     total_mass = net_x = net_y = net_z = 0.0
-    for p in range(start, stop):
-        first, u, v, w = first_tap(located, p, potential)
-        x, slope_x = taps(polynomials, 4, ALONG_X, u)
-        y, slope_y = taps(polynomials, 4, ALONG_Y, v)
-        z, slope_z = taps(polynomials, 4, ALONG_Z, w)
-        level = rise = fill(polynomials, 0.0)
-        for i in range(SIDE):
-            patch = load_patch(potential, first + i * potential.shape[1] * row, row)
-            level, rise = level + lane(x, i) * patch, rise + lane(slope_x, i) * patch
-        at = np.uint64(p)
-        result[0, at] = along_x = pull * total(rise * y * z)
-        result[1, at] = along_y = pull * total(level * z * slope_y)
-        result[2, at] = along_z = pull * total(level * y * slope_z)
-        m = np.float64(mass[at])
-        total_mass += m
-        net_x, net_y, net_z = net_x + m * along_x, net_y + m * along_y, net_z + m * along_z
+    firsts, offsets = stack(np.float64, (BATCH,)), stack(np.float32, (3, BATCH))
+    for batch in range(start, stop, BATCH):
+        count = min(BATCH, stop - batch)
+        locate(located, batch, count, potential, firsts, offsets)
+        for n in range(np.uint64(count)):
+            p, first = np.uint64(batch) + n, np.int64(firsts[n])
+            u, v, w = offsets[0, n], offsets[1, n], offsets[2, n]
+            fetch_ahead(potential, first, np.int64(n))
+            x, slope_x = cubic_taps(polynomials, ALONG_X, u)
+            y, slope_y = cubic_taps(polynomials, ALONG_Y, v)
+            z, slope_z = cubic_taps(polynomials, ALONG_Z, w)
+            level = rise = fill(polynomials, 0.0)
+            for i in range(SIDE):
+                patch = load_patch(potential, first + i * potential.shape[1] * row, row)
+                level, rise = level + lane(x, i) * patch, rise + lane(slope_x, i) * patch
+            result[0, p] = along_x = pull * total(rise * y * z)
+            result[1, p] = along_y = pull * total(level * z * slope_y)
+            result[2, p] = along_z = pull * total(level * y * slope_z)
+            m = np.float64(mass[p])
+            total_mass += m
+            net_x, net_y, net_z = net_x + m * along_x, net_y + m * along_y, net_z + m * along_z
     return total_mass, net_x, net_y, net_z

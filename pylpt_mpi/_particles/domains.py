@@ -10,7 +10,7 @@ has to travel.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,13 +19,13 @@ from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._parallel.layout import edges
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.container import Particles
-from pylpt_mpi._particles.sites import coordinates, wrapped
+from pylpt_mpi._particles.sites import wrapped
 
 # So many of each rank's particles stand for the rest. A domain's weight is then right to about 1%.
 _SAMPLES = 8192
 # A few particles, as in a substep, get a smaller sample: it must cost less than their forces.
 _LEAST_THINNING, _LEAST_SAMPLES = 8, 512
-# The cuts are read off a histogram with so many bins across the box.
+# The cuts are read off a histogram with so many bins across the box: a power of two.
 _BINS = 4096
 # Its multiples fall evenly, and never in step with the rows of a lattice.
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -64,23 +64,26 @@ def balanced_domains(
     `weights` give each particle's share of the work; by default all are equal. No cut moves from
     its place among the `even` domains by more than `leeway` of their widths.
     """
-    world, period, slabs = even.world, even.period, len(even.y_cuts)
+    world, period = even.world, even.period
     if world.size == 1:
         return even
     rows, weight = _sample(particles.held, weights)
-    x, y, _ = coordinates(particles, rows) % period
+    site, moved = (particles[name][:2].take(rows, -1) for name in ("site", "displacement"))
+    x, y = np.floor((site + moved) * (_BINS / period)).astype(np.intp) & (_BINS - 1)
 
     def cuts(along: Array, group: Array | int, usual: Array) -> Array:
         """For each group of the sample, the cuts that divide its weight evenly."""
         if (parts := usual.shape[1] - 1) == 1:
             return usual
-        bins = group * _BINS + (along * (_BINS / period)).astype(np.intp).clip(0, _BINS - 1)
+        bins = group * _BINS + along
         histograms = world.sum(weight * np.bincount(bins, minlength=len(usual) * _BINS))
         found = [_quantiles(each, parts) * period for each in histograms.reshape(-1, _BINS)]
         return np.asarray(np.clip(found, *(usual + s * leeway * period / parts for s in (-1, 1))))
 
     (x_cuts,) = cuts(x, 0, even.x_cuts[np.newaxis])
-    slab = (np.searchsorted(x_cuts, x, side="right") - 1).clip(0, slabs - 1)
+    if even.y_cuts.shape[1] == 2:
+        return replace(even, x_cuts=x_cuts)
+    slab = np.searchsorted(x_cuts[1:-1], (x + 0.5) * (period / _BINS))
     return Domains(world, period, x_cuts, cuts(y, slab, even.y_cuts))
 
 

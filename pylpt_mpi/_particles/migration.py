@@ -15,17 +15,18 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import Kernel, inlined, kernel
+from pylpt_mpi._compiled.lanes import stack
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._parallel.layout import length, owners
 from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._parallel.world import World
-from pylpt_mpi._particles.container import Particles, joined
+from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.domains import Domains, ranks_near
 from pylpt_mpi._particles.sites import wrapped
 
 # A coordinate that is just below the period must not be rounded into a tile beyond the last.
 _JUST_BELOW_ONE = 1 - 1e-12
-_ROWS_A_ROUND = 1 << 17
+_ROWS_A_ROUND, _BATCH = 1 << 17, 128
 _NONE = np.zeros(0, bool)
 
 # Tiles in a spacing; this rank's first tile in x and in y; its tiles in y; and the layers in z.
@@ -92,18 +93,13 @@ def migrate(
         return _Keyed(source, rows.start, keys, counts)
 
     with world.stopwatch.timing("kernels"):
-        shares = threads.shares(particles.held, particles.held) or [slice(0, 0)]
-        parts = threads.map(partial(keyed, particles), shares)
-        if replacement:
-            parts.append(keyed(replacement.particles, slice(0, replacement.particles.held)))
-        if world.size > 1:
-            leaving = [(x, np.flatnonzero((x.keys < 0) & (x.keys != ~world.rank))) for x in parts]
-            leavers = joined(
-                [x.source.taken(x.first + rows) for x, rows in leaving], [*particles.arrays]
-            )
-            ranks = np.concatenate([~part.keys[rows] for part, rows in leaving])
-            arrived = sent(world, leavers, np.arange(leavers.held), ranks)
-            parts.append(keyed(arrived, slice(0, arrived.held)))
+        parts: list[_Keyed] = []
+        for source in [particles, replacement.particles] if replacement else [particles]:
+            shares = threads.shares(source.held, source.held) or [slice(0, 0)]
+            parts += (own := threads.map(partial(keyed, source), shares))
+            if world.size > 1:
+                arrived = sent(world, source, *_leavers(own, world.rank))
+                parts.append(keyed(arrived, slice(0, arrived.held)))
         # [part, key]: within each key, the parts follow one another.
         counts = np.array([part.counts for part in parts])
         ends = np.cumsum(counts.T).reshape(-1, len(parts)).T
@@ -176,6 +172,13 @@ def sent(world: World, particles: Particles, rows: Array, ranks: Array) -> Parti
     return Particles({**particles.columns, **arrived}, (len(records),))
 
 
+def _leavers(parts: Sequence[_Keyed], rank: int) -> tuple[Array, Array]:
+    """The rows of one source that must leave this rank, and where they go."""
+    keys = parts[0].keys if len(parts) == 1 else np.concatenate([part.keys for part in parts])
+    rows = np.flatnonzero((keys < 0) & (keys != ~rank))
+    return rows, ~keys[rows]
+
+
 def _as_words(column: Array) -> Array:
     """[component, particle], with no regard to what the bits mean."""
     return np.atleast_2d(column).view(f"u{column.itemsize}")
@@ -218,21 +221,24 @@ def _find_keys(
     scale, first_x, first_y, tiles_in_y, layers = tiling
     px = len(x_cuts) - 1
     py = len(y_cuts) // px - 1
-    for n in range(len(keys)):
-        p = np.uint64(first + n)
-        x = wrapped(site[0, p], displacement[0, p], period)
-        y = wrapped(site[1, p], displacement[1, p], period)
-        slab = _interval(x_cuts, 0, px, x)
-        owner = slab * py + _interval(y_cuts, slab * (py + 1), py, y)
-        if len(dropped) and dropped[p]:
-            keys[n] = ~rank
-        elif owner == rank:
-            z = wrapped(site[2, p], displacement[2, p], period)
-            tile = (int(x * scale) - first_x) * tiles_in_y + int(y * scale) - first_y
-            keys[n] = key = tile * layers + int(z * scale) // 2
-            counts[key] += 1
-        else:
-            keys[n] = ~owner
+    at = stack(np.float64, (3, _BATCH))
+    for batch in range(0, len(keys), _BATCH):
+        count = np.uint64(min(_BATCH, len(keys) - batch))
+        start = np.uint64(first + batch)
+        for axis in range(3):  # apart from the rest, this vectorises
+            for n in range(count):
+                at[axis, n] = wrapped(site[axis, start + n], displacement[axis, start + n], period)
+        for n in range(count):
+            x, y, z = at[0, n], at[1, n], at[2, n]
+            slab = _interval(x_cuts, 0, px, x)
+            key = ~(slab * py + _interval(y_cuts, slab * (py + 1), py, y))
+            if len(dropped) and dropped[start + n]:
+                key = ~rank
+            elif key == ~rank:
+                tile = (int(x * scale) - first_x) * tiles_in_y + int(y * scale) - first_y
+                key = tile * layers + (int(z * scale) >> 1)
+                counts[np.uint64(key)] += 1
+            keys[np.uint64(batch) + n] = key
 
 
 @kernel("void(i4[::1], i8[::1])")

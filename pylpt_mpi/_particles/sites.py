@@ -61,18 +61,14 @@ def over_vectors(world: World, work: Callable[[tuple[int, slice]], object], held
 
 @inlined
 def wrapped(site: int, displacement: float, period: int) -> float:
-    """One coordinate, from 0 to below the period.
+    """One coordinate, from 0 to below the period. It has no branch, so loops over it vectorise.
 
-    Nothing here can be fused, so every kernel finds a particle in the same place.
+    Only an exact product can be fused, so every kernel finds a particle in the same place.
     """
     x = np.float64(site) + np.float64(displacement)
-    if not 0 <= x < period:
-        whole = math.floor(x)
-        x = whole % period + (x - whole)
-        # Rounding can carry it onto the far face, which is the near one.
-        if not 0 <= x < period:
-            x = np.float64(0)
-    return x
+    x -= np.floor(x * (1 / period)) * period
+    # Rounding can carry it onto the far face, which is the near one.
+    return float(x if (x >= 0) & (x < period) else 0.0)
 
 
 def _ids(grid: int, particles: Particles) -> Array:

@@ -4,17 +4,22 @@ There are two because the lanes hold 16 singles or 8 doubles. Singles fill them 
 4 × 4 points, and doubles with one row of a wide stencil.
 """
 
+import numpy as np
+
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
-from pylpt_mpi._compiled.lanes import Lanes, fill, lane, load, load_patch, store, store_patch
+from pylpt_mpi._compiled.lanes import Lanes, fill, lane, load, load_patch, stack, store, store_patch
 from pylpt_mpi._particles.patches import (
     ALONG_X,
     ALONG_Y,
     ALONG_Z,
+    BATCH,
     LOCATED,
     SIDE,
     Located,
-    first_tap,
+    cubic_taps,
+    fetch_ahead,
+    locate,
     taps,
 )
 
@@ -32,27 +37,33 @@ def add_patches(
     rows: tuple[int, int],
 ) -> None:
     """In single precision, with a cubic stencil of 4 points or any stencil of 8."""
-    row, powers = grid.shape[2], len(polynomials)
-    for p in range(rows[0], rows[1]):
-        first, u, v, w = first_tap(located, p, grid)
-        # With constant counts, the loops unroll.
-        if width == SIDE:
-            x = weights[p] * taps(polynomials, 4, ALONG_X, u)[0]
-            y, z = taps(polynomials, 4, ALONG_Y, v)[0], taps(polynomials, 4, ALONG_Z, w)[0]
-            for i in range(SIDE):
-                _add(grid, first + i * grid.shape[1] * row, lane(x, i) * (y * z))
-        else:
-            x = weights[p] * taps(polynomials, powers, ALONG_X, u)[0]
-            y = taps(polynomials, powers, ALONG_Y, v)[0]
-            z = taps(polynomials, powers, ALONG_Z, w)[0]
-            far_y = taps(polynomials, powers, ALONG_Y + 1, v)[0]
-            far_z = taps(polynomials, powers, ALONG_Z + 1, w)[0]
-            for i in range(WIDE):
-                corner = first + i * grid.shape[1] * row
-                _add(grid, corner, lane(x, i) * (y * z))
-                _add(grid, corner + SIDE, lane(x, i) * (y * far_z))
-                _add(grid, corner + SIDE * row, lane(x, i) * (far_y * z))
-                _add(grid, corner + SIDE * row + SIDE, lane(x, i) * (far_y * far_z))
+    row = grid.shape[2]
+    firsts, offsets = stack(np.float64, (BATCH,)), stack(np.float32, (3, BATCH))
+    for batch in range(rows[0], rows[1], BATCH):
+        count = min(BATCH, rows[1] - batch)
+        locate(located, batch, count, grid, firsts, offsets)
+        for n in range(np.uint64(count)):
+            p, first = np.uint64(batch) + n, np.int64(firsts[n])
+            u, v, w = offsets[0, n], offsets[1, n], offsets[2, n]
+            if width == SIDE:
+                fetch_ahead(grid, first, np.int64(n))
+                x = weights[p] * cubic_taps(polynomials, ALONG_X, u)[0]
+                y = cubic_taps(polynomials, ALONG_Y, v)[0]
+                z = cubic_taps(polynomials, ALONG_Z, w)[0]
+                for i in range(SIDE):
+                    _add(grid, first + i * grid.shape[1] * row, lane(x, i) * (y * z))
+            else:
+                x = weights[p] * taps(polynomials, ALONG_X, u)
+                y = taps(polynomials, ALONG_Y, v)
+                z = taps(polynomials, ALONG_Z, w)
+                far_y = taps(polynomials, ALONG_Y + 1, v)
+                far_z = taps(polynomials, ALONG_Z + 1, w)
+                for i in range(WIDE):
+                    corner = first + i * grid.shape[1] * row
+                    _add(grid, corner, lane(x, i) * (y * z))
+                    _add(grid, corner + SIDE, lane(x, i) * (y * far_z))
+                    _add(grid, corner + SIDE * row, lane(x, i) * (far_y * z))
+                    _add(grid, corner + SIDE * row + SIDE, lane(x, i) * (far_y * far_z))
 
 
 @inlined
@@ -71,15 +82,20 @@ def add_rows(
 ) -> None:
     """In double precision, with a stencil whose `width` must be 8."""
     row, plane = grid.shape[2], grid.shape[1] * grid.shape[2]
-    for p in range(rows[0], rows[1]):
-        first, u, v, w = first_tap(located, p, grid)
-        x = y = z = load(polynomials, 0)
-        for power in range(1, len(polynomials)):
-            term = load(polynomials, power * WIDE)
-            x, y, z = x * u + term, y * v + term, z * w + term
-        z = z * fill(grid, weights[p])
-        for i in range(WIDE):
-            along_z = lane(x, i) * z
-            for j in range(WIDE):
-                at = first + i * plane + j * row
-                store(grid, at, load(grid, at) + lane(y, j) * along_z)
+    firsts, offsets = stack(np.float64, (BATCH,)), stack(np.float64, (3, BATCH))
+    for batch in range(rows[0], rows[1], BATCH):
+        count = min(BATCH, rows[1] - batch)
+        locate(located, batch, count, grid, firsts, offsets)
+        for n in range(np.uint64(count)):
+            p, first = np.uint64(batch) + n, np.int64(firsts[n])
+            u, v, w = offsets[0, n], offsets[1, n], offsets[2, n]
+            x = y = z = load(polynomials, 0)
+            for power in range(1, len(polynomials)):
+                term = load(polynomials, power * WIDE)
+                x, y, z = x * u + term, y * v + term, z * w + term
+            z = z * fill(grid, weights[p])
+            for i in range(WIDE):
+                along_z = lane(x, i) * z
+                for j in range(WIDE):
+                    at = first + i * plane + j * row
+                    store(grid, at, load(grid, at) + lane(y, j) * along_z)
