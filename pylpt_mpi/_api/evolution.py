@@ -7,7 +7,7 @@ import numpy as np
 
 from pylpt_mpi._api.load import with_load
 from pylpt_mpi._api.observers import Observer, watch
-from pylpt_mpi._api.pilot import piloted
+from pylpt_mpi._api.pilot import GoesOn, piloted
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
@@ -178,7 +178,7 @@ class _Collector(Observer):
         self._snapshots += map(step.snapshot, step._step.outputs.values())
 
 
-def first_stepper(start: Start, settings: Settings) -> Stepper:
+def first_stepper(start: Start, settings: Settings, pilot: GoesOn = lambda *_: True) -> Stepper:
     """The stepper that begins a run: the series, or one that leads on to a mesh. Collective."""
     start._require_evolvable()
     at_first = first_step_start(
@@ -187,7 +187,7 @@ def first_stepper(start: Start, settings: Settings) -> Stepper:
         load=settings.load,
     )
     if settings.continues:
-        return piloted(SeriesPhase.begin(at_first, settings), at_first, drive)
+        return piloted(SeriesPhase.begin(at_first, settings), at_first, drive, pilot)
     return SeriesStepper(Schedule(at_first, settings))
 
 

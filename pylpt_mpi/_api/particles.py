@@ -92,7 +92,7 @@ def find_haloes(
     if stream.origin == HALOES:
         raise InputError("These are haloes already. To read a file of them, use load_haloes.")
     found = haloes_of_stream(box.world, stream, finder)
-    if percolation := about_percolation(found):
+    if percolation := about_percolation(finder, found.percolating):
         raise InputError(*percolation)
     return Haloes(State(box, stream.cosmology, stream.a, haloes=found, warnings=stream.warnings))
 

@@ -64,7 +64,9 @@ class Step:
         state = self._step.state(self._inside(a))
         _require_in_range(state)
         settings, warnings = self._step.settings, (*self._warnings, *self._step.warnings(state))
-        warnings += (*about_percolation(state.haloes),) if state.haloes else ()
+        if state.haloes and state.haloes.percolating:
+            state = replace(state, percolating=state.haloes.percolating)
+        warnings += (*about_percolation(settings.haloes, state.percolating),)
         is_held = settings.is_held_to_tolerance and not state.multistream
         state = replace(state, warnings=tuple(dict.fromkeys(warnings)))
         return Snapshot(state, settings.tolerance if is_held else math.inf)

@@ -115,26 +115,32 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
     return _shuffle(builder, first, second, 0, 2 * first.type.count)
 
 
-def _patch_pointers(context: Any, builder: Any, array_type: Any, values: Any) -> list[Any]:
-    array, index, stride = values[:3]
-    whole = context.get_value_type(_LanesType(array_type.dtype))
-    run = ir.VectorType(whole.element, whole.count // 4).as_pointer()
-    starts = (builder.add(index, builder.mul(stride, stride.type(n))) for n in range(4))
-    return [builder.bitcast(_pointer(context, builder, array_type, array, i), run) for i in starts]
+def _define_runs(load: Any, store: Any, runs: int) -> None:
+    """A load and a store of lanes that lie in memory as so many runs, a stride apart."""
+
+    def pointers(context: Any, builder: Any, array_type: Any, values: Any) -> list[Any]:
+        array, index, stride = values[:3]
+        whole = context.get_value_type(_LanesType(array_type.dtype))
+        run = ir.VectorType(whole.element, whole.count // runs).as_pointer()
+        starts = (builder.add(index, builder.mul(stride, stride.type(n))) for n in range(runs))
+        places = (_pointer(context, builder, array_type, array, start) for start in starts)
+        return [builder.bitcast(place, run) for place in places]
+
+    @_defines(load, lambda array, index, stride: _LanesType(array.dtype))
+    def emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = pointers(context, builder, signature.args[0], values)
+        return _joined(builder, [builder.load(pointer, align=4) for pointer in places])
+
+    @_defines(store, lambda array, index, stride, lanes: types.void)
+    def emit_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole, count = values[3], values[3].type.count // runs
+        for n, pointer in enumerate(pointers(context, builder, signature.args[0], values)):
+            builder.store(_shuffle(builder, whole, whole, n * count, count), pointer, align=4)
+        return context.get_dummy_value()
 
 
-@_defines(lanes.load_patch, lambda array, index, stride: _LanesType(array.dtype))
-def _emit_load_patch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    pointers = _patch_pointers(context, builder, signature.args[0], values)
-    return _joined(builder, [builder.load(pointer, align=4) for pointer in pointers])
-
-
-@_defines(lanes.store_patch, lambda array, index, stride, lanes: types.void)
-def _emit_store_patch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    whole, count = values[3], values[3].type.count // 4
-    for n, pointer in enumerate(_patch_pointers(context, builder, signature.args[0], values)):
-        builder.store(_shuffle(builder, whole, whole, n * count, count), pointer, align=4)
-    return context.get_dummy_value()
+_define_runs(lanes.load_patch, lanes.store_patch, 4)
+_define_runs(lanes.load_halves, lanes.store_halves, 2)
 
 
 @_defines(lanes.total, lambda lanes: lanes.dtype)

@@ -45,6 +45,14 @@ def store_patch(array: Array, index: int, stride: int, lanes: Lanes) -> None:
     """Write lanes to the four runs that `load_patch` reads."""
 
 
+def load_halves(array: Array, index: int, stride: int) -> Lanes:
+    """Two runs of an array, each half of the lanes long and `stride` apart."""
+
+
+def store_halves(array: Array, index: int, stride: int, lanes: Lanes) -> None:
+    """Write lanes to the two runs that `load_halves` reads."""
+
+
 def load_address(like: Array, address: int) -> Lanes:
     """Lanes of the array's precision, from anywhere in memory."""
 

@@ -7,17 +7,22 @@ a file only if it has them.
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pylpt_mpi._errors import InputError
 from pylpt_mpi._initial.input_errors import StatedErrors
 from pylpt_mpi._state.state import State
 from pylpt_mpi._version import __version__
 
 PROGRAM = "pylpt_mpi"
 
-_ERRORS = "error_estimate", "grid_error", "crossed_fraction", "quadrupole_trusted_k", "trusted_mass"
+_ERRORS = (
+    *("error_estimate", "grid_error", "crossed_fraction"),
+    *("quadrupole_trusted_k", "trusted_mass", "percolating"),
+)
 _TRUSTED = ("trusted_k", "spectrum_trusted_k")
 
 
@@ -55,6 +60,19 @@ def accuracy_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
         "field_errors": None if field_errors is None else np.reshape(field_errors, (2, 2)),
         "warnings": tuple(filter(None, str(attributes.get("warnings", "")).split("\n"))),
     }
+
+
+def holds_haloes(attributes: Mapping[str, Any]) -> bool:
+    """A file of haloes has a snapshot's attributes, and its finder's too."""
+    return "linking_length" in attributes
+
+
+def require_known_version(path: Path, version: int, newest: int, of: str = "format") -> None:
+    if version > newest:
+        raise InputError(
+            f"{path} has {of} version {version}, newer than the {newest} that this program reads. "
+            "Update pylpt_mpi."
+        )
 
 
 def stated_errors(attributes: Mapping[str, Any]) -> StatedErrors | None:

@@ -38,7 +38,6 @@ _OVERDENSITY = 200
 _SOFTENING = 1 / 30
 # So many of each rank's haloes stand for the rest, when their order is shared out.
 _SAMPLES = 64
-_PERCOLATES = "percolates: it joins"
 
 
 @dataclass(frozen=True)
@@ -116,19 +115,15 @@ def found_in(particles: Particles, even: Domains, setting: Setting, finder: Halo
     return HaloList(rows, finder, solar * of_links / linking, groups.percolating / count)
 
 
-def about_percolation(haloes: HaloList) -> list[str]:
-    message = (
-        f"A linking length of {haloes.finder.linking_length:g} {_PERCOLATES} "
-        f"{haloes.percolating:.1%} of the particles into groups that reach all the way round the "
-        "box, so they have no centre and cannot be listed. Shorten the linking length: the usual "
-        "is 0.2."
-    )
-    return [message] * bool(haloes.percolating)
-
-
-def is_about_percolation(warning: str) -> bool:
-    """A file keeps only the words of that warning."""
-    return _PERCOLATES in warning
+def about_percolation(finder: HaloFinder | None, share: float | None) -> list[str]:
+    """A warning, if any `share` of the particles is in groups that reach round the box."""
+    if not (finder and share):
+        return []
+    return [
+        f"A linking length of {finder.linking_length:g} percolates: it joins {share:.1%} of the "
+        "particles into groups that reach all the way round the box, so they have no centre and "
+        "cannot be listed. Shorten the linking length: the usual is 0.2."
+    ]
 
 
 def _exactly_summable(mass: Array, count: int) -> Array:

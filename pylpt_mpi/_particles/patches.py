@@ -1,7 +1,10 @@
 """A particle's stencil as patches: 4 × 4 points in y and z, which fill the single lanes.
 
-Spreading adds to the patches, and a gather reads them, with the same weights.
+A wide stencil's patches are 2 × 8. Spreading adds to the patches, and a gather reads them, with the
+same weights.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +15,8 @@ from pylpt_mpi._particles.sites import wrapped
 
 #: A patch's points a side.
 SIDE = 4
-#: The rows of a stencil's polynomials: x's taps in order, then y's and z's in each patch across.
-ALONG_X, ALONG_Y, ALONG_Z, ROWS = 0, 1, 3, 5
+#: The rows of a stencil's polynomials: x's taps in order, y's in each patch across, and z's.
+ALONG_X, ALONG_Y, ALONG_Z, ROWS = 0, 1, 5, 6
 #: So many particles are located at a time.
 BATCH = 128
 # About the cells in one of `migrate`'s layers.
@@ -27,11 +30,11 @@ Located = tuple[Array, Array, Frame]
 LOCATED = "Tuple((u2[:, ::1], f4[:, ::1], Tuple((i8, f8, i8, i8, i8, i8))))"
 
 
-def patch_polynomials(polynomials: Array) -> Array:
-    """A `Stencil`'s [power, tap], for up to 8 taps, as [power, row, lane]."""
+def patch_polynomials(polynomials: Array, width: int) -> Array:
+    """A `Stencil`'s [power, tap], for a `width` of 4 or 8 taps, as [power, row, lane]."""
     lanes = np.arange(SIDE**2)
-    across, along = np.divmod(lanes, SIDE)
-    taps = np.array([lanes, across, across + SIDE, along, along + SIDE])
+    across, along = np.divmod(lanes, width)
+    taps = np.array([lanes, *(across + 2 * n for n in range(ALONG_Z - ALONG_Y)), along])
     return np.ascontiguousarray(polynomials[:, taps], np.float32)
 
 
@@ -57,7 +60,7 @@ def locate(located: Located, start: int, count: int, grid: Array, firsts: Array,
 
 
 @inlined
-def fetch_ahead(grid: Array, first: int, n: int) -> None:
+def fetch_ahead(grid: Array, first: Any, n: Any) -> None:
     """Ask for two rows of a stencil one layer up in z, where the tile's later particles are.
 
     A tile's rows are too many short runs for the processor to foresee. Which two varies with `n`,

@@ -50,7 +50,7 @@ class Mesh:
         self._transform = box.finer(stencil.size, stencil.size)
         self._tiles = max(stencil.size // (2 * _TILE) * 2, 1)
         self._add, self.polynomials = (
-            (add_patches, patch_polynomials(stencil.polynomials))
+            (add_patches, patch_polynomials(stencil.polynomials, stencil.width))
             if real is np.float32
             else (add_rows, np.ascontiguousarray(stencil.polynomials[:, :WIDE]))
         )
@@ -94,7 +94,7 @@ class Mesh:
         planes = self._transform.to_planes(modes, None, modes.dtype)
         del modes  # their memory can go to the grid
         window = self._window(tiled.domains)
-        grid = self._new_grid(window)
+        grid = np.empty(self._shape(window), self._real)
         self._transform.to_points([Component(planes)], grid[None, *window.own, : self.stencil.size])
         window.fill(grid)
         return grid, self._located(tiled, window)
@@ -106,7 +106,7 @@ class Mesh:
 
     def _on_block(self, domains: Domains, pieces: Iterable[tuple[Tiled, Array]]) -> Array:
         world, window, width = self.box.world, self._window(domains), self.stencil.width
-        add, grid = self._add.compiled(world), self._new_grid(window)
+        add, grid = self._add.compiled(world), np.zeros(self._shape(window), self._real)
         for tiled, weights in pieces:
             if tiled.tiles > 1 and self.stencil.size <= tiled.tiles * width:
                 raise ValueError("These tiles are narrower than the stencil: threads would clash.")
@@ -134,8 +134,8 @@ class Mesh:
         needed = [(x[:-1] - half + 1, x[1:] + half + 1) for x in cells]
         return GhostWindow((self._transform.column, self._transform.row), size, 2 * half, needed)
 
-    def _new_grid(self, window: GhostWindow) -> Array:
-        return np.zeros((*window.shape, self.stencil.size + self.stencil.width - 1), self._real)
+    def _shape(self, window: GhostWindow) -> tuple[int, ...]:
+        return *window.shape, self.stencil.size + self.stencil.width - 1
 
     def _located(self, tiled: Tiled, window: GhostWindow) -> Located:
         size, period = self.stencil.size, tiled.domains.period

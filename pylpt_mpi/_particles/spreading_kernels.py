@@ -1,14 +1,24 @@
 """The inner loops of spreading: add some rows of particles, with their weights, to a window.
 
 There are two because the lanes hold 16 singles or 8 doubles. Singles fill them with a patch of
-4 × 4 points, and doubles with one row of a wide stencil.
+4 × 4 or 2 × 8 points, and doubles with one row of a wide stencil.
 """
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._compiled.kernel import inlined, kernel
-from pylpt_mpi._compiled.lanes import Lanes, fill, lane, load, load_patch, stack, store, store_patch
+from pylpt_mpi._compiled.kernel import kernel
+from pylpt_mpi._compiled.lanes import (
+    fill,
+    lane,
+    load,
+    load_halves,
+    load_patch,
+    stack,
+    store,
+    store_halves,
+    store_patch,
+)
 from pylpt_mpi._particles.patches import (
     ALONG_X,
     ALONG_Y,
@@ -37,7 +47,7 @@ def add_patches(
     rows: tuple[int, int],
 ) -> None:
     """In single precision, with a cubic stencil of 4 points or any stencil of 8."""
-    row = grid.shape[2]
+    row, plane = grid.shape[2], grid.shape[1] * grid.shape[2]
     firsts, offsets = stack(np.float64, (BATCH,)), stack(np.float32, (3, BATCH))
     for batch in range(rows[0], rows[1], BATCH):
         count = min(BATCH, rows[1] - batch)
@@ -51,24 +61,15 @@ def add_patches(
                 y = cubic_taps(polynomials, ALONG_Y, v)[0]
                 z = cubic_taps(polynomials, ALONG_Z, w)[0]
                 for i in range(SIDE):
-                    _add(grid, first + i * grid.shape[1] * row, lane(x, i) * (y * z))
+                    at = first + i * plane
+                    store_patch(grid, at, row, load_patch(grid, at, row) + lane(x, i) * (y * z))
             else:
-                x = weights[p] * taps(polynomials, ALONG_X, u)
-                y = taps(polynomials, ALONG_Y, v)
-                z = taps(polynomials, ALONG_Z, w)
-                far_y = taps(polynomials, ALONG_Y + 1, v)
-                far_z = taps(polynomials, ALONG_Z + 1, w)
-                for i in range(WIDE):
-                    corner = first + i * grid.shape[1] * row
-                    _add(grid, corner, lane(x, i) * (y * z))
-                    _add(grid, corner + SIDE, lane(x, i) * (y * far_z))
-                    _add(grid, corner + SIDE * row, lane(x, i) * (far_y * z))
-                    _add(grid, corner + SIDE * row + SIDE, lane(x, i) * (far_y * far_z))
-
-
-@inlined
-def _add(grid: Array, first: int, patch: Lanes) -> None:
-    store_patch(grid, first, grid.shape[2], load_patch(grid, first, grid.shape[2]) + patch)
+                x, z = weights[p] * taps(polynomials, ALONG_X, u), taps(polynomials, ALONG_Z, w)
+                for j in range(WIDE // 2):
+                    patch = taps(polynomials, ALONG_Y + j, v) * z
+                    for i in range(WIDE):
+                        at = first + i * plane + 2 * j * row
+                        store_halves(grid, at, row, load_halves(grid, at, row) + lane(x, i) * patch)
 
 
 @kernel(f"void({LOCATED}, f4[::1], f8[:, ::1], i8, f8[:, :, ::1], UniTuple(i8, 2))")

@@ -9,9 +9,7 @@ import numpy as np
 from pylpt_mpi._api.halo_statistics import mass_function
 from pylpt_mpi._api.haloes import Haloes
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.halo_abundance import WATSON_LINKING_LENGTH, watson_fit
-from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.native.haloes import FORMAT, read_haloes
 from pylpt_mpi._formats.native.statistics_table import Table
 from pylpt_mpi._formats.native.summary import LinearPower, OutputRecord
@@ -53,12 +51,9 @@ def halo_portrait(
 
 def _fit(haloes: Haloes, linear: LinearPower | None, mass: Array) -> Array | None:
     """For the start's own spectrum, if it has one and the fit is for this linking length."""
-    if not (linear and any(linear.power) and haloes.finder.linking_length == WATSON_LINKING_LENGTH):
-        return None
-    try:
-        then, now = (linear_growth(haloes.cosmology, a)[0] for a in (linear.a, haloes.a))
-    except InputError:  # this background has no growing mode
+    power = linear and linear.grown(haloes.cosmology, haloes.a)
+    if not (linear and power and haloes.finder.linking_length == WATSON_LINKING_LENGTH):
         return None
     k, fundamental = np.array(linear.k), 2 * math.pi / haloes.box.size
-    variance = (now / then) ** 2 * np.array(linear.power) * k**2 * fundamental / (2 * math.pi**2)
+    variance = np.array(power) * k**2 * fundamental / (2 * math.pi**2)
     return watson_fit(haloes.cosmology, k, variance, mass)

@@ -8,7 +8,6 @@ import numpy as np
 from markupsafe import Markup
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.native.summary import LinearPower, OutputRecord, Summary, in_both_spaces
 from pylpt_mpi._parallel.world import World
@@ -188,10 +187,5 @@ def _method(source: OutputFile, found: Scan) -> tuple[str, ...]:
 
 def _linear_power(start: LinearPower | None, source: OutputFile, k: Array) -> Array | None:
     """The start's spectrum, grown linearly to the output's time, at its k; None if unknown."""
-    if start is None or not any(start.power) or len(start.k) != len(start.power):
-        return None
-    try:
-        then, now = (linear_growth(source.cosmology, a)[0] for a in (start.a, source.a))
-    except InputError:  # this background has no growing mode
-        return None
-    return np.asarray((now / then) ** 2 * np.interp(k, start.k, start.power))
+    power = start and start.grown(source.cosmology, source.a)
+    return np.asarray(np.interp(k, start.k, power)) if start and power else None

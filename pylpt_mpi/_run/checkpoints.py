@@ -46,8 +46,7 @@ class Checkpoints(Observer):
 
     def poll(self, *, heed_deadline: bool = True) -> None:
         """Write a checkpoint if one is due. Raises `Stopped` if any rank has been asked to stop."""
-        is_late = self._deadline is not None and self._deadline.is_near() and heed_deadline
-        reason = self._request.stop or ("the time limit" if is_late else None)
+        reason = self._reason_to_stop(heed_deadline)
         is_due = time.monotonic() - self._saved_at >= self._interval
         must_stop, is_due = self._world.max([int(reason is not None), int(is_due)])
         if (must_stop or is_due) and not self._is_saved:
@@ -60,6 +59,19 @@ class Checkpoints(Observer):
             # The deadline waits for the regrid, or a short job might never get past it.
             self.poll(heed_deadline=False)
         self._latest = None  # a series is large
+
+    def pilot_goes_on(self, particles: int, step: int) -> bool:
+        """A pilot gives way to a signal or to the time limit, so that the run can be saved."""
+        note = self._journal.listener.note
+        if step == 0:
+            note(f"A pilot run of {particles}³ particles is measuring how many are needed.")
+        if must_stop := self._world.max(int(self._reason_to_stop(True) is not None)):
+            note("The pilot is cut short, so the run keeps the particles of its forecast.")
+        return not must_stop
+
+    def _reason_to_stop(self, heed_deadline: bool) -> str | None:
+        is_late = self._deadline is not None and self._deadline.is_near() and heed_deadline
+        return self._request.stop or ("the time limit" if is_late else None)
 
     def _save(self) -> None:
         if self._latest is not None:

@@ -13,7 +13,7 @@ from pylpt_mpi._formats.hdf5 import open_hdf5
 from pylpt_mpi._formats.initial_conditions.parameter_files import write_parameters
 from pylpt_mpi._formats.provenance import PROGRAM, accuracy_in, provenance
 from pylpt_mpi._formats.registry import formats_for
-from pylpt_mpi._haloes.catalogue import is_about_percolation
+from pylpt_mpi._haloes.catalogue import about_percolation
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.journal import Journal
 from pylpt_mpi._run.sizing import contents_of
@@ -31,7 +31,8 @@ class Outputs(Observer):
         for number, a in taken.outputs.items():
             state, files, is_new = _write_output(self._config, number, step, a)
             journal.add_output(number, state, files, last_valid=a not in taken.settings.outputs)
-            journal.warn([*taken.warnings(state), *filter(is_about_percolation, state.warnings)])
+            journal.warn(taken.warnings(state))
+            journal.warn(about_percolation(taken.settings.haloes, state.percolating))
             if is_new and a != step.a_end:
                 journal.publish()
                 self._pause()

@@ -9,6 +9,7 @@ from typing import Any
 
 from pylpt_mpi._api.evolution import drive, first_stepper, foresee, restored_stepper
 from pylpt_mpi._api.observers import Observer, restore_states, watch
+from pylpt_mpi._api.pilot import GoesOn
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._control.mesh.hand_over import in_words
@@ -131,7 +132,7 @@ class Job:
             stepper = (
                 self._resume(inputs, journal, box, observers)
                 if resumed
-                else self._begin(inputs, journal, box)
+                else self._begin(inputs, journal, box, checkpoints.pilot_goes_on)
             )
             # Those of earlier outputs are not about the outputs to come.
             warnings_so_far = inputs.warnings if resumed else (*journal.summary.warnings,)
@@ -177,11 +178,11 @@ class Job:
         )
         return stepper
 
-    def _begin(self, inputs: Inputs, journal: Journal, box: PeriodicBox) -> Stepper:
+    def _begin(self, inputs: Inputs, journal: Journal, box: PeriodicBox, pilot: GoesOn) -> Stepper:
         start = Start(build_start(self._config, inputs, box))
         journal.add_start(start._start)
         journal.warn(foresee(start, inputs.settings))
-        stepper = first_stepper(start, inputs.settings)
+        stepper = first_stepper(start, inputs.settings, pilot)
         if plan := stepper.hand_over:
             journal.summary.multistream = plan.choices
             journal.warn(require_room_for_mesh(self._config, plan, self._world))

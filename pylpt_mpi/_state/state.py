@@ -26,6 +26,7 @@ class State:
     those of the power, and `trusted_k` says how far that is within the tolerance.
     `spectrum_trusted_k` also counts the modes of a random start's spectrum that its grid lacks.
     `quadrupole_trusted_k` is for the quadrupole, and `trusted_mass` for the `haloes`.
+    `percolating` is the share of the particles that those leave out, if there is any.
     """
 
     box: PeriodicBox
@@ -47,6 +48,7 @@ class State:
     quadrupole_trusted_k: float | None = None
     haloes: HaloList | None = None
     trusted_mass: float | None = None
+    percolating: float | None = None
 
     @property
     def on_lattice(self) -> Particles | None:

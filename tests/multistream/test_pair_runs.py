@@ -188,6 +188,19 @@ def test_a_pilot_lowers_the_particles_and_the_promise_is_kept():
         np.testing.assert_allclose(power_of(snapshot, field)[:3], power_of(exact, field)[:3], 0.02)
 
 
+def test_a_pilot_gives_way_to_the_time_limit(folder):
+    keys = {"k_max": 0.08, "tolerance": 0.02, "particles": "auto", "steps": "auto"}
+    summary = run_in(
+        folder,
+        *("box.size=240", "box.grid=12", "checkpoint.time_limit=0", "output.a=1"),
+        *("output.write=grid", "haloes.min_members=20", "multistream.trust=redshift_space"),
+        *(f"multistream.{key}={value}" for key, value in keys.items()),
+    )
+    forecast = chosen(web_start(12, 240.0), trust=("redshift_space",), **keys)
+    assert summary["status"] == "interrupted" and (folder / "out/checkpoint.h5").exists()
+    assert summary["multistream"]["particles"] == forecast.particles > 20
+
+
 def test_redshift_space_that_falls_short_warns_of_the_pairs():
     snapshot = continued(
         web_start(), k_max=0.2, trust="redshift_space", short_range=False, particles=16

@@ -13,6 +13,7 @@ from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.distributed import Block, distributed
 from pylpt_mpi._formats.hdf5 import open_hdf5, write_hdf5
 from pylpt_mpi._formats.native.summary import Summary
+from pylpt_mpi._formats.provenance import require_known_version
 from pylpt_mpi._parallel.world import World
 
 CHECKPOINT = "checkpoint.h5"
@@ -49,11 +50,7 @@ def read_checkpoint_summary(path: Path) -> Summary:
         version = file.attrs.get("checkpoint_version")
         if not isinstance(version, np.integer):
             raise InputError(f"{path} is not a pylpt_mpi checkpoint.")
-        if version > CHECKPOINT_VERSION:
-            raise InputError(
-                f"{path} has checkpoint version {version}, newer than the {CHECKPOINT_VERSION} "
-                "that this program reads. Update pylpt_mpi."
-            )
+        require_known_version(path, int(version), CHECKPOINT_VERSION, "checkpoint")
         return Summary.from_json(file["summary"][()])
 
 

@@ -15,7 +15,12 @@ from pylpt_mpi._formats.distributed import Distributed, real_type
 from pylpt_mpi._formats.format import Contents, Format
 from pylpt_mpi._formats.hdf5 import HEADER_BYTES, open_hdf5, write_hdf5
 from pylpt_mpi._formats.native.snapshot import background_of, setting_in
-from pylpt_mpi._formats.provenance import accuracy_in, provenance
+from pylpt_mpi._formats.provenance import (
+    accuracy_in,
+    holds_haloes,
+    provenance,
+    require_known_version,
+)
 from pylpt_mpi._haloes.catalogue import COLUMNS, VECTORS, HaloList
 from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._parallel.layout import share
@@ -60,15 +65,11 @@ def read_haloes(path: Path, world: World) -> State:
     """An even share of the rows for each rank. Collective."""
     with world.together(), open_hdf5(path) as file:
         stated = dict(file.attrs)
-        if "linking_length" not in stated:
+        if not holds_haloes(stated):
             raise InputError(
                 f"{path} is not a file of haloes. find_haloes finds those of particles."
             )
-        if (version := stated["format_version"]) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
-                "program reads. Update pylpt_mpi."
-            )
+        require_known_version(path, stated["format_version"], FORMAT_VERSION)
         a, size, cosmology = setting_in(stated, path, grid := int(stated["grid"]))
         own = share(count := len(file["count"]), world.size, world.rank)
         columns = {name: _column(file[name], name in VECTORS, count, own) for name in COLUMNS}
@@ -81,7 +82,7 @@ def read_haloes(path: Path, world: World) -> State:
 def is_halo_file(path: Path) -> bool:
     """False also for a file that cannot be opened."""
     with suppress(InputError), open_hdf5(path) as file:
-        return "linking_length" in file.attrs
+        return holds_haloes(file.attrs)
     return False
 
 

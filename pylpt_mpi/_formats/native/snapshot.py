@@ -22,7 +22,12 @@ from pylpt_mpi._formats.native.snapshot_particles import (
     listed_species,
     open_species,
 )
-from pylpt_mpi._formats.provenance import accuracy_in, provenance
+from pylpt_mpi._formats.provenance import (
+    accuracy_in,
+    holds_haloes,
+    provenance,
+    require_known_version,
+)
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.layout import Decomposition, share
 from pylpt_mpi._parallel.world import World
@@ -245,7 +250,7 @@ def open_snapshot(path: Path, world: World) -> tuple[ParticleStream, int]:
 def is_snapshot(path: Path) -> bool:
     """False also for a file that cannot be opened."""
     with suppress(InputError), open_hdf5(path) as file:
-        return "format_version" in file.attrs and "linking_length" not in file.attrs
+        return "format_version" in file.attrs and not holds_haloes(file.attrs)
     return False
 
 
@@ -267,7 +272,7 @@ def _label(dataset: h5py.Dataset, field: _Field) -> None:
 
 
 def _check_format(file: h5py.File, path: Path) -> None:
-    if "linking_length" in file.attrs:
+    if holds_haloes(file.attrs):
         raise InputError(f"{path} holds haloes, and is not a snapshot. load_haloes reads it.")
     for name in ("format_version", "a", "box_size", "omega_m"):
         if name not in file.attrs:
@@ -275,11 +280,7 @@ def _check_format(file: h5py.File, path: Path) -> None:
     version = file.attrs["format_version"]
     if not isinstance(version, np.integer) or version < 1:
         raise InputError(f"{path} is not a pylpt_mpi snapshot: its format_version is {version}.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
-            "program reads. Update pylpt_mpi."
-        )
+    require_known_version(path, int(version), FORMAT_VERSION)
 
 
 def _common_grid(file: h5py.File, present: list[_Field], path: Path) -> int:

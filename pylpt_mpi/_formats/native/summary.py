@@ -8,6 +8,8 @@ from typing import Any, Self
 import msgspec
 
 from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.records import Caustic, StepRecord
 from pylpt_mpi._formats.text import read_text
@@ -56,6 +58,16 @@ class LinearPower:
     a: float
     k: list[float]
     power: list[float]
+
+    def grown(self, cosmology: Cosmology, a: float) -> list[float] | None:
+        """The power by linear growth at another time. None if there is none, or no such growth."""
+        if not any(self.power) or len(self.k) != len(self.power):
+            return None
+        try:
+            then, now = (linear_growth(cosmology, time)[0] for time in (self.a, a))
+        except InputError:  # this background has no growing mode
+            return None
+        return [(now / then) ** 2 * power for power in self.power]
 
 
 @dataclass
