@@ -19,7 +19,9 @@ from pylpt_mpi._version import __version__
 if _typing.TYPE_CHECKING:
     from pylpt_mpi import statistics
     from pylpt_mpi._api.box import Box
+    from pylpt_mpi._api.catalogue import Catalogue, load_catalogue
     from pylpt_mpi._api.evolution import evolve, steps
+    from pylpt_mpi._api.field import Field
     from pylpt_mpi._api.haloes import Haloes, load_haloes
     from pylpt_mpi._api.particles import find_haloes
     from pylpt_mpi._api.reconstruction import Reconstruction, reconstruct
@@ -39,12 +41,15 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi._run.runner import run
 
     Halos, find_halos, load_halos = Haloes, find_haloes, load_haloes
+    Catalog, load_catalog = Catalogue, load_catalogue
 
 __all__ = [
     "Box",
+    "Catalogue",
     "CausticError",
     "Cosmology",
     "Error",
+    "Field",
     "HaloFinder",
     "Haloes",
     "InputError",
@@ -62,6 +67,7 @@ __all__ = [
     "from_snapshot",
     "from_spectrum",
     "load",
+    "load_catalogue",
     "load_haloes",
     "reconstruct",
     "run",
@@ -72,6 +78,8 @@ __all__ = [
 # Imported on first use, so that the command line starts without a numerical library.
 _MODULES = {
     "_api.box": ("Box",),
+    "_api.catalogue": ("Catalogue", "load_catalogue"),
+    "_api.field": ("Field",),
     "_api.evolution": ("evolve", "steps"),
     "_api.haloes": ("Haloes", "load_haloes"),
     "_api.particles": ("find_haloes",),
@@ -99,7 +107,9 @@ if not _typing.TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name == "statistics":
             return _importlib.import_module(f"{__name__}.{name}")
+        # The American spellings: Halos, find_halos, load_halos, Catalog and load_catalog.
+        own = name.replace("alos", "aloes") + "ue" * name.endswith("atalog")
         for module, names in _MODULES.items():
-            if (own := name.replace("alos", "aloes")) in names:  # Halos, find_halos, load_halos
+            if own in names:
                 return getattr(_importlib.import_module(f"{__name__}.{module}"), own)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

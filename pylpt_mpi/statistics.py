@@ -1,4 +1,4 @@
-"""Statistics of snapshots, starts and particles, the same on any number of ranks.
+"""Statistics of snapshots, starts, particles and your own arrays, the same on any number of ranks.
 
     spectrum = pylpt_mpi.statistics.power_spectrum(snapshot)
     k, power = spectrum["k"], spectrum["P"]
@@ -8,10 +8,12 @@ Each function is collective, and gives a `Table` of named arrays. Its source may
 - A `Snapshot` or its path. That gives the fields on its grid, or its particles if it has no grid.
 - The path of a file of Gadget or SWIFT, or what `spread` makes of particles.
 - `Haloes` or their path. `haloes.cut` and `haloes.weighted_by` choose the sample.
+- A `Catalogue` of your own objects or the path of its table, or a `Field` of your own density.
 - A `Start`. The growing mode gives linear theory at a = 1.
 
 A field is f(x) = Σ f_k exp(ik·x), in a box of volume V. θ = ∇·v / aH and ω = ∇×v / aH have no
-units. Redshift space is seen along z, so μ = k_z / k. L_l is a Legendre polynomial.
+units. Redshift space is seen along z unless you name another `line_of_sight`, and μ = k_z / k. L_l
+is a Legendre polynomial.
 
 A bin includes its lower edge. The means of an empty bin are NaN.
 

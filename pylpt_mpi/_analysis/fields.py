@@ -12,12 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pylpt_mpi._analysis.line_of_sight import RedshiftSpace, checked_redshift_space
+from pylpt_mpi._analysis.line_of_sight import AXES, RedshiftSpace, at_rest, checked_redshift_space
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._analysis.redshift_space import redshift_space_density
 from pylpt_mpi._analysis.windows import Window, smoothed
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
+from pylpt_mpi._cosmology.epoch import known_epoch
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import curl_component, divergence
@@ -28,6 +29,7 @@ NO_REDSHIFT_SPACE = (
     "There are no multipoles: the mean velocity of several streams does not give redshift space. "
     'Run again with "redshift_space" in output.write.'
 )
+_SEEN_ALREADY = "The source is in redshift space already, so every statistic of it is."
 
 
 class Origin:
@@ -38,7 +40,7 @@ class Origin:
     warnings: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
 
-    def __init__(self, box: PeriodicBox, cosmology: Cosmology, a: float) -> None:
+    def __init__(self, box: PeriodicBox, cosmology: Cosmology | None, a: float | None) -> None:
         self.box, self.cosmology, self.a = box, cosmology, a
 
 
@@ -51,15 +53,18 @@ class Fields(Origin, ABC):
 
     quadrupole_trusted_k: float | None = None
     has_redshift_space: bool = True
-    has_unequal_masses: bool = False
+    has_velocity: bool = True
+    #: The line of sight; and whether the source has been moved along it already.
+    axis: int = 2
+    is_in_redshift_space: bool = False
     #: Whether the modes come from a flow's values at the grid points, and so may be aliased.
     is_sampled: bool = False
-    #: Whether they are a file's particles, which another program may have moved along z.
+    #: Whether they are particles that another program may have moved so, without saying it.
     may_be_in_redshift_space: bool = False
     #: For any statistic that rests on the velocity, if that is a formula.
     velocity_warnings: tuple[str, ...] = ()
 
-    def __init__(self, box: PeriodicBox, cosmology: Cosmology, a: float) -> None:
+    def __init__(self, box: PeriodicBox, cosmology: Cosmology | None, a: float | None) -> None:
         super().__init__(box, cosmology, a)
         self._omega: dict[int, Array] = {}
 
@@ -77,26 +82,42 @@ class Fields(Origin, ABC):
 
     @abstractmethod
     def redshift_space(self) -> Array:
-        """The density contrast of x + ẑ v_z / aH."""
+        """The density contrast of x + ẑ v_z / aH, where z is the line of sight."""
 
     @cached_property
     def in_redshift_space(self) -> RedshiftSpace:
         """`redshift_space`, with the warnings that any statistic of it must carry."""
+        if self.is_in_redshift_space:
+            return RedshiftSpace(self.delta, None, ())
+        if not self.has_velocity:
+            return at_rest(self.delta, self.axis)
         modes = self.redshift_space()
         if self.velocity_warnings:  # a formula, whose effect is known
             return RedshiftSpace(modes, self.delta, self.velocity_warnings)
         return checked_redshift_space(
-            self.box, self.delta, modes, may_be_moved=self.may_be_in_redshift_space
+            self.box, self.delta, modes, self.axis, may_be_moved=self.may_be_in_redshift_space
         )
+
+    @property
+    def seen_along(self) -> str:
+        return f"in redshift space, seen along {AXES[self.axis]}"
+
+    @property
+    def velocity_unit(self) -> float:
+        return velocity_unit(*known_epoch(self.cosmology, self.a, "A velocity in units of aH"))
+
+    def squared_masses(self) -> tuple[Array, float] | None:
+        """As `SpreadParticles` has them, if the masses are not all equal."""
+        return None
 
     @cached_property
     def theta(self) -> Array:
-        return divergence(self.box, self.velocity) / velocity_unit(self.cosmology, self.a)
+        return divergence(self.box, self.velocity) / self.velocity_unit
 
     def omega(self, axis: int) -> Array:
         if axis not in self._omega:
             modes = curl_component(self.box, self.velocity, axis)
-            modes /= velocity_unit(self.cosmology, self.a)
+            modes /= self.velocity_unit
             self._omega[axis] = modes
         return self._omega[axis]
 
@@ -114,8 +135,9 @@ class Fields(Origin, ABC):
 class GridFields(Fields):
     """The fields of a snapshot that has the density and the velocity at its grid points."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, axis: int = 2) -> None:
         super().__init__(state.box, state.cosmology, state.a)
+        self.axis = axis
         if state.delta is None or state.velocity is None:
             raise InputError(
                 "Statistics need the density and the velocity on the grid, which this output "
@@ -159,10 +181,7 @@ class GridFields(Fields):
     def redshift_space(self) -> Array:
         if not self.has_redshift_space:
             raise InputError(f"{NO_REDSHIFT_SPACE} In Python, that is redshift_space=True.")
-        if self._state.redshift_space is not None:
-            return self.box.forward(self._state.redshift_space)
-        shift = self.velocity[2] / velocity_unit(self.cosmology, self.a)
-        return redshift_space_density(self.box, self.delta, shift)
+        return seen_on_grid(self._state, self.axis)
 
     @cached_property
     def _unsmoothed(self) -> Array:
@@ -170,21 +189,61 @@ class GridFields(Fields):
         return np.asarray(self._delta, float)
 
 
+class DensityFields(Fields):
+    """A density alone: its `modes`, and if they are known its `samples` at the grid points."""
+
+    has_velocity, is_sampled = False, True
+
+    def __init__(
+        self,
+        box: PeriodicBox,
+        cosmology: Cosmology | None,
+        a: float | None,
+        modes: Array,
+        samples: Array | None,
+    ) -> None:
+        super().__init__(box, cosmology, a)
+        self._modes, self._samples = modes, samples
+        self.remarks = ("The density is a user's own. No window of a mass assignment is removed.",)
+
+    @cached_property
+    def delta(self) -> Array:
+        return self._modes
+
+    @cached_property
+    def velocity(self) -> Array:
+        raise InputError("A Field is a density alone. It has no velocities, and this needs them.")
+
+    def momentum(self) -> None:
+        return None
+
+    def redshift_space(self) -> Array:
+        return self.delta
+
+    @cached_property
+    def _unsmoothed(self) -> Array:
+        return self.box.inverse(self.delta) if self._samples is None else self._samples
+
+
 class ParticleFields(Fields):
-    """The fields of spread particles, from a snapshot or from another code's file."""
+    """The fields of spread particles, from a snapshot, a catalogue or another code's file."""
 
     def __init__(self, particles: SpreadParticles) -> None:
         super().__init__(particles.box, particles.cosmology, particles.a)
         self._particles, self.trusted_k = particles, particles.trusted_k
         self.shot_noise, self.warnings = particles.shot_noise, tuple(particles.warnings)
-        of_equal_masses = self.box.size**3 / particles.count
-        self.has_unequal_masses = not math.isclose(self.shot_noise, of_equal_masses, rel_tol=1e-3)
-        self.may_be_in_redshift_space = particles._is_from_file
-        self.remarks = (
-            f"The fields are the Fourier sums over {particles.count} particles.",
-            "Their positions are taken as they are given; redshift space adds v_z / (aH) to z.",
-            "v is their momentum over their density; in voids, the mean of the mass nearby.",
-        )
+        self.may_be_in_redshift_space, self.axis = particles._may_be_moved, particles._sight.axis
+        self.has_velocity = particles._particles.has_velocities
+        self.is_in_redshift_space, z = particles.in_redshift_space, particles.line_of_sight
+        self.remarks = (f"The fields are the Fourier sums over {particles.count} particles.",)
+        if self.is_in_redshift_space:
+            self.remarks += (_SEEN_ALREADY,)
+        elif self.has_velocity:
+            self.remarks += (
+                "Their positions are taken as they are given; redshift space adds "
+                f"v_{z} / (aH) to {z}.",
+                "v is their momentum over their density; in voids, the mean of the mass nearby.",
+            )
 
     @cached_property
     def delta(self) -> Array:
@@ -198,4 +257,23 @@ class ParticleFields(Fields):
         return self._particles.momentum
 
     def redshift_space(self) -> Array:
-        return self._particles.redshift_space if self._particles._has_velocities else self.delta
+        return self._particles.redshift_space
+
+    def squared_masses(self) -> tuple[Array, float] | None:
+        of_equal_masses = self.box.size**3 / self._particles.count
+        is_equal = math.isclose(self.shot_noise, of_equal_masses, rel_tol=1e-9)
+        return None if is_equal else self._particles._squared_masses()
+
+
+def seen_on_grid(state: State, axis: int) -> Array:
+    """The modes of a snapshot's density in redshift space, from its fields. Collective."""
+    box = state.box
+    if state.redshift_space is not None and axis == 2:
+        return box.forward(state.redshift_space)
+    if state.multistream or state.delta is None or state.velocity is None:
+        raise InputError(
+            f"This snapshot has redshift space only along z. For {AXES[axis]}, run again with "
+            '"particles" in output.write.'
+        )
+    shift = box.forward(state.velocity[axis]) / velocity_unit(state.cosmology, state.a)
+    return redshift_space_density(box, box.forward(state.delta), shift, axis)

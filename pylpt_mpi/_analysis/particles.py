@@ -6,12 +6,16 @@ are the Fourier sums themselves, by the non-uniform FFT of `_particles.spreading
 
 import math
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
+from pylpt_mpi._analysis.line_of_sight import LineOfSight, Sight
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
+from pylpt_mpi._cosmology.epoch import known_epoch
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
@@ -33,8 +37,10 @@ class SpreadParticles:
     Attributes:
         box: The box and grid of the modes.
         mesh: Another name for `box`.
-        cosmology: The particles' background.
+        cosmology: The particles' background. That of a `Catalogue` may be None, as may its `a`.
         a: Their scale factor.
+        line_of_sight: The axis along which they are seen in redshift space.
+        in_redshift_space: Whether their positions are in it already.
         count: The number of particles, on all ranks together.
         shot_noise: V Σm² / (Σm)² in (Mpc/h)³: the power of as many particles at random. No field
             has it taken out, since particles that began on a lattice or in a glass have far less.
@@ -44,9 +50,9 @@ class SpreadParticles:
     """
 
     def __init__(
-        self, mesh: PeriodicBox, _particles: ParticleStream, *, _is_from_file: bool = False
+        self, mesh: PeriodicBox, _particles: ParticleStream, *, _may_be_moved: bool = False
     ) -> None:
-        self._is_from_file, self._has_velocities = _is_from_file, _particles.has_velocities
+        self._may_be_moved, self._sight = _may_be_moved, Sight()
         self._particles, populations = _particles, _particles.populations.values()
         mass = sum(each.mass for each in populations)
         if not mass > 0:
@@ -57,8 +63,10 @@ class SpreadParticles:
                 "out of range. Check their units."
             )
         self.box = self.mesh = mesh  # its released name
-        self.cosmology: Cosmology = _particles.cosmology
-        self.a: float = _particles.a
+        self.cosmology: Cosmology | None = _particles.cosmology
+        self.a: float | None = _particles.a
+        self.line_of_sight: LineOfSight = self._sight.name
+        self.in_redshift_space: bool = _particles.in_redshift_space
         self.count: int = sum(each.count for each in populations)
         self.shot_noise: float = mesh.size**3 * (squared_mass / mass / mass)
         self.warnings: tuple[str, ...] = _particles.warnings
@@ -72,18 +80,14 @@ class SpreadParticles:
 
     @cached_property
     def redshift_space(self) -> Array:
-        """The density contrast of x + ẑ v_z / aH."""
-
-        def shifted(piece: Particles) -> Array:
-            positions = self._positions(piece)
-            positions[2] += self._velocities(piece)[2] / velocity_unit(self.cosmology, self.a)
-            return positions
-
-        return self._contrast(shifted)
+        """The density contrast once each has moved by v / aH along the line of sight."""
+        return self._contrast(self._seen) if self._is_moved_by_sight else self.delta
 
     @cached_property
     def momentum(self) -> Array:
         """(1 + δ) v in km/s, components first."""
+        if not self._particles.has_velocities:
+            raise InputError(f"{self._particles.origin} has no velocities, and this needs them.")
 
         def weighted(axis: int, piece: Particles) -> tuple[Array, Array]:
             return self._positions(piece), self._masses(piece) * self._velocities(piece)[axis]
@@ -105,7 +109,8 @@ class SpreadParticles:
         """This rank's share of the particles, which may lie anywhere in the box. Collective.
 
         Each piece has positions [3, n] in Mpc/h within the box, velocities [3, n] in km/s, and
-        masses [n] over the mean. All ranks get as many pieces, of which some may be empty.
+        masses [n] over the mean. All ranks get as many pieces, of which some may be empty. A
+        `Catalogue` without velocities has zeros for them.
         """
 
         def read(piece: Particles) -> tuple[Array, Array, Array]:
@@ -115,6 +120,37 @@ class SpreadParticles:
             return positions, self._velocities(piece), self._masses(piece)
 
         return self._particles.each_piece(self.box.world, read)
+
+    def _seen_along(self, line_of_sight: str | None) -> Self:
+        """The same particles, with such of their modes as still hold."""
+        if (sight := self._sight.along(line_of_sight)) == self._sight:
+            return self
+        other = copy(self)
+        other._sight, other.line_of_sight = sight, sight.name
+        if sight.axis != self._sight.axis:
+            vars(other).pop("redshift_space", None)
+        return other
+
+    def _points(self, *, redshift_space: bool) -> Iterator[tuple[Array, Array]]:
+        """The positions and the masses of each piece. Collective."""
+        place = self._seen if redshift_space and self._is_moved_by_sight else self._positions
+        return self._particles.each_piece(self.box.world, lambda x: (place(x), self._masses(x)))
+
+    def _squared_masses(self) -> tuple[Array, float]:
+        """Σ m² exp(-ik·x) / (Σ m)², and Σ m³ / (Σ m)³: a bispectrum's noise. Collective."""
+        modes = self._mean_of(lambda piece: (self._positions(piece), self._masses(piece) ** 2))
+        cubes = self._particles.each_piece(self.box.world, lambda x: np.sum(self._masses(x) ** 3))
+        return modes / self.count, float(self.box.world.sum(float(sum(cubes)))) / self.count**3
+
+    @property
+    def _is_moved_by_sight(self) -> bool:
+        return self._particles.has_velocities and not self.in_redshift_space
+
+    def _seen(self, piece: Particles) -> Array:
+        epoch = known_epoch(self.cosmology, self.a, "Redshift space, from velocities,")
+        positions, axis = self._positions(piece), self._sight.axis
+        positions[axis] += self._velocities(piece)[axis] / velocity_unit(*epoch)
+        return positions
 
     def _contrast(self, positions: Callable[[Particles], Array]) -> Array:
         modes = self._mean_of(lambda piece: (positions(piece), self._masses(piece)))
@@ -143,6 +179,8 @@ class SpreadParticles:
         return values
 
     def __repr__(self) -> str:
-        box = f"size={self.box.size:g}, grid={self.box.grid}"
-        numbers = f"a={self.a:g}, {box}, count={self.count}, shot_noise={self.shot_noise:.4g}"
+        box = (
+            f"a={self.a:g}, " if self.a else ""
+        ) + f"size={self.box.size:g}, grid={self.box.grid}"
+        numbers = f"{box}, count={self.count}, shot_noise={self.shot_noise:.4g}"
         return "\n".join([f"SpreadParticles({numbers})", *self.warnings])

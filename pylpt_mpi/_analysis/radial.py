@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.special import sici
 
-from pylpt_mpi._analysis.redshift_space import LEGENDRE
+from pylpt_mpi._analysis.redshift_space import LEGENDRE, mu_squared
 from pylpt_mpi._analysis.spectra import real_product
 from pylpt_mpi._analysis.windows import top_hat
 from pylpt_mpi._arrays import Array
@@ -36,19 +36,17 @@ def mean_radii(edges: Array) -> Array:
 
 
 def correlation(
-    box: PeriodicBox, modes: Array, edges: Array, orders: int = 1, noise: Array | None = None
+    box: PeriodicBox, modes: Array, edges: Array, orders: int, noise: Array | None, axis: int
 ) -> Array:
     """ξ_l [l / 2, shell] = (2l + 1) iˡ Σ |δ_k|² L_l(μ) ⟨j_l(kr)⟩, for the first even l. Collective.
 
-    Any `noise` is first taken from each |δ_k|².
+    Any `noise` is first taken from each |δ_k|². μ is about the `axis`.
     """
-    x, y, z = (waves**2 for waves in box.waves)
 
     def planes() -> Iterator[list[Array]]:
         for i, plane in enumerate(modes):
             power = real_product(plane, plane) - (0 if noise is None else noise[i])
-            mu_squared = z / np.maximum(x[i] + y[:, None] + z, 1)
-            yield [power * mu_squared**n for n in range(orders)]
+            yield [power * mu_squared(box.waves, i, axis) ** n for n in range(orders)]
 
     k, moments = _by_wavenumber(box, planes(), orders)
     weights = LEGENDRE.T[:orders, :orders] @ moments

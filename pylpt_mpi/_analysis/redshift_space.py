@@ -1,4 +1,4 @@
-"""The density in redshift space, from the flow itself, and its multipoles about the z axis.
+"""The density in redshift space, from the flow itself, and its multipoles about the line of sight.
 
 A distant observer takes the velocity along the line of sight for a distance, and sees the mass from
 x at x + ẑ v_z / aH. Mass is conserved, so the density that is seen has the modes
@@ -20,6 +20,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._fft.transform import Component
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
+from pylpt_mpi._fields.redistribute import swapped
 
 ORDERS = (0, 2, 4)
 
@@ -44,11 +45,18 @@ class Multipoles:
     unfitted: Array | None
 
 
-def redshift_space_density(box: PeriodicBox, delta: Array, shift: Array) -> Array:
+def redshift_space_density(box: PeriodicBox, delta: Array, shift: Array, axis: int = 2) -> Array:
     """The modes ⟨(1 + δ) exp(-ik·(x + ẑ shift))⟩, from those of δ and v_z / aH. Collective.
 
     The mean is taken on a grid 3/2 as fine, so terms of second order in the fields do not alias.
+    Only rows in z are whole on a rank, so another `axis` first changes places with z.
     """
+    if axis != 2:
+
+        def turned(modes: Array) -> Array:
+            return box.forward(swapped(box.world, box.inverse(modes), box.block, axis))
+
+        return turned(redshift_space_density(box, turned(delta), turned(shift)))
     width = 3 * box.grid // 2
     cell = box.size / width
     fine = box.finer(width, width)
@@ -64,21 +72,21 @@ def redshift_space_density(box: PeriodicBox, delta: Array, shift: Array) -> Arra
     return modes
 
 
-def kaiser_factor(box: PeriodicBox, rate: float, bias: float = 1.0) -> Array:
+def kaiser_factor(box: PeriodicBox, rate: float, axis: int, bias: float = 1.0) -> Array:
     """b + f μ² at each mode: linear tracers in redshift space, over the matter (Kaiser 1987)."""
-    return np.asarray(bias + rate * box.wavevectors()[2] ** 2 * box.isotropic(lambda k: k**-2))
+    return np.asarray(bias + rate * box.wavevectors()[axis] ** 2 * box.isotropic(lambda k: k**-2))
 
 
-def multipoles(shells: Shells, delta: Array | None, shifted: Array) -> Multipoles:
-    """The multipoles of the modes `shifted`, which are in redshift space. Collective.
+def multipoles(shells: Shells, delta: Array | None, shifted: Array, axis: int = 2) -> Multipoles:
+    """The multipoles of the modes `shifted`, which are seen along an `axis`. Collective.
 
     Without the modes `delta` of real space there is no fit.
     """
-    projections = _mu_moments(shells, shifted, 3) @ LEGENDRE
+    projections = _mu_moments(shells, shifted, 3, axis) @ LEGENDRE
     plain = projections * (2 * np.array(ORDERS) + 1)
     if delta is None:
         return Multipoles(plain.T.copy(), plain.T, None)
-    moments = _mu_moments(shells, delta, 5)
+    moments = _mu_moments(shells, delta, 5, axis)
     mixing = LEGENDRE.T @ moments[:, np.add.outer(range(3), range(3))] @ LEGENDRE
     # Power along too few directions, as in a plane wave, does not determine the fit.
     sizes = np.linalg.eigvalsh(np.nan_to_num(mixing))
@@ -89,14 +97,17 @@ def multipoles(shells: Shells, delta: Array | None, shifted: Array) -> Multipole
     return Multipoles(fitted.T, plain.T, ~sound & (moments[:, 0] > 0))
 
 
-def _mu_moments(shells: Shells, modes: Array, count: int) -> Array:
+def mu_squared(waves: tuple[Array, ...], plane: int, axis: int) -> Array:
+    """μ² about an axis, for the modes [ky, kz] at one kx."""
+    x, y, z = squares = waves[0][plane] ** 2, waves[1][:, None] ** 2, waves[2] ** 2
+    return np.asarray(squares[axis] / np.maximum(x + y + z, 1))
+
+
+def _mu_moments(shells: Shells, modes: Array, count: int, axis: int) -> Array:
     """⟨P μ²ⁿ⟩ [shell, n], for n below `count`."""
-    x, y, z = (waves**2 for waves in shells.waves)
-    across = y[:, None] + z
 
     def weighted(n: int, i: int) -> Array:
-        mu_squared = z / np.maximum(x[i] + across, 1)
-        return np.asarray(real_product(modes[i], modes[i]) * mu_squared**n)
+        return np.asarray(real_product(modes[i], modes[i]) * mu_squared(shells.waves, i, axis) ** n)
 
     moments = [shells.mean(partial(weighted, n)) for n in range(count)]
     return np.asarray(shells.volume * np.transpose(moments))

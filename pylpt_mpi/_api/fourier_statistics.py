@@ -10,6 +10,7 @@ from pylpt_mpi._analysis import redshift_space
 from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_numbers
 from pylpt_mpi._analysis.bispectrum import closing_triangles, default_edges, triangle_means
 from pylpt_mpi._analysis.fields import Fields
+from pylpt_mpi._analysis.line_of_sight import LineOfSight
 from pylpt_mpi._analysis.spectra import Shells, fundamental_edges
 from pylpt_mpi._api.statistics import Source, fields_of, noise_to_subtract
 from pylpt_mpi._arrays import Array
@@ -28,7 +29,7 @@ from pylpt_mpi._formats.native.statistics_table import (
     order_columns,
 )
 
-Field = Literal["delta", "redshift_space", "theta", "omega_x", "omega_y", "omega_z"]
+FieldName = Literal["delta", "redshift_space", "theta", "omega_x", "omega_y", "omega_z"]
 
 # Files keep a box's side in other units, and some in single precision.
 _SAME_SIZE = 1e-6
@@ -46,22 +47,25 @@ _LESS_SCATTER = (
 def power_spectrum(
     source: Source,
     *,
-    field: Field | Literal["omega"] = "delta",
+    field: FieldName | Literal["omega"] = "delta",
     bins: Bins = None,
     subtract_shot_noise: bool = False,
+    line_of_sight: LineOfSight | None = None,
 ) -> Table:
     """The power spectrum of a field, in shells of |k|. Collective.
 
         P(k) = V ⟨|f_k|²⟩
 
     Args:
-        source: A snapshot, a start, spread particles or a file.
+        source: A snapshot, a start, a catalogue or any other source.
         field: The density in real space ("delta") or in "redshift_space", "theta" for θ = ∇·v / aH,
             or a component of ω = ∇×v / aH. "omega" sums over the three components.
         bins: The shells' edges in h/Mpc, up to the Nyquist frequency, or their number. By default
             the shells are 2π / size wide, and centred on its multiples.
         subtract_shot_noise: Whether to subtract the particles' Poisson noise, V Σm² / (Σm)². Only a
             density has it.
+        line_of_sight: The axis of redshift space: "x", "y" or "z". By default it is z, or that
+            which was given to `spread`.
 
     Returns:
         A row for each shell: its mean `k` in h/Mpc, `P` in (Mpc/h)³, the number of `modes`, and the
@@ -69,7 +73,7 @@ def power_spectrum(
     """
     field = in_lower_case(field)
     _require_field(field, "omega")
-    fields = fields_of(source)
+    fields = fields_of(source, line_of_sight)
     shells = _shells(fields.box, bins)
     noise, said = _noise(fields, field, subtract_shot_noise)
     names = [f"omega_{axis}" for axis in "xyz"] if field == "omega" else [field]
@@ -85,9 +89,10 @@ def cross_spectrum(
     first: Source,
     second: Source | None = None,
     *,
-    fields: tuple[Field, Field] = ("delta", "delta"),
+    fields: tuple[FieldName, FieldName] = ("delta", "delta"),
     bins: Bins = None,
     subtract_shot_noise: bool = False,
+    line_of_sight: LineOfSight | None = None,
 ) -> Table:
     """The cross spectrum of two fields, and their correlation coefficient. Collective.
 
@@ -97,13 +102,15 @@ def cross_spectrum(
     linear field is left at each k.
 
     Args:
-        first: The source of f: a snapshot, a start, spread particles or a file.
+        first: The source of f: a snapshot, a start, a catalogue or any other source.
         second: The source of g, by default the first. The two must have one box size and one
             communicator. They are compared on the modes of the coarser grid.
         fields: The names of f and g, as for `power_spectrum`.
         bins: The shells, as for `power_spectrum`.
         subtract_shot_noise: Whether to subtract Poisson noise from the two auto spectra. None is
-            taken from the cross spectrum.
+            taken from the cross spectrum. If the sources share objects, it has the noise
+            V Σ w₁w₂ / (Σw₁ Σw₂), where the first sum is over those that they share.
+        line_of_sight: The axis of redshift space, as for `power_spectrum`.
 
     Returns:
         A row for each shell: `k`; `P_cross`, `P_first` and `P_second` in (Mpc/h)³; `r`, `modes`,
@@ -114,8 +121,10 @@ def cross_spectrum(
         raise InputError(f'fields must be a pair, such as ("delta", "theta"), not {fields!r}.')
     for field in fields:
         _require_field(field)
-    one = fields_of(first)
-    both = [one, one if second is None else fields_of(second, one.box.world.comm)]
+    one = fields_of(first, line_of_sight)
+    both = [one, one if second is None else fields_of(second, line_of_sight, one.box.world.comm)]
+    if fields == ("redshift_space",) * 2 and one.axis != both[1].axis:
+        raise InputError("The two sources have different lines of sight. Name one for both.")
     box = _coarser_box(*(each.box for each in both))
     shells = _shells(box, bins)
     noises = [_noise(*each, subtract_shot_noise) for each in zip(both, fields, strict=True)]
@@ -140,7 +149,13 @@ def cross_spectrum(
     )
 
 
-def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool = False) -> Table:
+def multipoles(
+    source: Source,
+    *,
+    bins: Bins = None,
+    subtract_shot_noise: bool = False,
+    line_of_sight: LineOfSight | None = None,
+) -> Table:
     """The monopole, quadrupole and hexadecapole of the power P_s in redshift space. Collective.
 
         plain_P_l = (2l + 1) ⟨P_s L_l(μ)⟩
@@ -152,25 +167,26 @@ def multipoles(source: Source, *, bins: Bins = None, subtract_shot_noise: bool =
     cancels. Use it to compare one box with a smooth theory, and never for a covariance.
 
     Args:
-        source: A snapshot, a start, spread particles or a file. A multi-stream grid must have been
-            made with `redshift_space=True`.
+        source: A snapshot, a start, a catalogue or any other source. A multi-stream grid must
+            have been made with `redshift_space=True`.
         bins: The shells, as for `power_spectrum`.
         subtract_shot_noise: Whether to subtract Poisson noise from the monopoles.
+        line_of_sight: The axis of redshift space, as for `power_spectrum`.
 
     Returns:
         A row for each shell: `k`; `P_0`, `P_2`, `P_4`, `plain_P_0`, `plain_P_2` and `plain_P_4` in
         (Mpc/h)³; `modes`, `k_from` and `k_to`.
     """
-    fields = fields_of(source)
+    fields = fields_of(source, line_of_sight)
     shells = _shells(fields.box, bins)
     noise, said = noise_to_subtract(fields, subtract_shot_noise)
     seen = fields.in_redshift_space
-    found = redshift_space.multipoles(shells, seen.real_space, seen.modes)
+    found = redshift_space.multipoles(shells, seen.real_space, seen.modes, fields.axis)
     found.fitted[0] -= noise
     found.plain[0] -= noise
     values = order_columns("P", found.fitted, POWER) | order_columns("plain_P", found.plain, POWER)
     about = [
-        "Multipoles of the density's spectrum in redshift space, seen along z.",
+        f"Multipoles of the density's spectrum {fields.seen_along}.",
         "plain_P_l = (2l + 1) <P_s L_l(mu)> is the usual estimator.",
         _NOT_FITTED if found.unfitted is None else _FITTED,
         SHELLS,
@@ -204,14 +220,15 @@ def bispectrum(
     compare with a theory that is averaged over the same triangles.
 
     Args:
-        source: A snapshot, a start, spread particles or a file.
+        source: A snapshot, a start, a catalogue or any other source.
         bins: The shells' edges in h/Mpc, or their number. By default there are up to eight, which
             end at about 2/3 of the Nyquist frequency at most.
         triangles: "all" gives a row for each k1 ≤ k2 ≤ k3 that can close, and "equilateral" one for
             each shell. Or name the rows by their shells, numbered from 0, as in `[[0, 5, 5], [0, 6,
             6]]`.
         subtract_shot_noise: Whether to subtract Poisson noise N from each P, and then N (P₁ + P₂ +
-            P₃) + N² from B (Peebles 1980).
+            P₃) + N² from B (Peebles 1980). With unequal weights, each N P is the cross spectrum
+            with the squared weights, and N² is V² Σw³ / (Σw)³.
 
     Returns:
         A row for each three shells: their mean `k1`, `k2` and `k3`; `B` in (Mpc/h)⁶; `Q`; their
@@ -226,6 +243,9 @@ def bispectrum(
     raw, count = triangle_means(fields.box, fields.delta, shells, rows)
     power = (shells.power(fields.delta, fields.delta) - noise)[rows.T]
     found = raw - noise * power.sum(axis=0) - noise**2
+    if noise and (unequal := fields.squared_masses()):
+        of_pairs = shells.volume * shells.power(unequal[0], fields.delta)[rows.T]
+        found = raw - of_pairs.sum(axis=0) + 2 * shells.volume**2 * unequal[1]
     pairs = (power * np.roll(power, 1, axis=0)).sum(axis=0)
 
     def sides(name: str, values: Array, units: str) -> Columns:
@@ -245,12 +265,7 @@ def bispectrum(
         "Each k and P is its shell's mean. `triangles` counts the ordered (k1, k2, k3).",
         said,
     )
-    unequal = (
-        "The particles' masses differ, so the N^2 that was subtracted from B is too little: the "
-        "Poisson term is V^2 sum(m^3) / sum(m)^3."
-    )
-    warnings = [unequal] * bool(noise and fields.has_unequal_masses)
-    return Table(about, columns, fields, _warnings=warnings, _ratios={"Q": "P1 P2 + P2 P3 + P3 P1"})
+    return Table(about, columns, fields, _ratios={"Q": "P1 P2 + P2 P3 + P3 P1"})
 
 
 def _shells(box: PeriodicBox, bins: Bins, default: Array | None = None) -> Shells:
@@ -282,7 +297,7 @@ def _about_unfitted(wavenumbers: Array) -> list[str]:
 
 
 def _require_field(field: str, *others: str) -> None:
-    if field not in (known := (*get_args(Field), *others)):
+    if field not in (known := (*get_args(FieldName), *others)):
         raise InputError(f"A field must be one of {known}, not {field!r}.")
 
 

@@ -1,25 +1,27 @@
 """From whatever a user gives `reconstruct`, to one density. All here is collective."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pylpt_mpi._analysis.fields import ParticleFields
+from pylpt_mpi._analysis.fields import ParticleFields, seen_on_grid
+from pylpt_mpi._analysis.line_of_sight import Sight
 from pylpt_mpi._analysis.particles import SpreadParticles
-from pylpt_mpi._analysis.redshift_space import redshift_space_density
-from pylpt_mpi._api.particles import is_particle_file, spread
+from pylpt_mpi._api.catalogue import Catalogue
+from pylpt_mpi._api.field import Field
+from pylpt_mpi._api.haloes import Haloes
+from pylpt_mpi._api.particles import Objects, is_particle_file, spread
 from pylpt_mpi._api.snapshot import Snapshot
-from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.background import velocity_unit
+from pylpt_mpi._cosmology.epoch import known_epoch
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._formats.density import is_own_snapshot, open_density
 from pylpt_mpi._formats.native.snapshot import read_header, read_snapshot
-from pylpt_mpi._formats.nbody.files import read_parts
+from pylpt_mpi._formats.nbody.files import is_nbody_file, read_parts
 from pylpt_mpi._formats.provenance import accuracy_in
 from pylpt_mpi._initial.samples import contrast_modes
 from pylpt_mpi._magnitudes import require_in_range
@@ -27,17 +29,24 @@ from pylpt_mpi._parallel.world import World
 from pylpt_mpi._reconstruction.observation import Observation
 from pylpt_mpi._state.state import State
 
+_RECONSTRUCTION = "A reconstruction"
+
 
 def observed_density(
-    source: object, grid: int | None, redshift_space: bool, comm: Any
+    source: object, grid: int | None, redshift_space: bool, line_of_sight: str | None, comm: Any
 ) -> Observation:
     """Of a snapshot, it is the field on its grid; or its particles, if a `grid` is named."""
+    axis = Sight().along(line_of_sight).axis
+
+    def of_particles(held: Objects | SpreadParticles) -> Observation:
+        particles = spread(held, grid, line_of_sight=line_of_sight, comm=comm)
+        return _of_particles(particles, redshift_space or particles.in_redshift_space)
 
     def of_snapshot(held: Snapshot | Path, state: State, has_particles: bool) -> Observation:
-        if has_particles and (grid is not None or not _has_density(state, redshift_space)):
-            seen = _of_particles(spread(held, grid, comm=comm), redshift_space)
+        if has_particles and (grid is not None or not _has_density(state, redshift_space, axis)):
+            seen = of_particles(held)
         else:
-            seen = _of_fields(state, grid, redshift_space)
+            seen = _of_fields(state, grid, redshift_space, axis)
         return replace(
             seen,
             multistream=state.multistream or bool(state.crossed_fraction),
@@ -46,17 +55,23 @@ def observed_density(
 
     if isinstance(source, Snapshot):
         return of_snapshot(source, source._state, bool(source.species))
+    if isinstance(source, Field):
+        _require_own_grid(grid, source.box.grid, "A Field has no particles")
+        return _of_field(source._spread(None, line_of_sight), redshift_space)
     if isinstance(source, SpreadParticles):
         _require_own_grid(grid, source.box.grid, "The particles are spread already")
-        return _of_particles(source, redshift_space)
+    if isinstance(source, SpreadParticles | Catalogue | Haloes):
+        return of_particles(source)
     if not isinstance(source, str | PathLike):
         raise InputError(
-            "source must be a Snapshot, spread particles or the name of a file, not a "
-            f"{type(source).__name__}."
+            "source must be a Snapshot, a Catalogue, a Field, Haloes, spread particles or the name "
+            f"of a file, not a {type(source).__name__}."
         )
     path, world = Path(source), World(comm)
     if world.on_root(lambda: is_particle_file(path)):
-        seen = _of_particles(spread(path, grid, comm=comm), redshift_space)
+        seen = of_particles(path)
+        if not world.on_root(lambda: is_nbody_file(path)):
+            return seen
         stated = accuracy_in(read_parts(path, world)[0].stated)
         has_crossed = stated["multistream"] or stated.get("crossed_fraction")
         return replace(seen, multistream=True) if has_crossed else seen
@@ -64,7 +79,15 @@ def observed_density(
         header = world.on_root(lambda: read_header(path))
         state = read_snapshot(path, world, particles=False)
         return of_snapshot(path, state, header.has_particles)
-    return _of_any_file(path, grid, redshift_space, world)
+    return replace(_of_any_file(path, grid, redshift_space, world), axis=axis)
+
+
+def _of_field(field: Field, redshift_space: bool) -> Observation:
+    """One that is said here to be in redshift space is taken to be so, as a file's density is."""
+    epoch = known_epoch(field.cosmology, field.a, _RECONSTRUCTION)
+    space = redshift_space or field.in_redshift_space, field._sight.axis
+    seen = Observation(field.box._box, *epoch, field._modes, *space)
+    return replace(seen, samples=field._samples, warnings=field.warnings)
 
 
 def _of_any_file(path: Path, grid: int | None, redshift_space: bool, world: World) -> Observation:
@@ -79,46 +102,37 @@ def _of_any_file(path: Path, grid: int | None, redshift_space: bool, world: Worl
     return replace(seen, samples=samples, multistream=stored.multistream, warnings=stored.warnings)
 
 
-def _has_density(state: State, redshift_space: bool) -> bool:
+def _has_density(state: State, redshift_space: bool, axis: int) -> bool:
     if not redshift_space:
         return state.delta is not None
     has_flow = not (state.multistream or state.delta is None or state.velocity is None)
-    return has_flow or state.redshift_space is not None
+    return has_flow or (state.redshift_space is not None and axis == 2)
 
 
-def _of_fields(state: State, grid: int | None, redshift_space: bool) -> Observation:
+def _of_fields(state: State, grid: int | None, redshift_space: bool, axis: int) -> Observation:
     box, held = state.box, state.redshift_space if redshift_space else state.delta
     _require_own_grid(grid, box.grid, "The snapshot has no particles")
     for name, field in ("density", held), ("density", state.delta), ("velocity", state.velocity):
         require_in_range(f"The snapshot's {name}", field, over_ranks=box.world.max)
-    if held is not None:
-        delta = box.forward(held)
-    elif _has_density(state, redshift_space):
-        assert state.delta is not None and state.velocity is not None
-        shift = state.velocity[2] / velocity_unit(state.cosmology, state.a)
-        delta = redshift_space_density(box, box.forward(state.delta), box.forward(shift))
-    else:
-        word = "redshift_space" if redshift_space else "grid"
+    if held is None and not _has_density(state, redshift_space, axis):
+        word = "redshift_space" if redshift_space and axis == 2 else "grid"
         raise InputError(
             f"The snapshot has neither that density nor particles. Run again with {word!r} or "
             "'particles' in output.write."
         )
+    delta = seen_on_grid(state, axis) if redshift_space or held is None else box.forward(held)
     remove_mean(box, delta)
-    seen = Observation(box, state.cosmology, state.a, delta, redshift_space)
-    return replace(seen, samples=held, warnings=state.warnings)
+    seen = Observation(box, state.cosmology, state.a, delta, redshift_space, axis)
+    return replace(seen, samples=None if redshift_space else held, warnings=state.warnings)
 
 
 def _of_particles(particles: SpreadParticles, redshift_space: bool) -> Observation:
-    def pieces() -> Iterator[tuple[Array, Array]]:
-        for positions, velocities, masses in particles.pieces():
-            if redshift_space:
-                positions[2] += velocities[2] / velocity_unit(particles.cosmology, particles.a)
-            yield positions, masses
-
+    epoch = known_epoch(particles.cosmology, particles.a, _RECONSTRUCTION)
     space = ParticleFields(particles).in_redshift_space if redshift_space else None
     delta = space.modes if space else particles.delta
     warnings = particles.warnings + (space.warnings if space else ())
-    seen = Observation(particles.box, particles.cosmology, particles.a, delta, redshift_space)
+    seen = Observation(particles.box, *epoch, delta, redshift_space, particles._sight.axis)
+    pieces = partial(particles._points, redshift_space=redshift_space)
     return replace(seen, particles=pieces, count=particles.count, warnings=warnings)
 
 

@@ -25,7 +25,7 @@ def pdf(
     whole box, even if the bins leave points out.
 
     Args:
-        source: A snapshot, a start, spread particles or a file.
+        source: A snapshot, a start, a catalogue or any other source.
         smoothing: The radius R in Mpc/h to smooth on first. Smooth particles and multi-stream
             fields by a cell or more, or their values depend on the grid.
         window: "gaussian" is exp(-k²R² / 2), and "top_hat" is the mean over a ball.
@@ -60,7 +60,7 @@ def moments(source: Source, *, smoothing: ArrayLike = 0.0, window: Window = "gau
     perturbation theory gives S3 = 34/7 (Peebles 1980).
 
     Args:
-        source: A snapshot, a start, spread particles or a file.
+        source: A snapshot, a start, a catalogue or any other source.
         smoothing: The radius R in Mpc/h to smooth on first, or a list of radii.
         window: "gaussian" is exp(-k²R² / 2), and "top_hat" is the mean over a ball.
 
@@ -103,7 +103,7 @@ def delta_theta(
     and gains a scatter.
 
     Args:
-        source: A snapshot, a start, spread particles or a file.
+        source: A snapshot, a start, a catalogue or any other source.
         smoothing: The radius R in Mpc/h to smooth both fields on first.
         window: "gaussian" is exp(-k²R² / 2), and "top_hat" is the mean over a ball.
         bins: The bins of δ, as for `pdf`.

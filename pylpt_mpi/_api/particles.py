@@ -1,19 +1,25 @@
-"""Particles to analyse: a snapshot's, or those of another code's run."""
+"""Particles to analyse: a snapshot's, a catalogue's, or those of another code's run."""
 
+import math
 from collections.abc import Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias, overload
 
+from pylpt_mpi._analysis.line_of_sight import LineOfSight, Sight
 from pylpt_mpi._analysis.particles import SpreadParticles
+from pylpt_mpi._api.catalogue import Catalogue, load_catalogue
+from pylpt_mpi._api.field import Field
 from pylpt_mpi._api.haloes import HALOES, Haloes, load_haloes
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._checks import as_path, in_lower_case, is_count, require_type
+from pylpt_mpi._cosmology.epoch import known_epoch
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.native.haloes import is_halo_file
 from pylpt_mpi._formats.native.snapshot import is_snapshot, open_snapshot
 from pylpt_mpi._formats.nbody.files import is_nbody_file
 from pylpt_mpi._formats.nbody.reader import open_nbody
+from pylpt_mpi._formats.objects.tables import is_object_table
 from pylpt_mpi._haloes.catalogue import about_percolation
 from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._haloes.sources import haloes_of_stream
@@ -24,15 +30,36 @@ from pylpt_mpi._state.state import State
 
 _TYPES = TYPE_OF | {"stars": 4, "black_holes": 5}
 _LEAST_GRID = 8
+# Galaxies are sparse, and are measured well beyond the Nyquist frequency of their spacing.
+_LEAST_CATALOGUE_GRID = 64
+_NO_VELOCITIES = "The source has no velocities, so those of its haloes are given as 0."
+_STRETCHED = "The source is in redshift space, which stretches haloes, so they link wrongly."
+
+Objects: TypeAlias = Snapshot | Haloes | Catalogue | str | PathLike[str]
+Species: TypeAlias = str | int | Sequence[str | int] | None
 
 
+@overload
 def spread(
-    source: Snapshot | Haloes | str | PathLike[str],
+    source: Field, grid: int | None = None, *, line_of_sight: LineOfSight | None = None
+) -> Field: ...
+@overload
+def spread(
+    source: Objects | SpreadParticles,
     grid: int | None = None,
     *,
-    species: str | int | Sequence[str | int] | None = None,
+    species: Species = None,
+    line_of_sight: LineOfSight | str | None = None,
     comm: Any = None,
-) -> SpreadParticles:
+) -> SpreadParticles: ...
+def spread(
+    source: Objects | SpreadParticles | Field,
+    grid: int | None = None,
+    *,
+    species: Species = None,
+    line_of_sight: LineOfSight | str | None = None,
+    comm: Any = None,
+) -> SpreadParticles | Field:
     """The Fourier modes of particles, as a source for the statistics. Collective.
 
         δ(k) = Σ m exp(-i k·x) / Σ m
@@ -42,12 +69,15 @@ def spread(
     to take several statistics of one file: the result keeps its modes.
 
     Args:
-        source: A `Snapshot` with particles, `Haloes`, the file of either, or a file of Gadget,
-            AREPO or SWIFT. If that is split, name any part, or leave out the part's number.
+        source: A `Snapshot` with particles, `Haloes`, a `Catalogue`, the file of any of those, or a
+            file of Gadget, AREPO or SWIFT. If that is split, name any part, or leave out the part's
+            number. A `Field` gives a `Field`, with only the modes of `grid`.
         grid: The points a side, an even number from 8. By default it is a snapshot's own, or gives
-            about one point to each particle of the most numerous type.
+            about one point to each particle of the most numerous type. A catalogue's is at least
+            64.
         species: One or several of "dark_matter", "gas", "stars", "black_holes" and the numbers of
             Gadget's types. By default it is all the matter, weighted by mass.
+        line_of_sight: The axis of redshift space: "x", "y", or by default "z". The result keeps it.
         comm: The mpi4py communicator whose ranks share a file. By default it has all ranks.
 
     Returns:
@@ -57,13 +87,20 @@ def spread(
     if grid is not None and (not is_count(grid, _LEAST_GRID) or grid % 2):
         raise InputError(f"grid must be an even whole number from {_LEAST_GRID}, not {grid!r}.")
     types = None if species is None else _types(species)
+    Sight().along(line_of_sight)
+    if isinstance(source, Field) and types is None:
+        return source._spread(grid, line_of_sight)
+    if isinstance(source, SpreadParticles):
+        if grid in (None, source.box.grid) and types is None:
+            return source._seen_along(line_of_sight)
+        line_of_sight = source._sight.along(line_of_sight).name
     box, particles = _opened(source, grid, comm, types)
-    is_from_file = isinstance(source, str | PathLike)
-    return SpreadParticles(box, particles, _is_from_file=is_from_file)
+    may_be_moved = not isinstance(source, Snapshot | Haloes)
+    return SpreadParticles(box, particles, _may_be_moved=may_be_moved)._seen_along(line_of_sight)
 
 
 def find_haloes(
-    source: Snapshot | SpreadParticles | str | PathLike[str],
+    source: Snapshot | Catalogue | SpreadParticles | str | PathLike[str],
     finder: HaloFinder | None = None,
     *,
     comm: Any = None,
@@ -76,7 +113,8 @@ def find_haloes(
 
     Args:
         source: A `Snapshot` with particles, its file, or a file of Gadget, AREPO or SWIFT. For
-            some of their species alone, pass what `spread` makes of those.
+            some of their species alone, pass what `spread` makes of those. A `Catalogue` or its
+            table is taken to hold all the matter, with masses in proportion to its weights.
         finder: The linking length and the fewest members. By default they are 0.2 and 20.
         comm: The mpi4py communicator whose ranks share a file. By default it has all ranks.
 
@@ -85,20 +123,20 @@ def find_haloes(
     """
     finder = HaloFinder() if finder is None else finder
     require_type("finder", finder, HaloFinder)
-    if isinstance(source, SpreadParticles):
-        box, stream = source.box, source._particles
-    else:
-        box, stream = _opened(source, None, comm)
+    box, stream = _opened(source, None, comm)
     if stream.origin == HALOES:
         raise InputError("These are haloes already. To read a file of them, use load_haloes.")
+    cosmology, a = known_epoch(stream.cosmology, stream.a, "A halo's mass")
     found = haloes_of_stream(box.world, stream, finder)
     if percolation := about_percolation(finder, found.percolating):
         raise InputError(*percolation)
-    return Haloes(State(box, stream.cosmology, stream.a, haloes=found, warnings=stream.warnings))
+    warnings = stream.warnings + (_NO_VELOCITIES,) * (not stream.has_velocities)
+    warnings += (_STRETCHED,) * stream.in_redshift_space
+    return Haloes(State(box, cosmology, a, haloes=found, warnings=warnings))
 
 
 def _opened(
-    source: Snapshot | Haloes | str | PathLike[str],
+    source: object,
     grid: int | None,
     comm: Any,
     types: list[int] | None = None,
@@ -107,7 +145,20 @@ def _opened(
     if isinstance(source, Snapshot | Haloes):
         particles = source._as_stream() if isinstance(source, Haloes) else source._state.stream()
         return _box_beside(source._state.box, grid, comm), _only(types, particles)
+    if isinstance(source, SpreadParticles):
+        return _box_beside(source.box, grid, comm), _only(types, source._particles)
+    if isinstance(source, Catalogue):
+        own_grid = grid or max(_grid_for(source.total), _LEAST_CATALOGUE_GRID)
+        box = PeriodicBox(source.box_size, own_grid, source._world)
+        return _box_beside(box, None, comm), _only(types, source._as_stream())
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            "This needs particles: a Snapshot, Haloes, a Catalogue or a file's path, not a "
+            f"{type(source).__name__}. Make a Catalogue of an array of positions."
+        )
     path, world = as_path(source), World(comm)
+    if world.on_root(lambda: is_object_table(path)):
+        return _opened(load_catalogue(path, comm=comm), grid, None, types)
     if world.on_root(lambda: is_halo_file(path)):
         return _opened(load_haloes(path, comm=comm), grid, None, types)
     if world.on_root(lambda: is_snapshot(path)):
@@ -115,22 +166,23 @@ def _opened(
         particles = _only(types, particles)
     else:
         particles = _only(types, open_nbody(path, world, with_neutrinos=types is not None))
-        most = max(each.count for each in particles.populations.values())
-        own_grid = max(2 * round(most ** (1 / 3) / 2), _LEAST_GRID)
+        own_grid = _grid_for(max(each.count for each in particles.populations.values()))
     return PeriodicBox(particles.size, grid or own_grid, world), particles
 
 
 def is_particle_file(path: str | PathLike[str]) -> bool:
-    """Whether this names a file of haloes, or of Gadget's or SWIFT's. It does not communicate."""
-    return is_nbody_file(as_path(path)) or is_halo_file(as_path(path))
+    """Whether this names haloes, a table, or a file of Gadget's or SWIFT's. For one rank."""
+    return any(test(as_path(path)) for test in (is_nbody_file, is_halo_file, is_object_table))
+
+
+def _grid_for(count: int) -> int:
+    return max(2 * round(math.cbrt(count) / 2), _LEAST_GRID)
 
 
 def _box_beside(own: PeriodicBox, grid: int | None, comm: Any) -> PeriodicBox:
     if comm is not None and World(comm).comm != own.world.comm:
-        raise InputError("A Snapshot is spread by the ranks that hold it. Leave comm out.")
-    if grid is None or grid == own.grid:
-        return own
-    return PeriodicBox(own.size, grid, own.world, "pencil" if own.ranks[1] > 1 else "auto")
+        raise InputError("A source is spread by the ranks that hold it. Leave comm out.")
+    return own.beside(grid or own.grid)
 
 
 def _types(species: object) -> list[int]:

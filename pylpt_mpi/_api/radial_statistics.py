@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from pylpt_mpi._analysis import radial
 from pylpt_mpi._analysis.bins import Bins, edges_up_to, per_count, shared_numbers
 from pylpt_mpi._analysis.fields import Fields
+from pylpt_mpi._analysis.line_of_sight import LineOfSight
 from pylpt_mpi._analysis.redshift_space import ORDERS
 from pylpt_mpi._analysis.spectra import unresolved_share
 from pylpt_mpi._analysis.windows import smoothed
@@ -44,7 +45,7 @@ def correlation_function(
     cells. A `smoothing` of one cell removes that.
 
     Args:
-        source: A snapshot, a start, spread particles or a file.
+        source: A snapshot, a start, a catalogue or any other source.
         bins: The shells' edges in Mpc/h, up to half the box, or their number. By default the shells
             are one cell wide, but there are at most 64.
         smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2) on δ. Smooth a theory alike.
@@ -57,7 +58,12 @@ def correlation_function(
 
 
 def correlation_multipoles(
-    source: Source, *, bins: Bins = None, smoothing: float = 0.0, subtract_shot_noise: bool = False
+    source: Source,
+    *,
+    bins: Bins = None,
+    smoothing: float = 0.0,
+    subtract_shot_noise: bool = False,
+    line_of_sight: LineOfSight | None = None,
 ) -> Table:
     """The multipoles of the correlation function ξ_s in redshift space. Collective.
 
@@ -66,16 +72,18 @@ def correlation_multipoles(
     They are sums over the modes, as `correlation_function` is, and ring as it does.
 
     Args:
-        source: A snapshot, a start, spread particles or a file. A multi-stream grid must have been
-            made with `redshift_space=True`.
+        source: A snapshot, a start, a catalogue or any other source. A multi-stream grid must
+            have been made with `redshift_space=True`.
         bins: The shells, as for `correlation_function`.
         smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2) on δ.
         subtract_shot_noise: Whether to subtract Poisson noise from the power of each mode.
+        line_of_sight: The axis of redshift space, as for `power_spectrum`.
 
     Returns:
         A row for each shell: `r`, `xi_0`, `xi_2`, `xi_4`, `r_from` and `r_to`.
     """
-    return _correlation(fields_of(source), bins, smoothing, subtract_shot_noise, seen=True)
+    fields = fields_of(source, line_of_sight)
+    return _correlation(fields, bins, smoothing, subtract_shot_noise, seen=True)
 
 
 def profiles(
@@ -95,7 +103,7 @@ def profiles(
     velocity in empty space.
 
     Args:
-        source: A snapshot, a start, spread particles or a file.
+        source: A snapshot, a start, a catalogue or any other source.
         centres: Their positions in Mpc/h, of shape (3,) or (3, n), and the same on every rank.
         bins: The shells, as for `correlation_function`.
         smoothing: The radius R in Mpc/h of a filter exp(-k²R² / 2) on the fields.
@@ -105,7 +113,7 @@ def profiles(
     Returns:
         A row for each shell: `r`; its mean `delta`; `enclosed_delta`, the mean within its outer
         edge; the mean `velocity` by volume and the `mass_weighted_velocity`, in km/s; `r_from` and
-        `r_to`.
+        `r_to`. A source without velocities has neither of those two.
     """
     require_switches(stack=stack)
     fields = fields_of(source)
@@ -118,24 +126,21 @@ def profiles(
         )
     require_in_range("centres", points)
     points = points.reshape(3, -1)
-    delta, spreading = (
-        smoothed(box, modes, smoothing)
-        for modes in (fields.delta, divergence(box, fields.velocity))
-    )
+    delta = smoothed(box, fields.delta, smoothing)
     warnings += _between_points(box, delta) if fields.is_sampled else []
-    flux = fields.momentum()
-    flux = None if flux is None else smoothed(box, divergence(box, flux), smoothing)
+    spreading, flux = (
+        None if modes is None else smoothed(box, divergence(box, modes), smoothing)
+        for modes in ((fields.velocity, fields.momentum()) if fields.has_velocity else (None, None))
+    )
 
     def about(some: Array) -> Columns:
         shells = radial.Profiles(box, some, edges)
-        (density, enclosed), outflow = shells.density(delta), shells.outflow(spreading)
-        by_mass = outflow if flux is None else per_count(shells.outflow(flux), 1 + density)
-        values: Columns = {
-            "delta": (density, NONE),
-            "enclosed_delta": (enclosed, NONE),
-            "velocity": (outflow, SPEED),
-            "mass_weighted_velocity": (by_mass, SPEED),
-        }
+        density, enclosed = shells.density(delta)
+        values: Columns = {"delta": (density, NONE), "enclosed_delta": (enclosed, NONE)}
+        if spreading is not None:
+            outflow = shells.outflow(spreading)
+            by_mass = outflow if flux is None else per_count(shells.outflow(flux), 1 + density)
+            values |= {"velocity": (outflow, SPEED), "mass_weighted_velocity": (by_mass, SPEED)}
         return _by_shell(edges, values)
 
     columns = about(points) if stack else _joined([about(x[:, None]) for x in points.T])
@@ -159,10 +164,10 @@ def _correlation(
     warnings += space.warnings if space else ()
     window = box.isotropic(lambda k: np.exp(-((k * smoothing) ** 2))) if noise else None
     per_mode = None if window is None else noise / box.size**3 * window
-    xi = radial.correlation(box, modes, edges, len(ORDERS) if seen else 1, per_mode)
+    xi = radial.correlation(box, modes, edges, len(ORDERS) if seen else 1, per_mode, fields.axis)
     values: Columns = order_columns("xi", xi, NONE) if seen else {"xi": (xi[0], NONE)}
     about = (
-        f"The density's correlation function{', in redshift space, seen along z' * seen}.",
+        f"The density's correlation function{f', {fields.seen_along}' * seen}.",
         RADII,
         f"The Gaussian smoothing is {smoothing:g} Mpc/h. {said}",
     )

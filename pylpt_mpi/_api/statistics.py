@@ -8,9 +8,12 @@ from typing import Any, TypeAlias, get_args
 import numpy as np
 
 from pylpt_mpi._analysis.fields import Fields, GridFields, ParticleFields
+from pylpt_mpi._analysis.line_of_sight import Sight
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._analysis.redshift_space import kaiser_factor
 from pylpt_mpi._analysis.windows import Window
+from pylpt_mpi._api.catalogue import Catalogue
+from pylpt_mpi._api.field import Field
 from pylpt_mpi._api.haloes import Haloes
 from pylpt_mpi._api.particles import is_particle_file, spread
 from pylpt_mpi._api.snapshot import Snapshot
@@ -25,7 +28,9 @@ from pylpt_mpi._parallel.world import World
 from pylpt_mpi._state.start import GrowingMode
 from pylpt_mpi._state.state import State
 
-Source: TypeAlias = Snapshot | Start | Haloes | SpreadParticles | Fields | str | PathLike[str]
+Source: TypeAlias = (
+    Snapshot | Start | Haloes | Catalogue | Field | SpreadParticles | Fields | str | PathLike[str]
+)
 
 THETA = "theta = div v / (aH) has no units, and is -f delta in linear theory."
 
@@ -43,28 +48,35 @@ _ZELDOVICH = (
 )
 
 
-def fields_of(source: Source, comm: Any = None) -> Fields:
+def fields_of(source: Source, line_of_sight: str | None = None, comm: Any = None) -> Fields:
     """A snapshot's grid if it has one, and otherwise its particles. `comm` reads a path."""
+    axis = Sight().along(line_of_sight).axis
     if isinstance(source, Fields):
         return source
-    if isinstance(source, SpreadParticles):
-        return ParticleFields(source)
-    if isinstance(source, Haloes):
-        return ParticleFields(spread(source))
+    if isinstance(source, Field):
+        return source._spread(None, line_of_sight)._fields()
     if isinstance(source, Snapshot):
         state = source._state
-        if state.delta is None and source.species:
-            return ParticleFields(spread(source))
-        return GridFields(state)
+        if not (
+            source.species and needs_particles(state.delta is not None, state.multistream, axis)
+        ):
+            return GridFields(state, axis)
+    if isinstance(source, Snapshot | Haloes | Catalogue | SpreadParticles):
+        return ParticleFields(spread(source, line_of_sight=line_of_sight))
     if isinstance(source, Start):
-        return _of_start(source)
+        return _of_start(source, axis)
     if isinstance(source, str | PathLike):
-        return fields_of_file(Path(source), None, comm)
+        return fields_of_file(Path(source), None, line_of_sight, comm)
     raise InputError(
-        "A statistic is taken of a Snapshot, a Start, Haloes, a file's path or the result of "
-        f"spread(), not of a {type(source).__name__}. from_linear_field makes a Start of an "
-        "array."
+        "A statistic is taken of a Snapshot, a Start, Haloes, a Catalogue, a Field, a file's path "
+        f"or the result of spread(), not of a {type(source).__name__}. Make a Catalogue of "
+        "positions, and a Field of a density."
     )
+
+
+def needs_particles(has_grid: bool, is_multistream: bool, axis: int) -> bool:
+    """A multi-stream snapshot's grid has redshift space only along z."""
+    return not has_grid or (is_multistream and axis != 2)
 
 
 def noise_to_subtract(fields: Fields, subtract_shot_noise: bool) -> tuple[float, str]:
@@ -88,20 +100,21 @@ def check_smoothing(fields: Fields, radius: float, window: Window) -> list[str]:
     return [warning] * bool(0 < radius < float(f"{least:.3g}"))
 
 
-def fields_of_file(path: Path, grid: int | None, comm: Any) -> Fields:
+def fields_of_file(path: Path, grid: int | None, line_of_sight: str | None, comm: Any) -> Fields:
     """Those on a file's grid if it has one. With a `grid`, those of its particles on that."""
-    world = World(comm)
+    world, axis = World(comm), Sight().along(line_of_sight).axis
     if not world.on_root(lambda: is_particle_file(path)):
         header = world.on_root(lambda: read_header(path))
         has_particles = header.has_particles
         if grid is not None and not has_particles:
             raise InputError(f"--grid is for particles, and {path} has none. Leave it out.")
-        if grid is None and ("delta" in header.fields or not has_particles):
-            return GridFields(read_snapshot(path, world, particles=False))
-    return ParticleFields(spread(path, grid, comm=comm))
+        is_needed = needs_particles("delta" in header.fields, header.accuracy["multistream"], axis)
+        if grid is None and not (is_needed and has_particles):
+            return GridFields(read_snapshot(path, world, particles=False), axis)
+    return ParticleFields(spread(path, grid, line_of_sight=line_of_sight, comm=comm))
 
 
-def _of_start(source: Start) -> Fields:
+def _of_start(source: Start, axis: int) -> Fields:
     start = source._start
     fields: Fields
     if isinstance(start, GrowingMode):
@@ -111,7 +124,7 @@ def _of_start(source: Start) -> Fields:
         fields = GridFields(State(start.box, start.cosmology, start.a, delta, velocity))
         fields.remarks, fields.is_sampled = ("The fields are those of a start.",), False
         fields.velocity_warnings = (_ZELDOVICH,) if source._is_linear else ()
-    fields.warnings = source.warnings
+    fields.warnings, fields.axis = source.warnings, axis
     return fields
 
 
@@ -131,11 +144,11 @@ class _LinearFields(Fields):
 
     @cached_property
     def velocity(self) -> Array:
-        return zeldovich_velocity(self.box, self.cosmology, self.a, self.delta)
+        return zeldovich_velocity(self.box, self._start.cosmology, 1.0, self.delta)
 
     def momentum(self) -> None:
         return None
 
     def redshift_space(self) -> Array:
-        rate = linear_growth(self.cosmology, self.a)[1]
-        return np.asarray(kaiser_factor(self.box, rate) * self.delta)
+        rate = linear_growth(self._start.cosmology, 1.0)[1]
+        return np.asarray(kaiser_factor(self.box, rate, self.axis) * self.delta)

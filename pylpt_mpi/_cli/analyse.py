@@ -4,6 +4,7 @@ Every function is given the same `Fields`, so no field is transformed or spread 
 keep the columns that they were released with, which are not always the functions' own.
 """
 
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from pylpt_mpi._api.fourier_statistics import SHELLS
 from pylpt_mpi._api.haloes import load_haloes
 from pylpt_mpi._api.one_point_statistics import SCATTER
 from pylpt_mpi._api.radial_statistics import RADII
-from pylpt_mpi._api.statistics import THETA, fields_of_file
+from pylpt_mpi._api.statistics import THETA, fields_of, fields_of_file
+from pylpt_mpi._cli.source import source_of
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.native.haloes import is_halo_file
 from pylpt_mpi._formats.native.statistics_table import POWER, Columns, Table
@@ -22,14 +24,17 @@ from pylpt_mpi._formats.native.statistics_table import POWER, Columns, Table
 _AS_THEY_ARE = "No shot noise is subtracted, and there is no window of mass assignment."
 
 
-def analyse(
-    path: Path, output: Path | None, grid: int | None, comm: Any
-) -> tuple[list[Path], list[str]]:
-    """Write a file's tables in `output` or beside it; return them, and remarks. Collective.
+def analyse(arguments: Namespace, comm: Any) -> tuple[list[Path], list[str]]:
+    """Write a file's tables in --output or beside it; return them, and remarks. Collective.
 
-    With a `grid` they are of its particles, even if it has fields too.
+    With --grid they are of its particles, even if it has fields too.
     """
-    fields = fields_of_file(path, grid, comm)
+    path, output, source = arguments.source, arguments.output, source_of(arguments, comm)
+    grid, line_of_sight = arguments.grid, arguments.line_of_sight
+    if isinstance(source, Path):
+        fields = fields_of_file(source, grid, line_of_sight, comm)
+    else:
+        fields = fields_of(statistics.spread(source, grid, line_of_sight=line_of_sight))
     more = {}
     if fields.box.world.on_root(lambda: is_halo_file(path)):
         more["mass_function"] = statistics.mass_function(load_haloes(path, comm=comm))
@@ -50,12 +55,12 @@ def write_tables(fields: Fields, folder: Path, stem: str, **more: Table) -> dict
     # Redshift space needs the most memory, so it is made while little else is held.
     poles = {"multipoles": _multipoles(fields)} if fields.has_redshift_space else {}
     named = {
-        "power": _power(fields),
+        "power": _power(fields) if fields.has_velocity else _density_power(fields),
         **poles,
         "correlation": _correlation(fields),
         "pdf": statistics.pdf(fields),
         "moments": _moments(fields),
-        "delta_theta": _delta_theta(fields),
+        **({"delta_theta": _delta_theta(fields)} if fields.has_velocity else {}),
         **more,
     }
     tables = {folder / f"{stem}_{name}.txt": table for name, table in named.items()}
@@ -91,6 +96,13 @@ def _power(fields: Fields) -> Table:
     return Table(about, _columns(scalars, ["k"]) | values | _columns(scalars, ["modes"]), fields)
 
 
+def _density_power(fields: Fields) -> Table:
+    table = statistics.power_spectrum(fields)
+    power: Columns = {"P_delta_delta": (table["P"], POWER)}
+    columns = _columns(table, ["k"]) | power | _columns(table, ["modes"])
+    return Table(("The density's power spectrum.", SHELLS, _AS_THEY_ARE), columns, fields)
+
+
 def _multipoles(fields: Fields) -> Table:
     table = statistics.multipoles(fields)
     columns = _columns(table, [name for name in table if name not in ("k_from", "k_to")])
@@ -105,7 +117,7 @@ def _correlation(fields: Fields) -> Table:
         columns |= _columns(poles, ["xi_0", "xi_2", "xi_4"])
         warnings += poles.warnings
     about = (
-        "The density's correlation function xi. Any xi_l are in redshift space, seen along z.",
+        f"The density's correlation function xi. Any xi_l are {fields.seen_along}.",
         RADII,
         _AS_THEY_ARE,
     )

@@ -123,7 +123,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="for the figures (default: %(default)s)",
     )
-    sources = "a snapshot, or particles in Gadget's or SWIFT's format"
+    sources = "a snapshot, particles in Gadget's or SWIFT's format, or a table of objects"
     add["analyse"]("source", type=Path, metavar="FILE", help=sources)
     add["analyse"]("--output", type=Path, metavar="DIR", help="default: beside the file")
     add["haloes"]("source", type=Path, metavar="FILE", help=sources)
@@ -137,6 +137,22 @@ def _parser() -> argparse.ArgumentParser:
     _reconstruction_options(add["reconstruct"])
     for name in ("analyse", "reconstruct"):
         add[name]("--grid", type=int, metavar="N", help="the points a side to spread particles on")
+        add[name](
+            "--line-of-sight",
+            type=str.lower,
+            choices=[*"xyz"],
+            help="of redshift space (default: z)",
+        )
+        add[name](
+            "--in-redshift-space",
+            action="store_const",
+            const=True,
+            help="a table's positions are in redshift space already",
+        )
+    for name in ("analyse", "haloes", "reconstruct"):
+        add[name]("--box-size", type=float, metavar="L", help="of a table's box, in Mpc/h")
+        add[name]("--a", type=float, metavar="A", help="a table's scale factor")
+        add[name]("--omega-m", type=float, metavar="OM", help="of a table's flat ΛCDM")
     add["report"]("directory", type=Path, help="a run's output.directory")
     _add_scaling(add["scaling"])
     return parser
@@ -164,7 +180,7 @@ def _reconstruction_options(add: Callable[..., object]) -> None:
         choices=("exact", "iterative", "standard"),
         help="default: exact for a single stream, and otherwise iterative",
     )
-    add("--redshift-space", action="store_true", help="from the density as it is seen along z")
+    add("--redshift-space", action="store_true", help="from the density as an observer sees it")
     add("--bias", type=float, default=1.0, metavar="B", help="the tracers' linear bias")
     add(
         "--smoothing",

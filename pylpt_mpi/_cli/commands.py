@@ -72,7 +72,7 @@ def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> 
         case "analyse":
             from pylpt_mpi._cli.analyse import analyse
 
-            paths, remarks = analyse(arguments.source, arguments.output, arguments.grid, comm)
+            paths, remarks = analyse(arguments, comm)
             for remark in remarks if is_root else ():
                 say(remark)
         case "haloes":

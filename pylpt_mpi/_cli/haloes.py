@@ -7,6 +7,7 @@ from typing import Any
 
 from pylpt_mpi._api.particles import find_haloes
 from pylpt_mpi._cli.output_file import require_writable
+from pylpt_mpi._cli.source import source_of
 from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._say import say
@@ -19,7 +20,7 @@ def write_haloes(arguments: Namespace, comm: Any) -> Path:
     given = {name: getattr(arguments, name) for name in ("linking_length", "min_members")}
     finder = HaloFinder(**{name: x for name, x in given.items() if x is not None})
     world.on_root(lambda: require_writable(output, source, arguments.overwrite))
-    haloes = find_haloes(source, finder, comm=comm)
+    haloes = find_haloes(source_of(arguments, comm), finder, comm=comm)
     if world.is_root:
         say(
             f"Haloes of {finder.min_members} particles or more: {haloes.total:,}. A particle has "

@@ -7,6 +7,7 @@ from typing import Any
 
 from pylpt_mpi._api.reconstruction import Reconstruction, reconstruct
 from pylpt_mpi._cli.output_file import require_writable
+from pylpt_mpi._cli.source import source_of
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._say import say
 
@@ -17,7 +18,8 @@ def write_reconstruction(arguments: Namespace, comm: Any) -> Path:
     """Write the linear density, and return its path. Collective."""
     world, source, output = World(comm), arguments.source, Path(arguments.output)
     world.on_root(lambda: require_writable(output, source, arguments.overwrite))
-    result = reconstruct(source, comm=comm, **{name: getattr(arguments, name) for name in _OPTIONS})
+    options = {name: getattr(arguments, name) for name in (*_OPTIONS, "line_of_sight")}
+    result = reconstruct(source_of(arguments, comm), comm=comm, **options)
     if world.is_root:
         say(_outcome(result))
         for warning in result.warnings:

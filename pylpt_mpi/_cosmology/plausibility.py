@@ -57,16 +57,20 @@ def about_setting(cosmology: Cosmology, box_size: float) -> Iterator[str]:
             f"cosmology.m_nu adds up to {sum(cosmology.m_nu):g} eV, outside the tested range of 0 "
             f"to {_SMOOTH_NEUTRINOS:g}. Such neutrinos cluster, but the run keeps them smooth."
         )
-    if box_size >= _LEAST_BOX_IN_KPC:
-        yield (
-            f"box.size is {box_size:g} Mpc/h, which is near the size of the horizon or beyond it. "
-            f"If that is in kpc/h, set box.size = {box_size / 1000:g}."
-        )
+    yield from about_box(box_size, "box.size")
     baryons, h = cosmology.omega_b or 0, cosmology.h or _USUAL_H
     if _PHYSICAL_BARYONS[0] < baryons < _PHYSICAL_BARYONS[1] < baryons / h**2:
         yield (
             f"cosmology.omega_b is {baryons:g}, which looks like Ωb h². It is Ωb itself: with "
             f"h = {h:g}, that would be cosmology.omega_b = {baryons / h**2:.4g}."
+        )
+
+
+def about_box(size: float, name: str) -> Iterator[str]:
+    if size >= _LEAST_BOX_IN_KPC:
+        yield (
+            f"{name} is {size:g} Mpc/h, which is near the size of the horizon or beyond it. "
+            f"If that is in kpc/h, set {name} = {size / 1000:g}."
         )
 
 

@@ -76,6 +76,12 @@ class PeriodicBox:
             return self
         return PeriodicBox(self.size, grid, self.world, ranks=self.ranks)
 
+    def beside(self, grid: int) -> "PeriodicBox":
+        """The same box with another grid, which the ranks share anew: no block is empty."""
+        if grid == self.grid:
+            return self
+        return PeriodicBox(self.size, grid, self.world, "pencil" if self.ranks[1] > 1 else "auto")
+
     def finer(self, depth: int, width: int) -> Transform:
         """The transform of these modes to `depth` points in x and `width` in y and z."""
         return Transform(self.world, self.ranks, self.grid, depth, width)

@@ -27,6 +27,14 @@ def redistributed(world: World, values: Array, held: Block, wanted: Block) -> Ar
     return field
 
 
+def swapped(world: World, values: Array, block: Block, axis: int) -> Array:
+    """This rank's `block` of a field in which an axis has changed places with z. Collective."""
+    cuts = [*block]
+    cuts[axis], cuts[2] = cuts[2], cuts[axis]
+    turned = redistributed(world, values.swapaxes(axis, 2), (cuts[0], cuts[1], cuts[2]), block)
+    return np.ascontiguousarray(turned)
+
+
 def _overlap(block: Block, other: Block) -> Block:
     """The part of a block that is also in another, in the block's own indices."""
     x, y, z = (

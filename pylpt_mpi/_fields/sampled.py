@@ -54,7 +54,7 @@ def array_field(
     """
     components = 3 if vector else 1
     with box.world.together():
-        array = _as_array(name, values)
+        array = as_array(name, values)
         require_real(name, array.dtype)
         blocks = _arrangements(box.shape, components)
         if array.shape in blocks:
@@ -125,9 +125,13 @@ def _arrangements(points: Shape, components: int) -> dict[Shape, int | None]:
     return {(components, *points): 0, (*points, components): -1}
 
 
-def _as_array(name: str, values: ArrayLike) -> Array:
-    if getattr(values, "mask", np.False_) is not np.False_ and np.ma.is_masked(values):
-        raise InputError(f"{name} has masked values: give a value at every grid point.")
+def as_array(name: str, values: Any) -> Any:
+    """An array; or a dataset in a file, which is left there until a part of it is wanted."""
+    mask = getattr(values, "mask", None)
+    if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.any():
+        raise InputError(f"{name} has masked values: give a value in every place.")
+    if hasattr(values, "read_direct"):
+        return values
     try:
         return np.asarray(values)
     except (TypeError, ValueError) as error:

@@ -64,7 +64,7 @@ def parse_table(text: str, name: str) -> TextTable:
     """The table in the text of the file `name`."""
     header, rows = _header_and_rows(text, name)
     if not rows:
-        raise InputError(f"{name} has no rows of numbers. Check initial.path.")
+        raise InputError(f"{name} has no rows of numbers. Check that it is the right file.")
     if rows[1:] and _is_count(rows[0], rows[1:]):
         rows = rows[1:]
     width = _common_width(rows)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
+from pylpt_mpi._cosmology.epoch import known_epoch
 from pylpt_mpi._cosmology.units import mean_matter
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
@@ -48,7 +49,7 @@ def haloes_of_stream(world: World, stream: ParticleStream, finder: HaloFinder) -
     Its mean spacing is the side of a cube that holds one particle's mass of dark matter. That is
     also right for a zoomed run.
     """
-    types = stream.populations
+    types, (cosmology, a) = stream.populations, known_epoch(stream.cosmology, stream.a, "A halo")
     linking = TYPE_OF["dark_matter"]
     linking = linking if linking in types else max(types, key=lambda n: types[n].count)
     mass, count = (sum(getattr(x, name) for x in types.values()) for name in ("mass", "count"))
@@ -60,11 +61,11 @@ def haloes_of_stream(world: World, stream: ParticleStream, finder: HaloFinder) -
         float(np.float32(x)) for x in (types[linking].mass / dark, stream.share_of_matter)
     )
     spacing = stream.size * (share / types[linking].count) ** (1 / 3)
-    matter = held * mean_matter(stream.cosmology, stream.size)
+    matter = held * mean_matter(cosmology, stream.size)
     return found_in(
         _loaded(world, stream, linking, 2.0 ** round(math.log2(mass / count))),
         even_domains(world, rank_grid(_SITES, world.size, "pencil"), _SITES),
-        Setting(stream.size, stream.cosmology, stream.a, matter, 1.0, spacing),
+        Setting(stream.size, cosmology, a, matter, 1.0, spacing),
         finder,
     )
 
@@ -75,6 +76,8 @@ def _loaded(world: World, stream: ParticleStream, linking: int, unit: float) -> 
         for name, values in found.items():
             if not np.isfinite(values).all():
                 raise InputError(f"In {stream.origin}, a particle's {name} is NaN or infinite.")
+        if found["mass"].min(initial=0) < 0:
+            raise InputError(f"{stream.origin} has negative weights, which a halo cannot have.")
         require_in_range(f"One of the velocities in {stream.origin}", found["velocity"])
         return Particles(found | {"id": piece.listed("id")}, (piece.held,))
 

@@ -53,7 +53,8 @@ _SPHERE_OVER_PLUMMER = 1.5
 # follows the density, and not the chance of one near neighbour.
 _TIDE_SMOOTHING = 3.0
 # No pair has more than so many times the tide that its step can follow: it is softened to that.
-# With less, the softening's changes drain 1% of the energy. With no limit, the power is 4% low.
+# With less, the softening's changes drain the energy. With more, chance meetings break up the
+# lightest haloes: 7% of them at 8. With no limit, the power is 4% low.
 _MOST_EXCESS = 6.0
 # A clump stands for its members if its diagonal is less than this much of the gap to it. The
 # force's rms error is then about 0.2%.

@@ -50,18 +50,20 @@ class ParticleStream:
     """The particles that `origin` holds at scale factor `a`, in a box of this `size` (Mpc/h).
 
     Its `populations` go by Gadget's numbers for the types of particle. Together they have this
-    `share_of_matter`, of the mass that the cosmology gives the box.
+    `share_of_matter`, of the mass that the cosmology gives the box. A user's own objects may have
+    no time or cosmology, and may be `in_redshift_space` already.
     """
 
     origin: str
     size: float
-    cosmology: Cosmology
-    a: float
+    cosmology: Cosmology | None
+    a: float | None
     populations: Mapping[int, Population]
     warnings: tuple[str, ...] = ()
     trusted_k: dict[str, float] | None = None
     has_velocities: bool = True
     share_of_matter: float = 1.0
+    in_redshift_space: bool = False
 
     def only(self, types: Iterable[int]) -> "ParticleStream":
         return replace(self, populations={n: self.populations[n] for n in types})

@@ -1,11 +1,21 @@
 """What a reconstruction starts from, and what it finds."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.calculus import gradient
+from pylpt_mpi._fields.resolution import vector_power
+from pylpt_mpi._interpolation.interpolant import Interpolant
+from pylpt_mpi._interpolation.stencil import choose_stencil
+
+# Of a move between the grid points, over its rms: far below what any tracer's noise leaves.
+_ACCURACY = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +25,8 @@ class Observation:
     Attributes:
         a: Its scale factor.
         delta: The modes of its contrast, with a mean of zero.
-        redshift_space: Whether it is in redshift space, seen along z.
+        redshift_space: Whether it is in redshift space.
+        axis: The line of sight.
         bias: The linear bias of its tracers.
         samples: Its values at the grid points, if it was given so. They have the Nyquist modes too,
             which `delta` lacks.
@@ -32,6 +43,7 @@ class Observation:
     a: float
     delta: Array
     redshift_space: bool = False
+    axis: int = 2
     bias: float = 1.0
     samples: Array | None = None
     particles: Callable[[], Iterable[tuple[Array, Array]]] | None = None
@@ -42,13 +54,38 @@ class Observation:
 
 
 @dataclass(frozen=True, eq=False)
+class Move:
+    """The gradient of a `potential`, which is stretched by 1 + `rate` along an `axis`."""
+
+    box: PeriodicBox
+    potential: Array
+    rate: float
+    axis: int
+
+    def modes(self, *, is_stretched: bool = True) -> Array:
+        """Those of its three components, in Mpc/h."""
+        way = gradient(self.box, self.potential)
+        way[self.axis] *= 1 + self.rate * is_stretched
+        return way
+
+    def at(self, points: Array, *, is_stretched: bool) -> Array:
+        """Its values at this rank's points [axis, point], which may be anywhere. Collective."""
+        way = self.modes(is_stretched=is_stretched)
+        power = vector_power(self.box, way)
+        stencil = choose_stencil(power, _ACCURACY * math.sqrt(power.sum()))
+        return np.asarray(Interpolant(self.box, way, stencil).at(points)[0])
+
+
+@dataclass(frozen=True, eq=False)
 class LinearField:
     """The modes `delta` of the linear density at a = 1, as `method` found them.
 
-    `figures` has the method's settings and errors, by their names in the file.
+    `figures` has the method's settings and errors, by their names in the file. A method that moves
+    the mass once has that `move`.
     """
 
     delta: Array
     method: str
     figures: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    move: Move | None = None

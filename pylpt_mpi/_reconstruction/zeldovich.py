@@ -6,7 +6,7 @@ and moving the mass by
     χ = (1 + f ẑẑ) ∇∇⁻² [exp(-k²R² / 2) δ / (1 + f μ²)]
 
 undoes the bulk flows. That needs no single stream, so these methods serve for today's matter, for
-galaxies and for redshift space. In real space f is 0.
+galaxies and for redshift space. z is the line of sight. In real space f is 0.
 
 Linear tracers in redshift space have δ_g = (b + f μ²) δ (Kaiser 1987). That is first filtered to
 the matter's (1 + f μ²) δ, so that every later formula is for matter.
@@ -21,8 +21,8 @@ from pylpt_mpi._analysis.windows import smooth, smoothed
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.calculus import divergence, gradient, inverse_laplacian, mean_product
-from pylpt_mpi._reconstruction.observation import LinearField, Observation
+from pylpt_mpi._fields.calculus import divergence, inverse_laplacian, mean_product
+from pylpt_mpi._reconstruction.observation import LinearField, Move, Observation
 from pylpt_mpi._reconstruction.parcels import Parcels
 
 ITERATIONS = 8
@@ -49,9 +49,10 @@ def standard(seen: Observation, smoothing: float | None) -> LinearField:
     smoothing = smoothing or max(_FIRST_SMOOTHING, _least_smoothing(seen))
     delta = _matter(seen, rate)
     parcels = Parcels(seen, delta, 0.0, _LEAST_REFINEMENT)
-    parcels.move(_way_back(box, delta, smoothing, rate))
-    linear = parcels.contrast() / (growth * kaiser_factor(box, rate))
-    return LinearField(linear, "standard", {"smoothing": smoothing})
+    move = _way_back(seen, delta, smoothing, rate)
+    parcels.move(move.modes())
+    linear = parcels.contrast() / (growth * kaiser_factor(box, rate, seen.axis))
+    return LinearField(linear, "standard", {"smoothing": smoothing}, move=move)
 
 
 def iterative(seen: Observation, smoothing: float | None, iterations: int) -> LinearField:
@@ -71,11 +72,12 @@ def iterative(seen: Observation, smoothing: float | None, iterations: int) -> Li
     left = _matter(seen, rate)
     parcels, at_first = Parcels(seen, left, 1.0, refinement), _rms(box, left, smoothing)
     for move in range(iterations):
-        parcels.move(_way_back(box, left, max(_FIRST_SMOOTHING * 0.5**move, smoothing), rate))
+        radius = max(_FIRST_SMOOTHING * 0.5**move, smoothing)
+        parcels.move(_way_back(seen, left, radius, rate).modes())
         left = parcels.contrast()
     way = _mean_way(box, parcels, left, _NEIGHBOURHOOD * smoothing)
-    way[2] /= 1 + rate
-    linear = (divergence(box, way) + left / kaiser_factor(box, rate)) / growth
+    way[seen.axis] /= 1 + rate
+    linear = (divergence(box, way) + left / kaiser_factor(box, rate, seen.axis)) / growth
 
     residual = _rms(box, left, smoothing) / at_first if at_first else 0.0
     warning = (
@@ -100,17 +102,15 @@ def _least_smoothing(seen: Observation) -> float:
 
 
 def _matter(seen: Observation, rate: float) -> Array:
-    matter, tracers = (kaiser_factor(seen.box, rate, bias) for bias in (1.0, seen.bias))
+    matter, tracers = (kaiser_factor(seen.box, rate, seen.axis, bias) for bias in (1.0, seen.bias))
     return np.asarray(seen.delta * (matter / tracers))
 
 
-def _way_back(box: PeriodicBox, delta: Array, smoothing: float, rate: float) -> Array:
+def _way_back(seen: Observation, delta: Array, smoothing: float, rate: float) -> Move:
     """-(Ψ + f Ψ_z ẑ), for the curl-free Ψ that would make this density, smoothed."""
-    potential = inverse_laplacian(box, delta) / kaiser_factor(box, rate)
-    smooth(box, potential, smoothing)
-    way = gradient(box, potential)
-    way[2] *= 1 + rate
-    return way
+    potential = inverse_laplacian(seen.box, delta) / kaiser_factor(seen.box, rate, seen.axis)
+    smooth(seen.box, potential, smoothing)
+    return Move(seen.box, potential, rate, seen.axis)
 
 
 def _mean_way(box: PeriodicBox, parcels: Parcels, left: Array, neighbourhood: float) -> Array:

@@ -13,7 +13,9 @@ from benchmarks.mesh_study import fit, masses, outcome, problems, report
 from pylpt_mpi import Box, HaloFinder, InputError, Multistream
 from pylpt_mpi._cli.plan import plan
 from pylpt_mpi._control.mesh.choices import MeshSizing
+from pylpt_mpi._control.mesh.hand_over import plan_hand_over
 from pylpt_mpi._control.settings import Settings
+from pylpt_mpi._control.step_start import first_step_start
 from pylpt_mpi._report.page import write_report
 from pylpt_mpi._run.config import load_config
 from support.runs import summary_in, write_config
@@ -196,7 +198,9 @@ def test_a_pilot_gives_way_to_the_time_limit(folder):
         *("output.write=grid", "haloes.min_members=20", "multistream.trust=redshift_space"),
         *(f"multistream.{key}={value}" for key, value in keys.items()),
     )
-    forecast = chosen(web_start(12, 240.0), trust=("redshift_space",), **keys)
+    start, trust = web_start(12, 240.0), Multistream(trust=("redshift_space",), **keys)
+    settings = Settings((1.0,), at_caustic="continue", multistream=trust)
+    forecast = plan_hand_over(first_step_start(start._start, particles=True), settings).choices
     assert summary["status"] == "interrupted" and (folder / "out/checkpoint.h5").exists()
     assert summary["multistream"]["particles"] == forecast.particles > 20
 

@@ -49,8 +49,9 @@ _USUAL_K_MAX, _USUAL_PARTICLES_A_SIDE = 0.3, 2
 _STEPS_TO_CROSS = 6.0
 # The fewest steps at the default tolerance: in all, or for each e-fold of a general flow.
 _LEAST_STEPS = 8
-# The same two with the force between pairs, whose haloes are smaller and faster.
-_TO_CROSS_WITH_PAIRS, _LEAST_WITH_PAIRS = 8.0, 16
+# The same two with the force between pairs, whose haloes are smaller and faster. The energy then
+# balances to 0.2%. With 8 steps to cross, it is off by 0.7% on average, and at times by over 1%.
+_TO_CROSS_WITH_PAIRS, _LEAST_WITH_PAIRS = 11.0, 16
 # In spacings. It is usual for N-body runs: less lets pairs scatter, and more widens small haloes.
 _SOFTENING = 1 / 30
 # A softening that a user names is within this range of spacings. Positions cannot resolve less.

@@ -159,11 +159,11 @@ def _about_nan(
 
 def _origin(fields: Origin) -> Iterator[str]:
     box, cosmology = fields.box, fields.cosmology
-    yield (
-        f"{PROGRAM} {__version__}: a = {fields.a:.9g}, box_size = {box.size:.9g} Mpc/h, "
-        f"grid = {box.grid}, omega_m = {cosmology.omega_m:g}, w0 = {cosmology.w0:g}, "
-        f"wa = {cosmology.wa:g}"
-    )
+    setting = [f"a = {fields.a:.9g}"] if fields.a else []
+    setting += f"box_size = {box.size:.9g} Mpc/h", f"grid = {box.grid}"
+    if cosmology:
+        setting += (f"{key} = {getattr(cosmology, key):g}" for key in ("omega_m", "w0", "wa"))
+    yield f"{PROGRAM} {__version__}: {', '.join(setting)}"
     yield from fields.remarks
     if fields.trusted_k:
         trusted = ", ".join(f"{name} {k:.3g}" for name, k in fields.trusted_k.items())

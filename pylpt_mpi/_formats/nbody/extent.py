@@ -43,7 +43,7 @@ def sample_positions(world: World, shares: dict[int, list[tuple[Subfile, slice]]
     firsts, found = counts[: world.rank].sum(0), [np.empty((0, 3))]
     with world.together():
         for (n, own), first, total in zip(shares.items(), firsts, counts.sum(0), strict=True):
-            wanted = _sampled_rows(total) - first
+            wanted = sampled_rows(total) - first
             for part, rows in own:
                 these = wanted[(wanted >= 0) & (wanted < length(rows))] + rows.start
                 wanted = wanted - length(rows)
@@ -85,7 +85,8 @@ def _is_side(sample: Array, side: float) -> bool:
     )
 
 
-def _sampled_rows(count: int) -> Array:
+def sampled_rows(count: int) -> Array:
+    """Those of so many that make the sample."""
     if count <= _SAMPLE:
         return np.arange(count)
     return np.unique((np.arange(_SAMPLE) * _GOLDEN_RATIO % 1 * count).astype(np.int64))

@@ -1,0 +1,86 @@
+"""What the columns and the attributes of a table of objects may be called."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.fields import numbers_in
+
+# In lower case, with no underscores. A vector is one column of three numbers, or three columns.
+_WHOLE = {
+    "positions": "pos|positions?|coordinates|coords|xyz",
+    "velocities": "vel|velocity|velocities",
+    "weights": "w|weights?",
+}
+_PARTS = {
+    "positions": "(halo|pos|position)?{0}|{0}pos",
+    "velocities": "(halo)?(v|vel|velocity){0}",
+}
+_ATTRIBUTES = {
+    "box_size": "boxsize|lbox",
+    "a": "a|scalefactor",
+    "redshift": "z|redshift",
+    "in_redshift_space": "inredshiftspace",
+    **{key.name: key.name.replace("_", "").lower() for key in fields(Cosmology)},
+    "omega_m": "omegam|omega0|om0?",
+}
+UNITS = {"positions": "Mpc/h", "velocities": "km/s", "weights": ""}
+
+
+@dataclass(frozen=True)
+class ObjectTable:
+    """This rank's rows of the `columns` that a `Catalogue` takes, and what is `stated` of them."""
+
+    columns: dict[str, Any]
+    stated: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def columns_among(names: Iterable[str], file: object) -> dict[str, list[str]]:
+    """The one name or the three of each quantity that is there. There may be no positions."""
+    names, found = [*names], {}
+
+    def called(pattern: str) -> list[str]:
+        if len(matches := [x for x in names if re.fullmatch(pattern, _bare(x))]) > 1:
+            raise InputError(f"{file} has both {matches[0]} and {matches[1]}: keep only one.")
+        return matches
+
+    for quantity, whole in _WHOLE.items():
+        pattern = _PARTS.get(quantity)
+        parts = [x for axis in "xyz" * bool(pattern) for x in called(str(pattern).format(axis))]
+        if chosen := parts if len(parts) == 3 else called(whole):
+            found[quantity] = chosen
+        elif parts and "positions" in found:
+            raise InputError(f"{file} has {' and '.join(parts)}, but not all of vx, vy and vz.")
+    return found
+
+
+def require_positions(found: Mapping[str, object], names: Iterable[str], file: object) -> None:
+    if "positions" not in found:
+        raise InputError(
+            f"{file} has no columns x, y and z, and none called position. It has "
+            f"{', '.join([*names][:12]) or 'no names'}."
+        )
+
+
+def stated_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The box, the time and the background that these give, as a `Catalogue`'s arguments."""
+    found: dict[str, Any] = {}
+    for name, value in attributes.items():
+        value = 1 if str(value).lower() == "true" else value
+        for key, pattern in _ATTRIBUTES.items():
+            if re.fullmatch(pattern, _bare(name)) and (numbers := numbers_in(value)):
+                found.setdefault(key, numbers[0] if len(numbers) == 1 else numbers)
+    stated: dict[str, Any] = {key: found[key] for key in ("box_size", "a") if key in found}
+    if isinstance(z := found.get("redshift"), float) and z > -1:
+        stated.setdefault("a", 1 / (1 + z))
+    if "omega_m" in found:
+        stated["cosmology"] = {x.name: found[x.name] for x in fields(Cosmology) if x.name in found}
+    return stated | {"in_redshift_space": bool(found.get("in_redshift_space"))}
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\s_.]", "", name.lower())
