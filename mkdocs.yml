@@ -16,7 +16,9 @@ nav:
       - tasks/other-codes.md
       - tasks/analysis.md
       - tasks/particles.md
+      - tasks/own-data.md
       - tasks/reconstruction.md
+      - tasks/ensembles.md
       - tasks/clusters.md
   - Reference:
       - reference/configuration.md

@@ -7,6 +7,8 @@ from pathlib import Path
 from benchmarks import (
     ROOT,
     against_euler,
+    ensemble,
+    galaxy_multipoles,
     generators,
     growth,
     haloes,
@@ -29,6 +31,8 @@ ROWS = (
     seventh_order.seventh_order,
     jobs.main,
     particle_spectrum.particle_spectrum,
+    galaxy_multipoles.galaxy_multipoles,
+    ensemble.ensemble,
     two_ranks.two_ranks,
     growth.growth,
     one_percent.one_percent,

@@ -30,12 +30,14 @@ if _typing.TYPE_CHECKING:
         Start,
         from_fields,
         from_linear_field,
+        from_setup,
         from_snapshot,
         from_spectrum,
     )
     from pylpt_mpi._api.step import Step
     from pylpt_mpi._control.multistream import Multistream
     from pylpt_mpi._cosmology.background import Cosmology
+    from pylpt_mpi._ensemble.runner import run_ensemble
     from pylpt_mpi._haloes.finder import HaloFinder
     from pylpt_mpi._particles.load import ParticleLoad
     from pylpt_mpi._run.runner import run
@@ -64,6 +66,7 @@ __all__ = [
     "find_haloes",
     "from_fields",
     "from_linear_field",
+    "from_setup",
     "from_snapshot",
     "from_spectrum",
     "load",
@@ -71,6 +74,7 @@ __all__ = [
     "load_haloes",
     "reconstruct",
     "run",
+    "run_ensemble",
     "statistics",
     "steps",
 ]
@@ -86,9 +90,17 @@ _MODULES = {
     "_api.reconstruction": ("Reconstruction", "reconstruct"),
     "_api.step": ("Step",),
     "_api.snapshot": ("Snapshot", "load"),
-    "_api.starts": ("Start", "from_fields", "from_linear_field", "from_snapshot", "from_spectrum"),
+    "_api.starts": (
+        "Start",
+        "from_fields",
+        "from_linear_field",
+        "from_setup",
+        "from_snapshot",
+        "from_spectrum",
+    ),
     "_control.multistream": ("Multistream",),
     "_cosmology.background": ("Cosmology",),
+    "_ensemble.runner": ("run_ensemble",),
     "_haloes.finder": ("HaloFinder",),
     "_particles.load": ("ParticleLoad",),
     "_run.runner": ("run",),

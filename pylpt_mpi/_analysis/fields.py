@@ -181,7 +181,15 @@ class GridFields(Fields):
     def redshift_space(self) -> Array:
         if not self.has_redshift_space:
             raise InputError(f"{NO_REDSHIFT_SPACE} In Python, that is redshift_space=True.")
-        return seen_on_grid(self._state, self.axis)
+        if self._state.redshift_space is not None and self.axis == 2:
+            return self.box.forward(self._state.redshift_space)
+        if self._state.multistream:
+            raise InputError(
+                f"This snapshot has redshift space only along z. For {AXES[self.axis]}, run again "
+                'with "particles" in output.write.'
+            )
+        shift = self.velocity[self.axis] / self.velocity_unit
+        return redshift_space_density(self.box, self.delta, shift, self.axis)
 
     @cached_property
     def _unsmoothed(self) -> Array:
@@ -263,17 +271,3 @@ class ParticleFields(Fields):
         of_equal_masses = self.box.size**3 / self._particles.count
         is_equal = math.isclose(self.shot_noise, of_equal_masses, rel_tol=1e-9)
         return None if is_equal else self._particles._squared_masses()
-
-
-def seen_on_grid(state: State, axis: int) -> Array:
-    """The modes of a snapshot's density in redshift space, from its fields. Collective."""
-    box = state.box
-    if state.redshift_space is not None and axis == 2:
-        return box.forward(state.redshift_space)
-    if state.multistream or state.delta is None or state.velocity is None:
-        raise InputError(
-            f"This snapshot has redshift space only along z. For {AXES[axis]}, run again with "
-            '"particles" in output.write.'
-        )
-    shift = box.forward(state.velocity[axis]) / velocity_unit(state.cosmology, state.a)
-    return redshift_space_density(box, box.forward(state.delta), shift, axis)

@@ -14,7 +14,7 @@ from pylpt_mpi._api.step import Step
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import require_switches, require_type
 from pylpt_mpi._control.caustic.foresight import about_coming_caustic
-from pylpt_mpi._control.multistream import Multistream
+from pylpt_mpi._control.multistream import MeshChoices, Multistream
 from pylpt_mpi._control.series.precision import in_working_precision
 from pylpt_mpi._control.series.schedule import Schedule
 from pylpt_mpi._control.settings import AtCaustic, Settings, in_order_reached
@@ -46,6 +46,7 @@ class EvolveOptions(TypedDict, total=False):
     grid: bool
     particles: bool
     redshift_space: bool
+    deformation: bool
     multistream: Multistream | None
     load: ParticleLoad | None
     haloes: HaloFinder | None
@@ -82,15 +83,18 @@ def steps(
     outputs = in_order_reached(np.array(a, object).ravel().tolist(), start.a)
     grid, particles = options.pop("grid", True), options.pop("particles", False)
     redshift_space = options.pop("redshift_space", False)
+    deformation = options.pop("deformation", False)
     multistream, load = options.pop("multistream", None), options.pop("load", None)
     if {"haloes", "halos"} <= options.keys():
         raise InputError("haloes and halos are one option: give it once.")
     haloes = options.pop("haloes", options.pop("halos", None))
     require_switches(grid=grid, particles=particles, redshift_space=redshift_space)
+    require_switches(deformation=deformation)
     settings = Settings(
         outputs,
         grid or redshift_space,
-        particles or load is not None,
+        particles or deformation or load is not None,
+        wants_deformation=deformation,
         wants_redshift_space=redshift_space,
         multistream=Multistream() if multistream is None else multistream,
         drawn_from=start._drawn_from,
@@ -134,6 +138,8 @@ def evolve(
         particles (bool): Whether to follow the particles. The default is False.
         redshift_space (bool): Whether to make the density in redshift space too. It brings `grid`
             with it. The default is False.
+        deformation (bool): Whether to make ∂x_i/∂q_j at the particles too. It brings `particles`
+            with it, and is for a single stream with no `load`. The default is False.
         load (ParticleLoad): Where the particles begin, if not at the grid points. It brings
             `particles` with it.
         at_caustic (str): What to do when trajectories cross. "stop", the default, raises an error.
@@ -178,8 +184,16 @@ class _Collector(Observer):
         self._snapshots += map(step.snapshot, step._step.outputs.values())
 
 
-def first_stepper(start: Start, settings: Settings, pilot: GoesOn = lambda *_: True) -> Stepper:
-    """The stepper that begins a run: the series, or one that leads on to a mesh. Collective."""
+def first_stepper(
+    start: Start,
+    settings: Settings,
+    pilot: GoesOn = lambda *_: True,
+    choices: MeshChoices | None = None,
+) -> Stepper:
+    """The stepper that begins a run: the series, or one that leads on to a mesh. Collective.
+
+    That mesh has these `choices`, or else makes its own.
+    """
     start._require_evolvable()
     at_first = first_step_start(
         in_working_precision(start._start, settings),
@@ -187,7 +201,8 @@ def first_stepper(start: Start, settings: Settings, pilot: GoesOn = lambda *_: T
         load=settings.load,
     )
     if settings.continues:
-        return piloted(SeriesPhase.begin(at_first, settings), at_first, drive, pilot)
+        phase = SeriesPhase.begin(at_first, settings, choices)
+        return phase if choices else piloted(phase, at_first, drive, pilot)
     return SeriesStepper(Schedule(at_first, settings))
 
 

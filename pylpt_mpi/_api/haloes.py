@@ -14,6 +14,7 @@ from pylpt_mpi._checks import as_path, in_lower_case, is_number
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.native.haloes import read_haloes, write_haloes
+from pylpt_mpi._formats.other_libraries import as_astropy, as_halotools
 from pylpt_mpi._haloes.catalogue import COLUMNS
 from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._parallel.world import World
@@ -75,6 +76,24 @@ class Haloes:
     def gather(self) -> dict[str, Array]:
         """Every row of every column, on every rank. Collective."""
         return _Columns({x: np.concatenate(self._world.allgather(self[x])) for x in self})
+
+    def to_astropy(self) -> Any:
+        """Every row, as an `astropy.table.Table` on every rank. Collective.
+
+        Its `meta` has `a`, `redshift`, `box_size`, `particle_mass` and `trusted_mass`. Each
+        column's description gives its unit, which as a rule has h in it.
+        """
+        return as_astropy(self._state, self.gather())
+
+    def to_halotools(self) -> Any:
+        """Every halo, as a catalogue that halotools's models populate, on every rank. Collective.
+
+        Each is a host, at its `centre`. `halo_m200m` and `halo_m200c` are as they were found.
+        `halo_mvir`, `halo_rvir` and `halo_nfw_conc` follow from the first by an NFW profile, with
+        the overdensity of Bryan & Norman (1998). Radii are comoving. A halo whose `m200m` is 0 is
+        left out. Give the model this catalogue's `redshift` and `cosmology`.
+        """
+        return as_halotools(self._state, self.gather())
 
     def cut(self, low: float, high: float = math.inf, *, by: Mass = "mass") -> "Haloes":
         """Those whose mass is from `low` to below `high`, in M☉/h. Collective.

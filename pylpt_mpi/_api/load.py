@@ -67,6 +67,13 @@ def with_load(
     path = asked.glass
     glass = world.on_root(lambda: _open_glass(path)) if path else None
     load = PreparedLoad(asked.grid or grid, asked.load, glass, contrast)
+    if history := spectrum.baryon_history if spectrum and contrast else None:
+        load = replace(load, baryon_history=history, has_drift=asked.relative_velocity)
+    elif asked.relative_velocity:
+        raise InputError(
+            "particles.relative_velocity needs the species at several times, which one table "
+            'does not have. Set initial.boltzmann = "camb".'
+        )
     if glass and (side := round(glass.count ** (1 / 3))) ** 3 == glass.count and load.grid % side:
         raise InputError(
             f"The glass {path} has {side}³ particles, so it cannot be tiled to {load.grid}³. Set "

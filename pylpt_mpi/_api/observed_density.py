@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pylpt_mpi._analysis.fields import ParticleFields, seen_on_grid
+from pylpt_mpi._analysis.fields import GridFields, ParticleFields
 from pylpt_mpi._analysis.line_of_sight import Sight
 from pylpt_mpi._analysis.particles import SpreadParticles
 from pylpt_mpi._api.catalogue import Catalogue
@@ -114,16 +114,18 @@ def _of_fields(state: State, grid: int | None, redshift_space: bool, axis: int) 
     _require_own_grid(grid, box.grid, "The snapshot has no particles")
     for name, field in ("density", held), ("density", state.delta), ("velocity", state.velocity):
         require_in_range(f"The snapshot's {name}", field, over_ranks=box.world.max)
-    if held is None and not _has_density(state, redshift_space, axis):
-        word = "redshift_space" if redshift_space and axis == 2 else "grid"
+    if not _has_density(state, redshift_space, axis):
+        word = "redshift_space" if redshift_space else "grid"
+        remedy = f"{word!r} or " * (axis == 2 or not redshift_space)
         raise InputError(
-            f"The snapshot has neither that density nor particles. Run again with {word!r} or "
+            f"The snapshot has neither that density nor particles. Run again with {remedy}"
             "'particles' in output.write."
         )
-    delta = seen_on_grid(state, axis) if redshift_space or held is None else box.forward(held)
+    held = None if redshift_space and axis != 2 else held
+    delta = GridFields(state, axis).redshift_space() if held is None else box.forward(held)
     remove_mean(box, delta)
     seen = Observation(box, state.cosmology, state.a, delta, redshift_space, axis)
-    return replace(seen, samples=None if redshift_space else held, warnings=state.warnings)
+    return replace(seen, samples=held, warnings=state.warnings)
 
 
 def _of_particles(particles: SpreadParticles, redshift_space: bool) -> Observation:

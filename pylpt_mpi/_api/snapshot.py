@@ -44,6 +44,7 @@ class Snapshot:
     - `redshift_space=True` gives `redshift_space_delta`.
     - `particles=True` gives `particle_list`. If the particles began on one simple lattice, as they
       do by default, it also gives `displacement`, `particle_velocity` and `particle_mass`.
+    - `deformation=True` gives `deformation`.
     - `haloes=HaloFinder()` gives `haloes`.
 
     Attributes:
@@ -132,6 +133,14 @@ class Snapshot:
     def particle_velocity(self) -> Array:
         """Each particle's peculiar velocity in km/s, laid out as `displacement` is."""
         return self._of_lattice("velocity")
+
+    @property
+    def deformation(self) -> Array:
+        """`deformation[i, j]` is ∂x_i/∂q_j for each particle, laid out as `displacement` is.
+
+        Its determinant is the element's volume over that at the start.
+        """
+        return _written(self._state.deformation, "deformation")
 
     @property
     def particle_mass(self) -> Array:

@@ -1,6 +1,7 @@
 """A linear spectrum, from any of the forms in which a user may have it."""
 
 from dataclasses import replace
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -72,6 +73,7 @@ def linear_spectrum(
     return spectrum.with_warnings(about_spectrum(spectrum, is_in_known_units=is_known))
 
 
+@lru_cache(16)
 def spectrum_of_table(text: str, cosmology: Cosmology) -> Spectrum:
     """The spectrum in what `camb_table` gave. This does not need CAMB."""
     spectrum = read_spectrum("camb_table.dat", cosmology, text=text)

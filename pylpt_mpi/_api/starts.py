@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from inspect import getfullargspec
 from os import PathLike
 from typing import Any, Literal
 
@@ -25,6 +26,7 @@ from pylpt_mpi._formats.fields import open_fields
 from pylpt_mpi._initial import starts
 from pylpt_mpi._initial.generators import Generator, check_random_field
 from pylpt_mpi._initial.input_errors import StatedErrors
+from pylpt_mpi._initial.setups import SETUPS, about_top_hat
 from pylpt_mpi._magnitudes import require_in_range
 from pylpt_mpi._state.start import GrowingMode, InitialFields
 
@@ -39,9 +41,10 @@ _TOO_STRONG = "Check the amplitude and the units of the input, and any sigma8, n
 class Start:
     """Initial conditions, which may be evolved any number of times.
 
-    Make one with `from_spectrum`, `from_linear_field`, `from_fields` or `from_snapshot`. It is one
-    of two things. The growing mode of a linear density begins at a = 0, and so has none of the
-    transients of a start at a finite time. A fluid is a density and a velocity at a given `a`.
+    Make one with `from_spectrum`, `from_linear_field`, `from_fields`, `from_snapshot` or
+    `from_setup`. It is one of two things. The growing mode of a linear density begins at a = 0, and
+    so has none of the transients of a start at a finite time. A fluid is a density and a velocity
+    at a given `a`.
 
     Attributes:
         warnings: What looks amiss in the input. Every snapshot of this start repeats them.
@@ -326,6 +329,28 @@ def from_snapshot(snapshot: Snapshot, box: Box | None = None) -> Start:
     )
     stated = StatedErrors(own.error_estimate, own.grid_error, own.field_errors)
     return Start(starts.from_fields(box._box, own.cosmology, own.a, density, flow, stated=stated))
+
+
+def from_setup(cosmology: Cosmology, box: Box, kind: str, **keys: Any) -> Start:
+    """One of the set-ups of Nadkarni-Ghosh & Chernoff (2013), as a fluid. Collective.
+
+    Args:
+        cosmology: The background.
+        box: The box and its grid.
+        kind: "plane_wave", "buchert_model_1", "top_hat", "zeldovich_field" or "generic_field".
+        **keys: Those that `[initial]` has for that kind. The scale factor `a` must be given, and
+            the others have the paper's values by default.
+    """
+    _require_setting(cosmology, box)
+    if not isinstance(name := in_lower_case(kind), str) or name not in SETUPS:
+        raise InputError(f"kind must be one of {tuple(SETUPS)}, not {kind!r}.")
+    known = getfullargspec(SETUPS[name]).kwonlyargs
+    if unknown := keys.keys() - {*known}:
+        raise InputError(f'"{name}" has no key {min(unknown)!r}. Its keys are {", ".join(known)}.')
+    if "a" not in keys:
+        raise InputError(f'"{name}" needs the scale factor that it starts at: give a.')
+    start = SETUPS[name](box._box, cosmology, **keys)
+    return Start(start, (*about_top_hat(keys, 1.0),) if name == "top_hat" else ())
 
 
 def highest_k(size: float, grid: int) -> float:

@@ -35,13 +35,16 @@ def analyse(arguments: Namespace, comm: Any) -> tuple[list[Path], list[str]]:
         fields = fields_of_file(source, grid, line_of_sight, comm)
     else:
         fields = fields_of(statistics.spread(source, grid, line_of_sight=line_of_sight))
+    left_out = [] if fields.has_redshift_space else [NO_REDSHIFT_SPACE]
+    if fields.has_velocity and not (fields.a and fields.cosmology):
+        fields.has_velocity, fields.has_redshift_space = False, fields.is_in_redshift_space
+        left_out = ["The velocities were not used. For what needs them, give --a and --omega-m."]
     more = {}
     if fields.box.world.on_root(lambda: is_halo_file(path)):
         more["mass_function"] = statistics.mass_function(load_haloes(path, comm=comm))
     tables = write_tables(fields, output or path.parent, path.stem, **more)
     remarks = [*dict.fromkeys(x for table in tables.values() for x in table.warnings)]
-    if not fields.has_redshift_space:
-        remarks.append(NO_REDSHIFT_SPACE)
+    remarks += left_out
     if fields.shot_noise:
         remarks.append(
             f"The particles were spread on a grid of {fields.box.grid}³; --grid sets another. "

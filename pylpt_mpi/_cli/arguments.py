@@ -16,6 +16,7 @@ BUILT_IN = _EXAMPLES / "example.toml"
 
 _COMMANDS = {
     "run": "evolve a configuration (the word `run` may be left out)",
+    "ensemble": "run a configuration with many seeds, for their mean and their covariance",
     "init": "print a configuration to start from, or convert another code's",
     "plan": "check a configuration, and predict its decomposition, memory and disk",
     "validate": "run the paper's tests, with a table and figures",
@@ -91,8 +92,10 @@ def _parser() -> argparse.ArgumentParser:
         for name, about in _COMMANDS.items()
     }
     add["run"]("config", nargs="?", type=Path, help="a TOML file; without it, the built-in example")
-    add["plan"]("config", type=Path, help="a TOML file")
-    for name in ("run", "plan"):
+    for name in ("plan", "ensemble"):
+        add[name]("config", type=Path, help="a TOML file")
+        _ensemble_options(add[name], is_required=name == "ensemble")
+    for name in ("run", "plan", "ensemble"):
         add[name](
             "--set",
             action="append",
@@ -103,8 +106,11 @@ def _parser() -> argparse.ArgumentParser:
         )
     add["run"]("--restart", action="store_true", help="go on from the checkpoint")
     add["run"]("--overwrite", action="store_true", help="replace the run in the output directory")
-    add["run"]("-q", "--quiet", action="store_true", help="print only warnings and errors")
-    add["run"]("-v", "--verbose", action="store_true", help="print details, and tracebacks")
+    add["ensemble"]("--restart", action="store_true", help="go on, with the seeds that are left")
+    add["ensemble"]("--overwrite", action="store_true", help="replace the directory's ensemble")
+    for name in ("run", "ensemble"):
+        add[name]("-q", "--quiet", action="store_true", help="print only warnings and errors")
+        add[name]("-v", "--verbose", action="store_true", help="print details, and tracebacks")
     add["init"](
         "name",
         nargs="?",
@@ -156,6 +162,14 @@ def _parser() -> argparse.ArgumentParser:
     add["report"]("directory", type=Path, help="a run's output.directory")
     _add_scaling(add["scaling"])
     return parser
+
+
+def _ensemble_options(add: Callable[..., object], *, is_required: bool) -> None:
+    about = "of an ensemble, as in 1-1000 or 1,2,10-20"
+    add("--seeds", action="append", required=is_required, metavar="LIST", help=about)
+    add("--ranks-per-run", type=int, default=1, metavar="N", help="for each seed (default: 1)")
+    add("--paired", action="store_true", help="run each seed with its phases inverted too")
+    add("--keep-files", action="store_true", help="write each seed's own outputs, in seed_N/")
 
 
 def _halo_options(add: Callable[..., object]) -> None:

@@ -51,13 +51,21 @@ def perform(arguments: Namespace, comm: Any, alarm: Alarm, request: Request) -> 
     match arguments.command:
         case "run":
             return _run(arguments, comm, alarm, request)
+        case "ensemble":
+            from pylpt_mpi._cli.ensemble import run_seeds
+
+            return _STATUSES[run_seeds(arguments, comm, request)]
         case "plan":
+            from pylpt_mpi._cli.ensemble import plan_seeds
             from pylpt_mpi._cli.plan import plan
             from pylpt_mpi._run.runner import shared_config
 
             if arguments.ranks < 1:
                 raise InputError(f"--ranks must be 1 or more, not {arguments.ranks}.")
-            return plan(shared_config(arguments.config, arguments.overrides, comm), arguments.ranks)
+            config = shared_config(arguments.config, arguments.overrides, comm)
+            return (
+                plan_seeds(config, arguments) if arguments.seeds else plan(config, arguments.ranks)
+            )
         case "scaling":
             from pylpt_mpi._scaling.command import measure_scaling
 

@@ -46,7 +46,7 @@ def main(words: Sequence[str] | None = None) -> int:
             from pylpt_mpi._cli.doctor import doctor
 
             return doctor()  # it starts MPI itself, to say what is wrong with it
-        if arguments.command == "run":
+        if arguments.command in ("run", "ensemble"):
             _stop_on_signals(request)
         comm = launcher.default_communicator()
     except InputError as error:

@@ -1,7 +1,7 @@
 """`pylpt plan`: check a configuration, and predict its decomposition, memory and disk."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from pylpt_mpi._api.pilot import is_piloted
@@ -59,12 +59,15 @@ class RunPlan:
         return footprint.memory * self.config.box.grid**3 + math.prod(self.ranks) * RANK_BYTES
 
 
-def plan(config: Config, ranks: int) -> int:
-    """Print the plan. The run may be meant for another machine, so its size is no error."""
+def plan(config: Config, ranks: int, closing: Callable[[RunPlan], Rows] | None = None) -> int:
+    """Print the plan. The run may be meant for another machine, so its size is no error.
+
+    Its `closing` lines are by default those on the disk.
+    """
     world = World()
     made = make_plan(config, ranks, world)
     if world.is_root:
-        rows = [*_choices(made), *_memory(made), *_disk(made)]
+        rows = [*_choices(made), *_memory(made), *(closing or _disk)(made)]
         rows += [("warning", warning) for warning in made.warnings]
         say("\n".join(f"{name:<15}{text}" for name, text in rows))
     return 0

@@ -6,12 +6,14 @@ of one. The cache is sought in NUMBA_CACHE_DIR, then in the user's cache, then i
 folder.
 """
 
+import fcntl
 import hashlib
 import os
 import re
 import tempfile
+import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -21,6 +23,8 @@ from pylpt_mpi._compiled import linker
 from pylpt_mpi._compiled.dependencies import dependencies
 
 _DIGEST_BYTES = 32
+# In seconds. No kernel takes this long, so the other process must have been stopped.
+_PATIENCE, _NAP = 30.0, 0.02
 # Any of Numba's settings may change the code, but for those that are known not to.
 _SETTING = re.compile("NUMBA_(?!CACHE_|CUDA_|DISABLE_JIT|NUM_THREADS|THREADING_LAYER)")
 
@@ -69,6 +73,28 @@ def write(name: Path, content: bytes) -> None:
                 partial.replace(path)
             finally:
                 partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def turn_to_compile() -> Iterator[None]:
+    """Wait while another process compiles for this cache, since it may be making the same kernel.
+
+    So the groups of an ensemble compile once between them. Without locks, each goes ahead.
+    """
+    with ExitStack() as held:
+        with suppress(OSError):
+            held.callback(os.close, folder := os.open(writable_place() or "", os.O_RDONLY))
+            deadline = time.monotonic() + _PATIENCE
+            while not _has_locked(folder) and time.monotonic() < deadline:
+                time.sleep(_NAP)
+        yield
+
+
+def _has_locked(descriptor: int) -> bool:
+    with suppress(BlockingIOError):
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return True
+    return False
 
 
 def writable_place() -> Path | None:

@@ -16,6 +16,7 @@ Where such code cannot be made or loaded, plain Numba runs the kernel, the same 
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
@@ -63,7 +64,9 @@ class Kernel:
             with world.together():
                 self._find()
                 if my_turn and self._loaded is None:
-                    self._loaded = self._compile()
+                    with nullcontext() if fallback.foregone_reason() else cache.turn_to_compile():
+                        self._find()
+                        self._loaded = self._loaded or self._compile()
         reason = next(filter(None, world.allgather(self.fallback_reason)), None)
         if reason and world.is_root:
             notices.falling_back(reason)

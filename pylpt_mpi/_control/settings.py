@@ -80,7 +80,8 @@ class Settings(Options):
 
     - `outputs`: the scale factors, in the order that they are reached.
     - `wants_grid`, `wants_particles`: whether an output has the Eulerian fields, and the Lagrangian
-      ones. `wants_redshift_space` adds a field that is made from the former.
+      ones. `wants_redshift_space` adds a field that is made from the former, and
+      `wants_deformation` one from the latter.
     - `single_outputs`: all outputs will be rounded to single precision.
     - `memory`: the bytes that each rank may use, or None for its share of the node.
     - `mixed_precision`: a small grid may hold small terms in single precision, as a large one does.
@@ -104,6 +105,7 @@ class Settings(Options):
     feeds_mesh: bool = False
     load: PreparedLoad | None = None
     haloes: HaloFinder | None = None
+    wants_deformation: bool = False
 
     @property
     def has_pairs(self) -> bool:
@@ -142,6 +144,11 @@ class Settings(Options):
                 raise InputError(
                     'Haloes form after the first caustic: set evolution.at_caustic = "continue".'
                 )
+        if self.wants_deformation and (self.continues or self.load):
+            raise InputError(
+                "The deformation is that of a single stream, at the grid's own particles. Leave "
+                'out the load and at_caustic = "continue".'
+            )
         if not (self.wants_grid or self.wants_particles or self.haloes):
             raise InputError("There is nothing to make: ask for the grid, the particles or haloes.")
         is_one_step = self.fixed_order and self.fixed_steps in (None, 1)

@@ -46,7 +46,8 @@ class StepStart:
         """The elements that began the run at the grid points.
 
         They have a `displacement` once they have moved, a `mass` if those are unequal, and
-        `baryons`, which is δ_b - δ_c, if gas is to be made of them.
+        `baryons`, which is δ_b - δ_c, if gas is to be made of them. If that difference is known
+        at every time, they have the `linear` δ in its place.
         """
         return self.particles or on_lattice(self.fields.box)
 
@@ -71,8 +72,12 @@ def first_step_start(
     shares = [aliasing_share(power) for power in powers]
     mass = 1 + start.box.inverse(start.delta) if particles and isinstance(start, Fluid) else None
     contrast, box = load and load.baryon_contrast, start.box
-    baryons = box.inverse(start.delta * box.isotropic(contrast)) if contrast else None
-    at_rest = on_lattice(box, mass=mass, baryons=baryons) if particles else None
+    linear = box.inverse(start.delta) if load and load.baryon_history else None
+    is_constant = contrast and linear is None
+    baryons = (
+        box.inverse(start.delta * box.isotropic(contrast)) if contrast and is_constant else None
+    )
+    at_rest = on_lattice(box, mass=mass, baryons=baryons, linear=linear) if particles else None
     first = StepStart(start, start_time(start), max(shares) > _MOST_ALIASING_SHARE, 0, at_rest)
     if not isinstance(start, Fluid):
         return first

@@ -2,7 +2,9 @@
 
 import io
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -15,6 +17,7 @@ from pylpt_mpi._cosmology.background import (
     require_expansion,
     require_matter_era,
 )
+from pylpt_mpi._cosmology.baryon_history import REDSHIFTS, as_comments
 from pylpt_mpi._cosmology.neutrinos import NEUTRINO_TEMPERATURE, T_CMB
 from pylpt_mpi._cosmology.spectrum import require_parameters
 from pylpt_mpi._errors import InputError
@@ -55,7 +58,8 @@ def camb_table(cosmology: Cosmology, k_max: float) -> str:
     """The linear spectra and transfer functions at z = 0, up to at least `k_max` h/Mpc.
 
     For one rank. CAMB has the standard radiation, whatever `omega_r` is: T_cmb = 2.7255 K, and
-    N_eff = 3.044 with the massive species. `A_s` holds at k = 0.05/Mpc.
+    N_eff = 3.044 with the massive species. `A_s` holds at k = 0.05/Mpc. The latest tables are kept,
+    so that a loop over seeds runs CAMB once.
     """
     check_camb(cosmology)
     try:
@@ -65,22 +69,31 @@ def camb_table(cosmology: Cosmology, k_max: float) -> str:
             "initial.boltzmann = \"camb\" needs CAMB: pip install 'pylpt_mpi[camb]'. Or give a "
             "table as initial.path."
         ) from None
+    return _table(camb, cosmology, max(k_max, _LEAST_K_MAX))
+
+
+@lru_cache(16)
+def _table(camb: Any, cosmology: Cosmology, k_max: float) -> str:
     try:
-        results = camb.get_results(camb_parameters(camb, cosmology, k_max))
+        results = camb.get_results(camb_parameters(camb, cosmology, k_max, REDSHIFTS))
     except (camb.CAMBError, ValueError) as error:
         raise InputError(f"CAMB failed for this cosmology: {error}") from error
     scale = (cosmology.sigma8 / results.get_sigma8_0()) ** 2 if cosmology.sigma8 else 1.0
     k, _, total = results.get_linear_matter_power_spectrum("delta_tot", "delta_tot")
     _, _, cb = results.get_linear_matter_power_spectrum("delta_nonu", "delta_nonu")
-    transfers = results.get_matter_transfer_data().transfer_data[_TRANSFER_ROWS, :, 0]
-    rows = np.column_stack([k, scale * total[0], scale * cb[0], *transfers])
+    # [species, k, time], with today last. The spectra have today first.
+    transfers = results.get_matter_transfer_data().transfer_data[_TRANSFER_ROWS].astype(float)
+    rows = np.column_stack([k, scale * total[0], scale * cb[0], *transfers[..., -1]])
+    lags = (transfers[1] - transfers[0]).T / transfers[2 if cosmology.m_nu else 3, :, -1]
     text = io.StringIO()
     amplitude = scale * results.Params.InitPower.As
     np.savetxt(text, rows, "%.8e", header=_header(cosmology, camb.__version__, amplitude))
-    return text.getvalue()
+    return text.getvalue() + as_comments(lags)
 
 
-def camb_parameters(camb: Any, cosmology: Cosmology, k_max: float) -> Any:
+def camb_parameters(
+    camb: Any, cosmology: Cosmology, k_max: float, redshifts: Sequence[float] = (0.0,)
+) -> Any:
     """CAMB's parameters, with the same densities today as the run has, but for radiation."""
     h, omega_b, n_s = require_parameters(cosmology, "CAMB", "h", "omega_b", "n_s")
     parameters = camb.CAMBparams(WantCls=False, Want_CMB=False, DoLensing=False)
@@ -101,7 +114,7 @@ def camb_parameters(camb: Any, cosmology: Cosmology, k_max: float) -> Any:
     amplitude = cosmology.A_s or _TRIAL_AMPLITUDE
     parameters.InitPower.set_params(As=amplitude, ns=n_s, pivot_scalar=PIVOT)
     reach = _K_MARGIN * max(k_max, _LEAST_K_MAX) * h
-    parameters.set_matter_power([0.0], kmax=reach, nonlinear=False, silent=True)
+    parameters.set_matter_power([*redshifts], kmax=reach, nonlinear=False, silent=True)
     return parameters
 
 

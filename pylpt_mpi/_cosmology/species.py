@@ -6,8 +6,8 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import clustering_matter, neutrinos_today
+from pylpt_mpi._cosmology.baryon_history import signed_curve
 from pylpt_mpi._cosmology.growth import linear_growth
-from pylpt_mpi._cosmology.log_cubic import LogCubic
 from pylpt_mpi._cosmology.spectrum import Spectrum
 
 # Baryons lag by at most the whole of δ_c, which is δ / (1 - f_b). Far more is not such a table.
@@ -16,25 +16,12 @@ _MOST_LAG = 100.0
 _LAG_SCALE, _MOST_LAG_TODAY = 0.5, 0.03
 
 
-class BaryonContrast:
-    """δ_bc(k) / δ_lin(k, a = 1) = D(z) (T_b - T_c) / T, constant beyond the table's ends.
-
-    δ_bc = δ_b - δ_c does not change with time (Hahn, Rampf & Uhlemann 2021).
-    """
-
-    def __init__(self, k: Array, lag: Array, growth: float) -> None:
-        self._range, self._growth = (k[0], k[-1]), growth
-        self._cubic = LogCubic(k, np.exp(lag))  # the lag changes sign
-
-    def __call__(self, k: Array) -> Array:
-        return np.asarray(self._growth * np.log(self._cubic(np.clip(k, *self._range))))
-
-
 def with_baryons(spectrum: Spectrum, k: Array, difference: Array, drawn: Array) -> Spectrum:
     """The spectrum with a `baryon_contrast`, unless the numbers cannot be transfer functions.
 
     `difference` is T_b - T_c, and `drawn` the T that the spectrum is of. Both are at its redshift,
-    and at ascending k.
+    and at ascending k. The contrast is D(z) (T_b - T_c) / T, and is taken not to change with time
+    (Hahn, Rampf & Uhlemann 2021).
     """
     if not np.all(np.abs(difference) < _MOST_LAG * np.abs(drawn)):
         return spectrum
@@ -47,7 +34,7 @@ def with_baryons(spectrum: Spectrum, k: Array, difference: Array, drawn: Array) 
             f"{found:.0%}, where under 1% is usual today. If it is earlier, set "
             "initial.spectrum_redshift, or the particles' masses will vary too much."
         )
-    contrast = BaryonContrast(np.asarray(k, float), lag, growth)
+    contrast = signed_curve(np.asarray(k, float), lag, growth)
     return replace(spectrum, baryon_contrast=contrast, baryon_warnings=tuple(doubts))
 
 

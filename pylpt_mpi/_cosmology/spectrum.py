@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._cosmology.baryon_history import BaryonHistory
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.log_cubic import LogCubic
 from pylpt_mpi._errors import InputError
@@ -58,6 +59,7 @@ class Spectrum:
         is_table: False for a function, whose range is widened in another way.
         doubt: Why the source may be no spectrum at all. It replaces any advice to widen the range.
         baryon_contrast: (δ_b - δ_c) / δ_lin(k, a = 1), if the source has both species.
+        baryon_history: The same at every time, if the source has that.
         baryon_warnings: Warnings for a run that uses `baryon_contrast`.
     """
 
@@ -73,6 +75,7 @@ class Spectrum:
     doubt: str = ""
     baryon_contrast: Callable[[Array], Array] | None = field(default=None, repr=False)
     baryon_warnings: tuple[str, ...] = ()
+    baryon_history: BaryonHistory | None = field(default=None, repr=False)
 
     def with_warnings(self, warnings: Iterable[str]) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))

@@ -2,11 +2,13 @@
 
 A lattice is shifted by a phase, and a glass is interpolated by a non-uniform FFT. Baryons and dark
 matter follow the one displacement, and their difference δ_bc is in their masses (Hahn, Rampf &
-Uhlemann 2021): 1 + (1 - f_b) δ_bc for the gas, and 1 - f_b δ_bc for the dark matter.
+Uhlemann 2021): 1 + (1 - f_b) δ_bc for the gas, and 1 - f_b δ_bc for the dark matter. Their
+relative velocity v_bc, if it is asked for, is shared between them in the same proportions.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import cast
 
@@ -38,18 +40,25 @@ class Sampler:
         self._load, self._accuracy, self.error = load, accuracy, 0.0
 
     def species(
-        self, cosmology: Cosmology, motion: Modes, contrast: Modes | None
+        self, cosmology: Cosmology, motion: Modes, contrast: Modes | None, drift: Modes | None
     ) -> tuple[Species, ...]:
         """The dark matter, and then any gas.
 
         The `motion` is x - q and the velocity, or their potentials. The `contrast` is δ_bc if there
-        is gas, and otherwise the start's δ if the masses are unequal.
+        is gas, and otherwise the start's δ if the masses are unequal. The `drift` is the potential
+        of v_bc.
         """
         if not self._load.has_gas:
-            return numbered([self._one("dark_matter", 1.0, (0, 0, 0), motion, contrast, 1.0)])
+            return numbered(
+                [self._one("dark_matter", 1.0, (0, 0, 0), motion, (contrast, None), 1.0)]
+            )
         baryons = (cosmology.omega_b or 0) / clustering_matter(cosmology)
-        dark = self._one("dark_matter", 1 - baryons, (0.0, 0.0, 0.0), motion, contrast, -baryons)
-        gas = self._one("gas", baryons, self._load.gas_offset, motion, contrast, 1 - baryons)
+        dark = self._one(
+            "dark_matter", 1 - baryons, (0.0, 0.0, 0.0), motion, (contrast, drift), -baryons
+        )
+        gas = self._one(
+            "gas", baryons, self._load.gas_offset, motion, (contrast, drift), 1 - baryons
+        )
         return numbered([dark, gas])
 
     def _one(
@@ -58,30 +67,34 @@ class Sampler:
         part: float,
         offset: Sequence[float],
         motion: Modes,
-        contrast: Modes | None,
+        difference: tuple[Modes | None, Modes | None],
         response: float,
     ) -> Species:
         """Its masses are 1 + `response` × the contrast, less its mean over these particles."""
         sample = self._in_glass if self._load.glass else self._on_lattices
-        species = Species(name, part, tuple(sample(offset, motion, contrast)))
+        species = Species(name, part, tuple(sample(offset, motion, *difference)))
         masses = [batch["mass"] for batch in species.batches if "mass" in batch]
         mean = motion[0].world.sum(sum(mass.sum(dtype=float) for mass in masses)) / species.count
         for mass in masses:
             mass *= response
             mass += 1 - response * mean
-        return species
+        for batch in species.batches if difference[1] else ():
+            batch["velocity"][...] += response * batch["drift"]
+        return replace(species, batches=tuple(x.with_columns(drift=None) for x in species.batches))
 
     def _on_lattices(
-        self, offset: Sequence[float], motion: Modes, contrast: Modes | None
+        self, offset: Sequence[float], motion: Modes, contrast: Modes | None, drift: Modes | None
     ) -> Iterator[Particles]:
         lattice = motion[0].with_grid(self._load.grid)
         for site in np.add(self._load.sites, offset) % 1:
             mass = contrast and _at_lattice(*contrast, lattice, site, is_vector=False)[0]
             moved = _at_lattice(*motion, lattice, site, is_vector=True)
-            yield on_lattice(lattice, site, displacement=moved[:3], velocity=moved[3:], mass=mass)
+            apart = drift and _at_lattice(*drift, lattice, site, is_vector=True)
+            columns = {"displacement": moved[:3], "velocity": moved[3:], "mass": mass}
+            yield on_lattice(lattice, site, drift=apart, **columns)
 
     def _in_glass(
-        self, offset: Sequence[float], motion: Modes, contrast: Modes | None
+        self, offset: Sequence[float], motion: Modes, contrast: Modes | None, drift: Modes | None
     ) -> Iterator[Particles]:
         load, world, size = self._load, motion[0].world, motion[0].size
         rows = share(load.count, world.size, world.rank)
@@ -96,7 +109,8 @@ class Sampler:
         displacement, velocity = self._interpolated(*motion, start, length(rows), 3)
         moved = in_list(load.count, rows, displacement=displacement, velocity=velocity, mass=mass)
         yield moved.with_columns(
-            start=lambda x: start(slice(x.corner[0] - rows.start, x.block[0].stop - rows.start))
+            drift=drift and self._interpolated(*drift, start, length(rows), 3)[0],
+            start=lambda x: start(slice(x.corner[0] - rows.start, x.block[0].stop - rows.start)),
         )
 
     def _interpolated(
@@ -110,6 +124,20 @@ class Sampler:
         for field, result in zip(fields, found, strict=True):
             interpolate(box, field, stencil, points, result)
         return found
+
+
+def baryon_modes(
+    box: PeriodicBox, followed: Particles, load: PreparedLoad, a: float
+) -> tuple[Array, Array | None]:
+    """δ_bc at a time; and if the load asks for it, the potential of v_bc / aH. Collective.
+
+    Each species keeps its mass, so ∇·v_bc / aH = -dδ_bc / d ln a.
+    """
+    if "baryons" in followed or load.baryon_history is None:
+        return box.forward(followed["baryons"][None]), None
+    linear, (contrast, rate) = box.forward(followed["linear"][None]), load.baryon_history.at(a)
+    drift = linear * box.isotropic(lambda k: rate(k) / k**2) if load.has_drift else None
+    return linear * box.isotropic(contrast), drift
 
 
 def _at_lattice(

@@ -27,10 +27,10 @@ from pylpt_mpi._cosmology.timeline import VALUE
 from pylpt_mpi._evolution.flow import Flow
 from pylpt_mpi._evolution.glass_advice import about_glass
 from pylpt_mpi._evolution.records import Caustic, StepRecord
-from pylpt_mpi._evolution.sampling import Sampler
+from pylpt_mpi._evolution.sampling import Sampler, baryon_modes
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.calculus import remove_mean
-from pylpt_mpi._fields.resolution import unresolved, vector_power
+from pylpt_mpi._fields.calculus import gradient, remove_mean
+from pylpt_mpi._fields.resolution import of_gradient, power_by_frequency, unresolved, vector_power
 from pylpt_mpi._lpt.frame_shift import FrameShift, frame_shift
 from pylpt_mpi._lpt.sensitivity import Sensitivity
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
@@ -140,6 +140,8 @@ class SeriesStep(Generic[Next]):
             state, seen = self._with_grid(state, flow, seen, written, settings)
         if settings.wants_particles:
             state = self._with_particles(state, flow, written, settings)
+        if settings.wants_deformation:
+            state = self._with_deformation(state, written)
         errors = found.sources(a, seen, density=density, interpolation=flow.errors.made).by_kind
         series, grid = np.max([errors[:, m] / (rms + TINY) for m, rms in written], axis=0).tolist()
         state = replace(
@@ -188,16 +190,35 @@ class SeriesStep(Generic[Next]):
         sizes = [math.sqrt(power.sum()) for power in powers]
         written += zip((DISPLACEMENT, VELOCITY), sizes, strict=True)
         modes[1] *= unit
-        field = so_far.get("baryons" if load.has_gas else "mass")
-        contrast = (
-            None if field is None else (box, [box.forward(field[None]).astype(modes[0].dtype)])
+        contrast, drift = None, None
+        if load.has_gas:
+            contrast, drift = baryon_modes(box, so_far, load, state.a)
+        elif "mass" in so_far:
+            contrast = box.forward(so_far["mass"][None])
+        others = (
+            None if x is None else (box, [(x * factor).astype(modes[0].dtype)])
+            for x, factor in ((contrast, 1.0), (drift, unit))
         )
         sampler = Sampler(load, budget.INTERPOLATION_SHARE * budget.at_output(self.schedule))
-        species = sampler.species(state.cosmology, (own, modes), contrast)
+        species = sampler.species(state.cosmology, (own, modes), *others)
         # After a re-expansion the motion is known only at the grid points, and is not band-limited.
         between = max(unresolved(x) / (rms + TINY) for x, rms in zip(powers, sizes, strict=True))
         grid_error = between * (self.index > 0)
         return replace(state, species=species, error_estimate=sampler.error, grid_error=grid_error)
+
+    def _with_deformation(self, state: State, written: list[tuple[int, float]]) -> State:
+        """δ_ij + ∂Ψ_i/∂q_j, from the modes of the particles' own displacement."""
+        box, moved = self.box, state.required_species()[0].batches[0]["displacement"]
+        deformation, power = np.empty((3, 3, *box.shape)), np.zeros(box.grid // 2)
+        for axis, modes in enumerate(map(box.forward, moved)):
+            deformation[axis] = box.inverse(gradient(box, modes))
+            deformation[axis, axis] += 1
+            power += of_gradient(box, power_by_frequency(box, modes))
+        strain = math.sqrt(power.sum())
+        written += [(STRAIN, strain)] * (state.delta is None)  # or else δ's error stands for it
+        # After a re-expansion the displacement is not band-limited.
+        between = unresolved(power) / (strain + TINY) * (self.index > 0)
+        return replace(state, deformation=deformation, grid_error=between)
 
     def successor(self) -> Next | None:
         if self.schedule.ends_with(self.end):

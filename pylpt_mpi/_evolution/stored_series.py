@@ -26,7 +26,7 @@ _STEP_START = Stored("origin", "a_first reaches_nyquist:rough index errors broug
 _VALIDITY = Stored("validity", "a_valid a_safe densest crest")
 _SERIES = Stored("series", "dealias moments dropped rounding")
 _ORDER = "histories grams neglected correlation:coherence amplification min_jacobian"
-_COLUMNS = "displacement", "mass", "baryons"
+_COLUMNS = "displacement", "mass", "baryons", "linear"
 
 
 def series_values(start: StepStart, partial: PartialSeries) -> dict[str, Any]:

@@ -58,9 +58,11 @@ class SeriesPhase:
     outputs_before: int = 0
 
     @classmethod
-    def begin(cls, start: StepStart, settings: Settings) -> Self:
+    def begin(
+        cls, start: StepStart, settings: Settings, choices: MeshChoices | None = None
+    ) -> Self:
         """Collective."""
-        plan = plan_hand_over(start, settings)
+        plan = plan_hand_over(start, settings, given=choices)
         stretch = stretch_settings(settings, plan, feeds_mesh=not plan.served)
         return cls(settings, plan, SeriesStepper(Schedule(start, stretch)), not plan.served)
 

@@ -1,8 +1,9 @@
 """Work on some of a job's ranks, while the others leave their cores and the network alone."""
 
+import math
 import time
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from pylpt_mpi._errors import Error
 from pylpt_mpi._parallel.world import World
@@ -10,7 +11,7 @@ from pylpt_mpi._parallel.world import World
 Result = TypeVar("Result")
 
 # Seconds between two looks at the barrier. A look takes microseconds.
-_NAP = 0.01
+_NAP = 0.002
 
 
 def on_first_ranks(world: World, ranks: int, work: Callable[[World], Result]) -> Result:
@@ -24,16 +25,21 @@ def on_first_ranks(world: World, ranks: int, work: Callable[[World], Result]) ->
             result = work(active)
         except Error as error:
             failure = error
-    _sleep_until_all_arrive(world)
+    all_arrive(world.comm)
     with world.together():
         if failure is not None:
             raise failure
     return cast(Result, world.broadcast(result))
 
 
-def _sleep_until_all_arrive(world: World) -> None:
-    """A barrier that leaves the core free. In MPI's own, a rank as a rule spins."""
-    if world.comm is not None:
-        barrier = world.comm.Ibarrier()
-        while not barrier.Test():
-            time.sleep(_NAP)
+def all_arrive(comm: Any, patience: float = math.inf) -> bool:
+    """A barrier that leaves the core free, and gives up after so many seconds.
+
+    In MPI's own, a rank as a rule spins.
+    """
+    barrier, deadline = comm and comm.Ibarrier(), time.monotonic() + patience
+    while comm and not barrier.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(_NAP)
+    return True

@@ -8,6 +8,8 @@ each believe that they are the only rank. That is refused.
 import os
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -30,6 +32,7 @@ _VARIABLES = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 _LAUNCHERS_WITHOUT_A_COUNT = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE")
+_STANDING_IN: list[Any] = []
 
 
 def launched_as() -> tuple[int, int]:
@@ -56,6 +59,8 @@ def skip_the_network_on_one_node() -> None:
 
 def default_communicator() -> Any:
     """All launched ranks, or None for a process on its own, which then never starts MPI."""
+    if _STANDING_IN:
+        return _STANDING_IN[-1]
     if not may_have_company():
         return None
     expected = launched_as()[1]
@@ -76,6 +81,19 @@ def default_communicator() -> Any:
         raise InputError("Several ranks need mpi4py-fft. Install with pip install '.[mpi]'.")
     whole_job.meet(MPI.COMM_WORLD)
     return MPI.COMM_WORLD
+
+
+@contextmanager
+def as_all_ranks(comm: Any) -> Iterator[None]:
+    """A block in which the default communicator is this one. None is this rank alone.
+
+    So a user's function, which was written for a whole job, can run on one group of it.
+    """
+    _STANDING_IN.append(comm)
+    try:
+        yield
+    finally:
+        _STANDING_IN.pop()
 
 
 def start_mpi() -> None:

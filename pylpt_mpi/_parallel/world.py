@@ -20,7 +20,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count
 from pylpt_mpi._errors import Error, InputError
 from pylpt_mpi._parallel import resources, whole_job
-from pylpt_mpi._parallel.launcher import default_communicator
+from pylpt_mpi._parallel.launcher import as_all_ranks, default_communicator
 from pylpt_mpi._parallel.stopwatch import Stopwatch
 from pylpt_mpi._parallel.thread_pool import ThreadPool
 
@@ -179,6 +179,15 @@ class World(Group):
             return self
         comm = self._derived(("groups", size), lambda comm: comm.Split(self.rank // size))
         return World(comm, self.thread_pool.size)
+
+    def alone(self) -> "World":
+        """The world of this rank by itself. It does not communicate."""
+        with as_all_ranks(None):
+            return World(None, self.thread_pool.size)
+
+    def private(self) -> Any:
+        """A communicator of these ranks whose messages meet no others, or None. Collective."""
+        return self._derived("private", lambda comm: comm.Dup())
 
     def first(self, size: int) -> "World | None":
         """The world of so many ranks, which fill one node before the next; None on the others.

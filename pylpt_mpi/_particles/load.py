@@ -12,6 +12,7 @@ from typing import Literal, get_args
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count, require_switches, respell_words
+from pylpt_mpi._cosmology.baryon_history import BaryonHistory
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._particles.container import Particles
 
@@ -40,16 +41,21 @@ class ParticleLoad:
         glass: For "glass", a Gadget file. It is tiled to about one particle in each cell.
         baryons: Whether as many particles of gas join those of dark matter. That needs a spectrum
             with the transfer functions of both.
+        relative_velocity: Whether the gas also moves relative to the dark matter, as it does in
+            linear theory. That needs `baryons`, and the spectrum of `boltzmann="camb"`.
     """
 
     grid: int | None = None
     load: LoadKind = "sc"
     glass: Path | None = None
     baryons: bool = False
+    relative_velocity: bool = False
 
     def __post_init__(self) -> None:
         respell_words(self)
-        require_switches(baryons=self.baryons)
+        require_switches(baryons=self.baryons, relative_velocity=self.relative_velocity)
+        if self.relative_velocity and not self.baryons:
+            raise InputError("particles.relative_velocity is the gas's: set particles.baryons too.")
         if self.grid is not None and (not is_count(self.grid, 8) or self.grid % 2):
             raise InputError(
                 f"particles.grid must be an even whole number from 8, not {self.grid!r}."
@@ -90,7 +96,8 @@ class PreparedLoad:
     """A `ParticleLoad` with all that it needs.
 
     The `glass` is one tile, whose positions are in a unit box and are read when they are wanted.
-    `baryon_contrast` is δ_b - δ_c over δ_lin, by k.
+    `baryon_contrast` is δ_b - δ_c over δ_lin, by k. A `baryon_history` has it at every time, and
+    goes before it. With `has_drift` the species have their relative velocity.
     """
 
     grid: int
@@ -98,6 +105,8 @@ class PreparedLoad:
     glass: Particles | None = None
     baryon_contrast: Callable[[Array], Array] | None = None
     glass_power: tuple[PowerBand, ...] = ()
+    baryon_history: BaryonHistory | None = None
+    has_drift: bool = False
 
     @property
     def has_gas(self) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pylpt_mpi._api.observers import Observer
+from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.hdf5 import open_hdf5
@@ -29,7 +30,7 @@ class Outputs(Observer):
     def see(self, step: Step) -> None:
         taken, journal = step._step, self._journal
         for number, a in taken.outputs.items():
-            state, files, is_new = _write_output(self._config, number, step, a)
+            state, files, is_new = write_output(self._config, number, step, a)
             journal.add_output(number, state, files, last_valid=a not in taken.settings.outputs)
             journal.warn(taken.warnings(state))
             journal.warn(about_percolation(taken.settings.haloes, state.percolating))
@@ -39,12 +40,13 @@ class Outputs(Observer):
         journal.close_step(step)
 
 
-def _write_output(
-    config: Config, number: int, step: Step, a: float
+def write_output(
+    config: Config, number: int, step: Step, a: float, snapshot: Snapshot | None = None
 ) -> tuple[State, list[str], bool]:
     """Write those files of an output that are not yet there. Collective.
 
-    Returns its state without the fields, the names of all its files, and whether any is new.
+    Its `snapshot` is made if it is needed and not given. Returns its state without the fields,
+    the names of all its files, and whether any is new.
     """
     output, taken, box = config.output, step._step, step._step.box
     contents = replace(contents_of(config, taken.settings.load), multistream=taken.lattice)
@@ -57,7 +59,7 @@ def _write_output(
     stated = box.world.on_root(lambda: [_kept(paths, a) for paths in files.values()])
     accuracy = stated[0]
     if missing := [each for each, kept in zip(files, stated, strict=True) if not kept]:
-        snapshot = step.snapshot(a)
+        snapshot = snapshot or step.snapshot(a)
         for each in missing:
             snapshot._write(each, stems[each], contents, config.as_toml())
         accuracy = accuracy_in(provenance(snapshot._state, ""))

@@ -30,20 +30,20 @@ def earlier_run(config: Config, digests: dict[str, str]) -> Summary | None:
     directory = config.output.directory
     if (directory / SUMMARY).exists():
         summary = read_summary(directory)
-        _require_same_physics(summary, config, digests)
+        require_same_physics(summary, config, digests)
         if summary.has_finished:
             return summary
     else:
         for path in results(directory):
             if path.name != CHECKPOINT and path.suffix in (".h5", ".hdf5"):
-                _require_same_physics(_stated_by(path), config, digests)
+                require_same_physics(_stated_by(path), config, digests)
     if not (directory / CHECKPOINT).exists():
         return None
     try:
         summary = read_checkpoint_summary(directory / CHECKPOINT)
     except InputError as error:
         raise InputError(f"{error} Without that file, --restart starts over.") from error
-    _require_same_physics(summary, config, digests)
+    require_same_physics(summary, config, digests)
     return summary
 
 
@@ -55,7 +55,7 @@ def _stated_by(output: Path) -> Summary:
         return Summary()
 
 
-def _require_same_physics(earlier: Summary, config: Config, digests: dict[str, str]) -> None:
+def require_same_physics(earlier: Summary, config: Config, digests: dict[str, str]) -> None:
     directory = config.output.directory
     remedy = "Restore it, replace that run with --overwrite, or choose another output.directory."
     try:

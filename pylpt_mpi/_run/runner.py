@@ -3,7 +3,7 @@
 import atexit
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -62,12 +62,19 @@ def run(
         The content of summary.json.
     """
     request = Request()
+    with guarded(comm) as (comm, alarm):
+        config = shared_config(config_path, overrides, comm)
+        job = Job(config, comm, alarm, request, Listener())
+        return job.run(restart=restart, overwrite=overwrite).as_dict()
+
+
+@contextmanager
+def guarded(comm: Any) -> Iterator[tuple[Any, Alarm]]:
+    """The ranks of a job that a script has begun. If only some fail, none is left waiting."""
     comm = default_communicator() if comm is None else comm
     alarm = Alarm(comm)
     try:
-        config = shared_config(config_path, overrides, comm)
-        job = Job(config, comm, alarm, request, Listener())
-        summary = job.run(restart=restart, overwrite=overwrite)
+        yield comm, alarm
     except Exception as error:
         if alarm.sound(error).unanimous:
             alarm.close()
@@ -76,7 +83,6 @@ def run(
             atexit.register(comm.Abort, 1)
         raise
     alarm.close()
-    return summary.as_dict()
 
 
 def shared_config(path: str | os.PathLike[str], overrides: Iterable[str], comm: Any) -> Config:

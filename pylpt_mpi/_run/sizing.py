@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pylpt_mpi._control.mesh import memory as mesh_memory
 from pylpt_mpi._control.mesh.hand_over import HandOver
+from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._control.series import memory
 from pylpt_mpi._control.series.memory import RANK_BYTES, USABLE, Term
 from pylpt_mpi._control.series.working_grid import usable_grid
@@ -43,7 +44,7 @@ class Footprint:
 def require_resources(config: Config, world: World, load: PreparedLoad | None = None) -> None:
     """Refuse a run that even at its leanest cannot fit. It allocates nothing. Collective."""
     with world.together():
-        _require_memory(config, load, world.size, world.node.size)
+        require_memory(config, load, world.size, world.node.size)
     rank_grid(config.box.grid, world.size, config.parallel.decomposition)
     checkpoint = leanest_footprint(config, load).checkpoint * config.box.grid**3
     world.on_root(lambda: _require_disk(config, checkpoint, load=load))
@@ -59,6 +60,19 @@ def require_room_for_mesh(config: Config, plan: HandOver, world: World) -> list[
     return [
         x for each in formats_for(contents.words) for x in each.check(config.cosmology, contents)
     ]
+
+
+def require_disk_for(
+    runs: int, config: Config, choices: MeshChoices | None, load: PreparedLoad | None
+) -> None:
+    """Refuse so many runs, if all their outputs cannot fit. For one rank."""
+    plan = HandOver(0.0, 0, choices, allows_aliases=False) if choices else None
+    needed, folder = runs * output_bytes(config, plan, load), config.output.directory
+    if needed > (free := free_disk(folder)):
+        raise InputError(
+            f"The files of {counted(runs, 'run')} need {in_units(needed)} of disk, but {folder} "
+            f"has {in_units(free)} free. Leave --keep-files out, or write less."
+        )
 
 
 def leanest_footprint(config: Config, load: PreparedLoad | None = None) -> Footprint:
@@ -151,7 +165,8 @@ def in_units(size: float) -> str:
     return f"{size / 1024**power:.3g} {_UNITS[power]}"
 
 
-def _require_memory(config: Config, load: PreparedLoad | None, ranks: int, ranks_here: int) -> None:
+def require_memory(config: Config, load: PreparedLoad | None, ranks: int, ranks_here: int) -> None:
+    """For a run on so many `ranks`, where so many of this or other runs share this node."""
     data = leanest_footprint(config, load).memory * config.box.grid**3
     per_rank, allowed = data / ranks + RANK_BYTES, config.parallel.memory
     cause, smaller = _cause(config, load, lambda *run: leanest_footprint(*run).memory)

@@ -20,7 +20,7 @@ class State:
     series' and the grid's. `crossed_fraction` is set only for particles that were extrapolated
     without regard to caustics. `redshift_space` is the density contrast of x + ẑ v_z / aH.
     `field_errors` are the `errors` of a `Fluid` that starts from it, and `warnings` are for users.
-    `species` has the particles, if any were asked for.
+    `species` has the particles, if any were asked for, and `deformation` their ∂x_i/∂q_j.
 
     A `multistream` state is a particle mesh's. It also has the `momentum` (1 + δ) v, its errors are
     those of the power, and `trusted_k` says how far that is within the tolerance.
@@ -49,6 +49,7 @@ class State:
     haloes: HaloList | None = None
     trusted_mass: float | None = None
     percolating: float | None = None
+    deformation: Array | None = None
 
     @property
     def on_lattice(self) -> Particles | None:

@@ -140,7 +140,7 @@ def test_shot_noise_is_reported_and_subtracted_only_on_request(world):
         assert_allclose([raw.shot_noise, less.shot_noise], volume)
         assert_allclose(raw[column] / unit, 1, SPREADING)
         assert_allclose(less[column] / unit, 0, atol=SPREADING)
-    assert "masses differ" in less.warnings[-1] and not raw.warnings
+    assert not raw.warnings
     for function in (statistics.correlation_function, statistics.correlation_multipoles):
         raw, less = (function(spread, smoothing=8, subtract_shot_noise=x) for x in (False, True))
         names = [name for name in raw if name.startswith("xi")]

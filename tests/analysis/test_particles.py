@@ -158,7 +158,7 @@ def test_bad_arguments(world, shared_path):
         (Snapshot(state), {"species": ["gas", 1]}, r"type 0 \(gas\), only of 1"),
         (Snapshot(replace(state, species=())), {}, "needs particles"),
         (shared_path / "grid.h5", {}, "has no particles"),
-        (np.zeros(3), {}, "path must be"),
+        (np.zeros(3), {}, "Make a Catalogue"),
     ):
         with pytest.raises(InputError, match=words):
             spread(source, **options)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import pylpt_mpi as lpt
 from pylpt_mpi import statistics
 from pylpt_mpi._cli.analyse import analyse
+from pylpt_mpi._cli.arguments import parse
 from support import estimators
 from support.fields import band_limited
 
@@ -89,7 +90,7 @@ def test_particles_that_would_be_moved_twice_draw_a_warning(world, path):
     spread = statistics.spread(path)
     assert all(says(each(spread), "moved twice") for each in functions)
     assert not statistics.power_spectrum(spread).warnings[len(spread.warnings) :]
-    files, remarks = analyse(path, None, None, None)
+    files, remarks = analyse(parse(["analyse", str(path)]), None)
     assert sum("moved twice" in remark for remark in remarks) == 1
     warned = [x.stem for x in files if "moved twice" in x.read_text()]
     assert warned == ["particles_multipoles", "particles_correlation"]
@@ -113,7 +114,7 @@ def test_the_plain_quadrupole_scatters_as_usual_and_the_table_warns_of_the_fitte
 
 def test_saved_multipoles_and_those_of_analyse_warn_of_the_fit(path):
     statistics.multipoles(path).save(path.with_name("saved.txt"))
-    _, remarks = analyse(path, None, None, None)
+    _, remarks = analyse(parse(["analyse", str(path)]), None)
     assert any("For a covariance" in remark for remark in remarks)
     for name in ("saved.txt", "particles_multipoles.txt"):
         assert "# Warning: P_0, P_2 and P_4 are fitted" in path.with_name(name).read_text()

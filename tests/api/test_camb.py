@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
+import pylpt_mpi as lpt
 from pylpt_mpi import Cosmology, InputError
 from pylpt_mpi._api.spectrum import camb_table, linear_spectrum, spectrum_of_table
 from pylpt_mpi._cosmology.camb_run import camb_parameters, check_camb
@@ -71,6 +73,42 @@ def test_the_table_is_a_spectrum_file_and_cambs_results_agree(results, text, tmp
         assert not found.warnings and found.sigma8 == pytest.approx(expected.sigma8, rel=1e-4)
         np.testing.assert_allclose(found.power(K), expected.power(K), 1e-3)
         np.testing.assert_allclose(found.baryon_contrast(K), expected.baryon_contrast(K), atol=3e-5)
+
+
+@pytest.mark.parametrize(("z", "load"), [(49.0, "sc"), (9.0, "bcc")])
+def test_the_gas_has_cambs_density_and_velocity_at_the_outputs_own_time(results, text, z, load):
+    """Each mode of the two species, beside CAMB's transfer functions times the same noise."""
+    box, a, size = lpt.Box(40.0, 8), 1 / (1 + z), 1e-3  # so weak that it is linear
+    weak = replace(OURS, A_s=size**2 * OURS.A_s)
+    start = lpt.from_spectrum(weak, box, seed=1, boltzmann="camb")
+    gas = lpt.ParticleLoad(baryons=True, relative_velocity=True, load=load)
+    snapshot = lpt.evolve(start, a, order=1, grid=False, load=gas)
+    waves = np.array([[1, 0, 0], [1, 2, 0], [3, 1, 2]]).T
+    k, linear = 2 * np.pi / box.size * waves, np.fft.fftn(start.delta, norm="forward")[*waves]
+    found, length = {}, np.linalg.norm(k, axis=0)
+    for name in ("gas", "dark_matter"):
+        own = snapshot.particle_list(name)
+        phases = np.exp(-1j * k.T @ (own.start + own.displacement)) / len(own.mass)
+        theta = 1j * np.sum(k * (own.velocity @ phases.T), axis=0)
+        found[name] = (np.array([phases @ own.mass, theta]) / linear).real
+
+    data, time = results.get_matter_transfer_data().transfer_data, [49.0, 9.0].index(z)
+    cdm, baryon, relative = (
+        CubicSpline(data[0, :, 0], data[row, :, time] / data[7, :, -1])(length)
+        for row in (1, 2, 12)
+    )
+    np.testing.assert_allclose(found["gas"][0], baryon, 3e-3)
+    np.testing.assert_allclose(found["dark_matter"][0], cdm, 3e-3)
+    # CAMB's v_b - v_c is in units of c, and its θ is k v.
+    difference = found["gas"][1] - found["dark_matter"][1]
+    np.testing.assert_allclose(difference, 299792.458 * length * relative, 0.02)
+
+
+def test_camb_runs_once_for_the_seeds_of_one_cosmology(text, monkeypatch):
+    first = lpt.from_spectrum(OURS, lpt.Box(40.0, 8), seed=1, boltzmann="camb")
+    monkeypatch.setattr("camb.get_results", None)
+    second = lpt.from_spectrum(OURS, lpt.Box(80.0, 12), seed=2, boltzmann="camb")
+    np.testing.assert_array_equal(first.linear_power(K), second.linear_power(K))
 
 
 def test_results_are_scaled_from_their_own_redshift(results):

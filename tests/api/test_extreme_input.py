@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import h5py
 import numpy as np
@@ -141,7 +142,8 @@ def test_a_huge_value_in_a_file_is_named(world, shared_path, step, value, dtype)
     step.snapshot(0.5).save(shared_path / "gadget.hdf5", "gadget")
     world.on_root(write)
     for name in ("any.h5", "own.h5", "gadget.hdf5"):
-        functions = [lpt.reconstruct, statistics.multipoles][: 1 if name == "any.h5" else 2]
+        reconstruct = partial(lpt.reconstruct, redshift_space=name == "gadget.hdf5")
+        functions = [reconstruct, statistics.multipoles][: 1 if name == "any.h5" else 2]
         for function in functions:
             with pytest.raises(lpt.InputError, match=re.escape(f"{abs(value):g}")):
                 function(shared_path / name)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import pylpt_mpi
 from pylpt_mpi import InputError, statistics
 from pylpt_mpi._cli.analyse import analyse
+from pylpt_mpi._cli.arguments import parse
 from support.fields import band_limited
 from support.states import random_state
 
@@ -67,7 +68,7 @@ def test_analyse_writes_what_the_functions_give(name, snapshot, shared_path):
     path, has_grid = shared_path / name, name == "s.h5"
     source = snapshot if has_grid else changed(snapshot, delta=None, velocity=None)
     source.save(path, "gadget" if name == "gadget.hdf5" else "snapshot")
-    paths, remarks = analyse(path, None, None, None)
+    paths, remarks = analyse(parse(["analyse", str(path)]), None)
     assert any("shot noise" in remark for remark in remarks) != has_grid
     written = {x.stem.removeprefix(f"{path.stem}_"): columns_in(x) for x in paths}
     for table, column, expected in [
@@ -91,12 +92,14 @@ def test_analyse_writes_what_the_functions_give(name, snapshot, shared_path):
 @pytest.mark.any_ranks
 def test_a_grid_makes_analyse_take_the_particles(snapshot, shared_path):
     snapshot.save(path := shared_path / "s.h5")
-    paths, _ = analyse(path, shared_path / "tables", 16, None)
+    paths, _ = analyse(
+        parse(["analyse", str(path), f"--output={shared_path}/tables", "--grid=16"]), None
+    )
     expected = statistics.power_spectrum(statistics.spread(snapshot, 16))["P"]
     assert_allclose(columns_in(paths[0])["P_delta_delta"], expected, 1e-6)
     changed(snapshot, species=()).save(path, overwrite=True)
     with pytest.raises(InputError, match="--grid is for particles"):
-        analyse(path, None, 16, None)
+        analyse(parse(["analyse", str(path), "--grid=16"]), None)
 
 
 def test_a_multistream_source_brings_its_trusted_k(snapshot, shared_path):

@@ -20,9 +20,9 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 def run(tmp_path, monkeypatch, capsys):
     """Runs a script from another folder, and gives its variables."""
 
-    def run(name, grid, warning=None):
+    def run(name, grid, *more, warning=None):
         monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", [name, "--grid", str(grid)])
+        monkeypatch.setattr(sys, "argv", [name, "--grid", str(grid), *more])
         names = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
         *warnings, agreement = capsys.readouterr().out.splitlines()
         assert any(x.startswith(warning) for x in warnings) if warning else not warnings
@@ -59,6 +59,14 @@ def test_a_void_follows_exact_shells(run):
     assert void.miss.max() < 2e-3
     # The spherical model's δ ≈ (1 - δ_lin / 1.5)^-1.5 - 1, as a check on the script's own theory.
     assert void.shells[-1, 0, 0] == pytest.approx((1 + void.DEPTH / 1.5) ** -1.5 - 1, abs=0.01)
+
+
+def test_a_mock_survey_has_biased_galaxies_that_reconstruction_sharpens(run):
+    pytest.importorskip("halotools")
+    mock = run("mock_survey", 40, "--seeds=2", warning="Warning: There are too few seeds")
+    assert 3e-5 < mock.mean["density"] < 3e-4 and 1.5 < mock.b < 3.5
+    observed, reconstructed = mock.mean["correlation"][:, 0]
+    assert reconstructed > observed > 0.5
 
 
 def test_too_coarse_a_void_prints_its_warnings(run):

@@ -1,4 +1,4 @@
-"""Every sh and python block of the README, the tutorial and the API's page runs as written.
+"""Every sh and python block of the README, the tutorial and some other pages runs as written.
 
 A page's blocks run in order, in a folder that looks like a checkout, and its Python blocks share
 their names. A block whose first line is `# NAME.py` or `# NAME.toml` is saved under that name, for
@@ -20,7 +20,11 @@ from support.program import launcher, run_python
 
 ROOT = Path(__file__).parents[2]
 # The pages of one reading share a folder.
-READINGS = [("README.md", "docs/learning/tutorial.md"), ("docs/reference/api.md",)]
+READINGS = [
+    ("README.md", "docs/learning/tutorial.md"),
+    ("docs/reference/api.md",),
+    ("docs/tasks/own-data.md", "docs/tasks/ensembles.md"),
+]
 PAGES = [page for reading in READINGS for page in reading]
 MANUAL = ["README.md", *sorted(str(x.relative_to(ROOT)) for x in ROOT.glob("docs/**/*.md"))]
 

@@ -92,6 +92,13 @@ def test_an_array_of_seeds():
         assert_same_as_one_process(f"seeds/seed_{seed}", f"--set=initial.seed={seed}")
 
 
+def test_an_ensemble_requeues_itself_until_every_seed_is_done():
+    words = "--seeds=1-5", "--set=checkpoint.time_limit=0"
+    assert finish(submit("ensemble.slurm", ONE_NODE, *words)) == (0, 1), log()
+    with h5py.File("pylpt_output/ensemble_001.h5") as file:
+        assert file["seeds"][...].tolist() == [1, 2, 3, 4, 5]
+
+
 def test_a_job_requeues_itself_at_its_time_limit():
     status, requeues = finish(submit("requeue.slurm", ONE_NODE, "--set=checkpoint.time_limit=0"))
     assert status == 0 and requeues >= 1, log()

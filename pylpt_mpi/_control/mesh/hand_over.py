@@ -56,11 +56,17 @@ class HandOver:
     rms: float = 0.0
 
 
-def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = None) -> HandOver:
+def plan_hand_over(
+    start: StepStart,
+    settings: Settings,
+    box: Sampled | None = None,
+    given: MeshChoices | None = None,
+) -> HandOver:
     """For this start; or for a `box` that it is a small sample of. Collective.
 
     A flow that the grid resolves keeps to the series for as long as that could hold. Any other has
-    no accurate fields near its caustic, however many orders are spent on them.
+    no accurate fields near its caustic, however many orders are spent on them. Choices that are
+    `given`, as an ensemble's are, stand in the place of its own.
     """
     fields = start.fields
     require_attainable(
@@ -72,13 +78,13 @@ def plan_hand_over(start: StepStart, settings: Settings, box: Sampled | None = N
     sizing = MeshSizing.of(fields, settings, a, box)
     # Too little memory is refused only if the mesh will be needed, as far as is known.
     room = memory.room(settings, fields.box.world) if served < len(settings.outputs) else math.inf
-    choices, strain = fields.box.world.on_root(lambda: sizing.choose(room)), _AT_HAND_OVER
+    choices, strain = given or fields.box.world.on_root(lambda: sizing.choose(room)), _AT_HAND_OVER
     is_chosen = settings.multistream.particles == "auto" and not settings.has_pairs
     is_early = is_chosen and start.reaches_nyquist and choices.particles >= _FAR_FINER * sizing.grid
     if is_early:
         a = foreseen.time(strain := _AT_EARLY_HAND_OVER)
         sizing = replace(sizing, a_start=a, share=_EARLY_MESH_SHARE)
-        choices = fields.box.world.on_root(lambda: sizing.choose(room))
+        choices = given or fields.box.world.on_root(lambda: sizing.choose(room))
     aliases = band_error(strain * _USUAL_STRAIN_AT_CAUSTIC, dealias=False)
     aliases *= (choices.k_max * sizing.size / (math.pi * sizing.grid)) ** 2
     share = _ALIAS_SHARE_IF_CHOSEN if settings.multistream.particles == "auto" else _ALIAS_SHARE

@@ -48,6 +48,7 @@ class SeriesErrors:
         #: The measures of the fields that are written.
         self.written = [STRAIN, VELOCITY] * settings.wants_grid
         self.written += [VELOCITY, DISPLACEMENT] * settings.wants_particles
+        self.written += [STRAIN] * (settings.wants_deformation and not settings.wants_grid)
 
     def expected(self, a: float) -> Sensitivity:
         """The sensitivity at `a`, scaled by linear theory from that at the probe time."""

@@ -155,7 +155,7 @@ def start_bytes(start: StepStart) -> float:
     """The start of a step. A re-expansion holds its own, and the caller still holds the run's."""
     fields = 4 if isinstance(start.fields, Fluid) else 1
     starts = fields * start.fields.delta.itemsize // 2 + 32 * (start.index > 0)
-    scalars = sum(name in start.followed for name in ("mass", "baryons"))
+    scalars = sum(name in start.followed for name in ("mass", "baryons", "linear"))
     return starts + 24 * ("displacement" in start.followed) + 8 * scalars
 
 

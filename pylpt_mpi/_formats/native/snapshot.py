@@ -45,27 +45,28 @@ FORMAT_VERSION = 3
 @dataclass(frozen=True)
 class _Field:
     path: str
-    is_vector: bool
+    indices: int  # 0 for a scalar, and 1 for a vector
     units: str
     long_name: str
 
     def shape(self, grid: int) -> tuple[int, ...]:
-        return (3, grid, grid, grid) if self.is_vector else (grid, grid, grid)
+        return (3,) * self.indices + (grid,) * 3
 
 
 # By their names in a `State`.
 _ON_THE_GRID = {
-    "delta": _Field("delta", False, "1", "density contrast"),
-    "velocity": _Field("velocity", True, "km/s", "peculiar velocity"),
-    "momentum": _Field("momentum", True, "km/s", "momentum density over the mean density"),
-    "redshift_space": _Field("redshift_space/delta", False, "1", "density contrast seen along z"),
+    "delta": _Field("delta", 0, "1", "density contrast"),
+    "velocity": _Field("velocity", 1, "km/s", "peculiar velocity"),
+    "momentum": _Field("momentum", 1, "km/s", "momentum density over the mean density"),
+    "redshift_space": _Field("redshift_space/delta", 0, "1", "density contrast seen along z"),
+    "deformation": _Field("deformation", 2, "1", "dx_i / dq_j, of the particle from each point q"),
 }
 _COLUMNS = "displacement", "velocity", "mass"
 # In the order of those columns.
 _OF_PARTICLES = {
-    "displacement": _Field("particles/displacement", True, "Mpc/h", "displacement"),
-    "particle_velocity": _Field("particles/velocity", True, "km/s", "peculiar velocity"),
-    "mass": _Field("particles/mass", False, "1", "mass over the mean mass"),
+    "displacement": _Field("particles/displacement", 1, "Mpc/h", "displacement"),
+    "particle_velocity": _Field("particles/velocity", 1, "km/s", "peculiar velocity"),
+    "mass": _Field("particles/mass", 0, "1", "mass over the mean mass"),
 }
 _FIELDS = _ON_THE_GRID | _OF_PARTICLES
 
@@ -116,10 +117,11 @@ def write_snapshot(
         raise InputError(f"The state has no field to write to {path}.")
     # ParaView is shown one grid: the fields', with the particles if they began on it.
     viewed = boxes[next(iter(arrays), "delta")]
-    shown = [name for name in arrays if boxes[name].grid == viewed.grid]
+    on_viewed = [name for name in arrays if boxes[name].grid == viewed.grid]
+    shown = [name for name in on_viewed if _FIELDS[name].indices < 2]
 
     def describe(file: h5py.File) -> None:
-        has_load = lists or (len(shown) < len(arrays) and not state.multistream)
+        has_load = lists or (len(on_viewed) < len(arrays) and not state.multistream)
         is_new = has_load or state.cosmology.omega_k or state.cosmology.m_nu
         version = 3 if is_new else 2 if state.multistream else 1
         file.attrs.update(format_version=version, a=float(state.a), box_size=box.size)
@@ -266,7 +268,10 @@ def _add_coordinates(group: h5py.Group, box: PeriodicBox) -> None:
 
 def _label(dataset: h5py.Dataset, field: _Field) -> None:
     dataset.attrs.update(units=field.units, long_name=field.long_name)
-    names = ("component", "x", "y", "z")[-dataset.ndim :]
+    if field.indices == 2:
+        dataset.parent.create_dataset("by", data=list("xyz"), dtype=h5py.string_dtype())
+        dataset.parent["by"].make_scale("by")
+    names = *("component", "by")[: field.indices], *"xyz"
     for dimension, name in zip(dataset.dims, names, strict=True):
         dimension.attach_scale(dataset.parent[name])
 

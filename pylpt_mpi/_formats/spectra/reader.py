@@ -18,6 +18,7 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology import plausibility, shapes
 from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._cosmology.baryon_history import history_in
 from pylpt_mpi._cosmology.spectrum import (
     Spectrum,
     require_parameters,
@@ -98,6 +99,7 @@ def read_spectrum(
     spectrum = with_species(
         spectrum.with_warnings(warnings), k, power, table, is_chosen=column is not None
     )
+    spectrum = replace(spectrum, baryon_history=history_in(text, k))
     return replace(spectrum, doubt=doubt, warnings=(doubt,) * bool(doubt) + spectrum.warnings)
 
 
