@@ -163,5 +163,7 @@ def _baryons(source: ParameterFile, tables: Tables) -> None:
                 "The gas's density and velocity in the grafic files are those of its displaced "
                 "particles, whatever grafic_use_SPT says. So its shortest waves differ."
             )
-    if source.flag(velocity):
+    if source.flag(velocity) and "boltzmann" in tables["initial"]:
+        tables["particles"]["relative_velocity"] = True
+    elif source.flag(velocity):
         source.lose([velocity], "Baryons and dark matter have the same velocity.")
