@@ -4,7 +4,7 @@ Both feel the same gravity, so on large scales their difference is a constant an
 
     δ_bc = A(k) + B(k) / √a
 
-(Schmidt 2016). At z = 49 the second is still a third of the whole. Pressure and the last of the
+(Schmidt 2016). At z = 49 the second is still 15% of the first. Pressure and the last of the
 Compton drag bend that line a little, so a spline in 1 / √a goes through CAMB's values.
 
 CAMB's table keeps them as comments under its rows, one line for each redshift.
