@@ -4,6 +4,7 @@ import math
 from os import PathLike
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
@@ -146,11 +147,12 @@ def load_catalogue(
             "line, --box-size."
         )
     theirs = stated.get("cosmology", {})
+    is_theirs = cosmology is None and "omega_m" in theirs
     try:
         catalogue = Catalogue(
             box_size=stated["box_size"] if box_size is None else box_size,
             a=stated["a"] if a is None else a,
-            cosmology=Cosmology(**theirs) if theirs and cosmology is None else cosmology,
+            cosmology=Cosmology(**theirs) if is_theirs else cosmology,
             in_redshift_space=stated["in_redshift_space"] or in_redshift_space,
             comm=comm,
             **table.columns,
@@ -158,12 +160,12 @@ def load_catalogue(
     except InputError as error:
         raise InputError(f"In {path}: {error}") from error
     used = {"box_size": catalogue.box_size, "a": catalogue.a}
-    used["omega_m"] = catalogue.cosmology.omega_m if catalogue.cosmology else None
+    used |= {key: getattr(catalogue.cosmology, key, None) for key in theirs}
     catalogue.warnings += table.warnings + tuple(
-        f"{path.name} says that {key} is {said:g}, but {used[key]:g} was given, and is used."
+        f"{path.name} says that {key} is {said}, but {used[key]} was given, and is used."
         for key, said in (stated | theirs).items()
-        if key in used and isinstance(said, float)
-        if not math.isclose(said, used[key] or 0.0, rel_tol=_SAME)
+        if said is not None and used.get(key) is not None
+        if not math.isclose(np.mean(said), np.mean(used[key] or 0.0), rel_tol=_SAME)
     )
     return catalogue
 
@@ -176,9 +178,5 @@ def shared_setting(
         check_epoch(cosmology, a)
         require_switches(in_redshift_space=is_seen)
         size = side_of(box_size)
-    names = "box_size", "a", "cosmology", "in_redshift_space"
-    given = zip(*world.allgather((size, a, cosmology, is_seen)), strict=True)
-    for name, values in zip(names, given, strict=True):
-        if others := [x for x in values if x != values[0]]:
-            raise InputError(f"{name} differs between the ranks: {values[0]} and {others[0]}.")
+    world.require_alike(box_size=size, a=a, cosmology=cosmology, in_redshift_space=is_seen)
     return size

@@ -1,5 +1,6 @@
 """A user's own density on a grid, as a source."""
 
+import zlib
 from collections.abc import Iterator
 from copy import copy
 from typing import Any, Self
@@ -110,11 +111,24 @@ def _on_a_box(world: World, delta: Any, size: float) -> tuple[PeriodicBox, Sampl
         )
     grid = given[0][2]
     box = PeriodicBox(size, grid + grid % 2, world)
+    if given.count((grid,) * 3) == world.size > 1:
+        _require_one_cube(world, array)
     if len(given) < world.size and given[0] == (box.grid,) * 3:
         array = _own_block(box, array, shapes.index(given[0]))
     elif grid == box.grid and given[0] != (grid,) * 3:
         box = next((x for x in _decompositions(box) if world.allgather(x.shape) == shapes), box)
     return box, array_field(box, "delta", [] if array is None else array)
+
+
+def _require_one_cube(world: World, cube: Any) -> None:
+    """One plane stands for it, since it may be in a file."""
+    with world.together():
+        digest = zlib.crc32(np.ascontiguousarray(cube[len(cube) // 2]).data)
+    if len({*world.allgather(digest)}) > 1:
+        raise InputError(
+            "delta differs between the ranks. Each must give the same cube, or its own block of "
+            "it, or all but one must give None."
+        )
 
 
 def _decompositions(usual: PeriodicBox) -> Iterator[PeriodicBox]:

@@ -91,7 +91,8 @@ class Haloes:
         Each is a host, at its `centre`. `halo_m200m` and `halo_m200c` are as they were found.
         `halo_mvir`, `halo_rvir` and `halo_nfw_conc` follow from the first by an NFW profile, with
         the overdensity of Bryan & Norman (1998). Radii are comoving. A halo whose `m200m` is 0 is
-        left out. Give the model this catalogue's `redshift` and `cosmology`.
+        left out. Give the model this catalogue's `redshift` and `cosmology`. By default halotools
+        wants haloes of 300 particles: `Num_ptcl_requirement=0` lets it fill smaller ones.
         """
         return as_halotools(self._state, self.gather())
 

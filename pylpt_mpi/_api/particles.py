@@ -87,7 +87,8 @@ def spread(
     if grid is not None and (not is_count(grid, _LEAST_GRID) or grid % 2):
         raise InputError(f"grid must be an even whole number from {_LEAST_GRID}, not {grid!r}.")
     types = None if species is None else _types(species)
-    Sight().along(line_of_sight)
+    sight = Sight().along(line_of_sight).name
+    world_of(source, comm).require_alike(grid=grid, species=types, line_of_sight=sight)
     if isinstance(source, Field) and types is None:
         return source._spread(grid, line_of_sight)
     if isinstance(source, SpreadParticles):
@@ -133,6 +134,17 @@ def find_haloes(
     warnings = stream.warnings + (_NO_VELOCITIES,) * (not stream.has_velocities)
     warnings += (_STRETCHED,) * stream.in_redshift_space
     return Haloes(State(box, cosmology, a, haloes=found, warnings=warnings))
+
+
+def world_of(source: object, comm: Any) -> World:
+    """The ranks that hold a source, or that will read its file. Collective."""
+    if isinstance(source, Snapshot | Haloes):
+        return source._state.box.world
+    if isinstance(source, Field):
+        return source.box._box.world
+    if isinstance(source, SpreadParticles):
+        return source.box.world
+    return source._world if isinstance(source, Catalogue) else World(comm)
 
 
 def _opened(

@@ -13,7 +13,7 @@ from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.evolution import evolve
 from pylpt_mpi._api.field import Field
 from pylpt_mpi._api.observed_density import observed_density
-from pylpt_mpi._api.particles import Objects
+from pylpt_mpi._api.particles import Objects, world_of
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import as_path, in_lower_case, is_count, is_number, require_switches
@@ -21,6 +21,7 @@ from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.density import write_linear_field
 from pylpt_mpi._formats.objects.arrays import rows_of
+from pylpt_mpi._formats.objects.listed import require_in_the_box
 from pylpt_mpi._magnitudes import require_in_range, require_scale
 from pylpt_mpi._reconstruction import exact, zeldovich
 from pylpt_mpi._reconstruction.observation import LinearField, Observation
@@ -116,6 +117,7 @@ class Reconstruction:
             if (convention := in_lower_case(convention)) not in ("recsym", "reciso"):
                 raise InputError(f'convention must be "recsym" or "reciso", not {convention!r}.')
             points = rows_of("positions", positions, 3, "Mpc/h").astype(float)
+        require_in_the_box(self._move.box.world, points, self._move.box.size)
         points += self._move.at(points, is_stretched=not (randoms and convention == "reciso"))
         return np.ascontiguousarray(points.T)
 
@@ -191,6 +193,9 @@ def reconstruct(
     method = in_lower_case(method)
     given = _given_options(method, redshift_space, bias, smoothing, iterations, tolerance)
     _refuse_unused(method, given)  # before the work, and again for what the source brings
+    world_of(source, comm).require_alike(
+        method=method, grid=grid, bias=bias, smoothing=smoothing, line_of_sight=line_of_sight
+    )
     seen = observed_density(source, grid, redshift_space, line_of_sight, comm)
     seen = replace(seen, bias=float(bias))
     given |= {"redshift_space"} if seen.redshift_space else set()

@@ -28,6 +28,7 @@ from pylpt_mpi._initial.generators import Generator, check_random_field
 from pylpt_mpi._initial.input_errors import StatedErrors
 from pylpt_mpi._initial.setups import SETUPS, about_top_hat
 from pylpt_mpi._magnitudes import require_in_range
+from pylpt_mpi._spelling import british
 from pylpt_mpi._state.start import GrowingMode, InitialFields
 
 # A k this near an end of a spectrum's range is at it.
@@ -344,6 +345,7 @@ def from_setup(cosmology: Cosmology, box: Box, kind: str, **keys: Any) -> Start:
     _require_setting(cosmology, box)
     if not isinstance(name := in_lower_case(kind), str) or name not in SETUPS:
         raise InputError(f"kind must be one of {tuple(SETUPS)}, not {kind!r}.")
+    keys = {british(key): value for key, value in keys.items()}
     known = getfullargspec(SETUPS[name]).kwonlyargs
     if unknown := keys.keys() - {*known}:
         raise InputError(f'"{name}" has no key {min(unknown)!r}. Its keys are {", ".join(known)}.')

@@ -15,7 +15,7 @@ from pylpt_mpi._analysis.windows import Window
 from pylpt_mpi._api.catalogue import Catalogue
 from pylpt_mpi._api.field import Field
 from pylpt_mpi._api.haloes import Haloes
-from pylpt_mpi._api.particles import is_particle_file, spread
+from pylpt_mpi._api.particles import is_particle_file, spread, world_of
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.starts import Start
 from pylpt_mpi._arrays import Array
@@ -53,6 +53,8 @@ def fields_of(source: Source, line_of_sight: str | None = None, comm: Any = None
     axis = Sight().along(line_of_sight).axis
     if isinstance(source, Fields):
         return source
+    if line_of_sight is not None and isinstance(source, Field | Snapshot):
+        world_of(source, comm).require_alike(line_of_sight="xyz"[axis])
     if isinstance(source, Field):
         return source._spread(None, line_of_sight)._fields()
     if isinstance(source, Snapshot):

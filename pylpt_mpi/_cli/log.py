@@ -93,7 +93,7 @@ def _verdict(summary: Summary) -> str:
         place = ", ".join(f"{x:.4g}" for x in summary.caustic.position)
         return (
             f"The first caustic forms at a = {summary.caustic.a:.5g}, at ({place}) Mpc/h, "
-            f"before the last output, so the run ends at a = {summary.a_reached:.5g}. To go "
+            f"too soon for the last output, so the run ends at a = {summary.a_reached:.5g}. To go "
             'further, set evolution.at_caustic = "continue", or use more smoothing or a smaller '
             'amplitude; for particles alone, there is at_caustic = "extrapolate".'
         )

@@ -1,17 +1,23 @@
 """What an ensemble refuses before its work, and what it warns of afterwards."""
 
+import traceback
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count
 from pylpt_mpi._ensemble.measuring import shapes_of
 from pylpt_mpi._ensemble.seeds import in_ranges
 from pylpt_mpi._ensemble.store import EnsembleSummary, Finished
-from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.native.ensemble import MOST_FOR_A_COVARIANCE
+from pylpt_mpi._errors import CausticError, InputError
+from pylpt_mpi._formats.native.ensemble import MOST_FOR_A_COVARIANCE, Sample
 from pylpt_mpi._formats.native.summary import Summary
 from pylpt_mpi._initial.generators import check_random_field
+from pylpt_mpi._run.alarm import explain
 from pylpt_mpi._run.config import KINDS, Config
 from pylpt_mpi._run.listener import counted
 from pylpt_mpi._run.restart import require_same_physics
@@ -73,20 +79,43 @@ def misfits(finished: Finished) -> dict[int, str]:
     }
 
 
+def cause_of(failure: Exception) -> str:
+    """Why a seed failed. A fault in the user's own function is given its line."""
+    if isinstance(failure, CausticError):
+        return f'{failure} That is too soon for the last output. Set at_caustic = "continue".'
+    frames = traceback.extract_tb(failure.__traceback__)
+    own = [x for x in frames if not Path(x.filename).is_relative_to(Path(__file__).parents[1])]
+    place = f" At line {own[0].lineno} of {own[0].filename}." if own else ""
+    return explain(failure) + place
+
+
 def about_results(summary: EnsembleSummary, finished: Finished, config: Config) -> Iterator[str]:
     if summary.failed:
         yield (
-            f"The seeds {in_ranges(summary.failed)} failed, and are left out. If they failed for "
-            "what their fields were like, as at a caustic, the mean of the others is biased."
+            f"Failed, and left out: {_named(summary.failed)}. If that was for what the fields were "
+            "like, as at a caustic, the mean of the others is biased."
         )
-    warned = {
-        seed: x for seed, each in sorted(finished.items()) for y in each for x in y.warnings[:1]
-    }
-    if warned:
+    samples = [(seed, sample) for seed, each in sorted(finished.items()) for sample in each]
+    if warned := [(seed, sample) for seed, sample in samples if sample.warnings]:
+        seed, worst = max(warned, key=lambda x: np.nan_to_num(x[1].accuracy["grid_error"]))
         yield (
-            f"{len(warned)} of the {len(finished)} seeds have warnings, which /warnings lists. "
-            "Seed {}: {}".format(*next(iter(warned.items())))
+            f"{len(dict(warned))} of the {len(finished)} seeds have warnings, which /warnings "
+            f"lists. Of those, seed {seed} has the largest grid_error: {worst.warnings[0]}"
         )
+    if odd := {seed for seed, x in samples if not all(np.isfinite(y).all() for y in _own(x))}:
+        yield f"measure gave NaN or infinity for {_named(odd)}, and so the mean has it too."
+    if samples and summary.has_measure and not any(_own(sample) for _, sample in samples):
+        yield "measure returned nothing, so nothing of it was kept."
+    for output in zip(*finished.values(), strict=True):
+        on_mesh = [
+            x for x, y in zip(finished, output, strict=True) if y.accuracy.get("multistream")
+        ]
+        if 0 < len(on_mesh) < len(finished):
+            yield (
+                f"At one output, only {_named(on_mesh)} had passed a caustic, and gone on with the "
+                "mesh. The others have the series' errors. /accuracy/multistream says which."
+            )
+            break
     if finished and (summary.paired or config.initial.fixed_amplitude):
         yield (
             "Fixed or paired seeds scatter far less than a universe does. Their covariance over N "
@@ -95,6 +124,15 @@ def about_results(summary: EnsembleSummary, finished: Finished, config: Config) 
     first = next(iter(finished.values()), [])
     sizes = {f"/{name}": x.size for sample in first for name, x in sample.values.items()}
     yield from _about_inverses(sizes, len(finished))
+
+
+def _named(seeds: Collection[int]) -> str:
+    return f"seed{'s' * (len(seeds) > 1)} {in_ranges(seeds)}"
+
+
+def _own(sample: Sample) -> list[Array]:
+    """What the user's function measured."""
+    return [x for name, x in sample.values.items() if name.startswith("measured")]
 
 
 def _about_inverses(sizes: dict[str, int], seeds: int) -> Iterator[str]:

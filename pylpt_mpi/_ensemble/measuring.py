@@ -13,6 +13,7 @@ from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._api.statistics import fields_of
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._fields.sampled import as_array
 from pylpt_mpi._formats.native.ensemble import Sample
 
 #: A user's function of a snapshot, or of a snapshot and its seed.
@@ -43,6 +44,7 @@ def sample_of(snapshot: Snapshot, seed: int, measure: Measure | None) -> Sample:
     if measure is not None:
         values |= _named(measure(*(snapshot, seed)[: 1 + takes_the_seed(measure)]), "measured")
     accuracy = {"error_estimate": state.error_estimate, "grid_error": state.grid_error}
+    accuracy["multistream"] = float(state.multistream)
     for name in "trusted_k", "spectrum_trusted_k":
         accuracy |= {f"{name}_{space}": k for space, k in (getattr(state, name) or {}).items()}
     accuracy |= {} if state.trusted_mass is None else {"trusted_mass": state.trusted_mass}
@@ -75,7 +77,7 @@ def _named(result: Any, place: str) -> dict[str, Array]:
         return {x: y for key in result for x, y in _named(result[key], f"{place}/{key}").items()}
     if result is None:
         return {}
-    if (array := np.asarray(result)).dtype.kind not in "biuf":
+    if (array := np.asarray(as_array("What measure returned", result))).dtype.kind not in "biuf":
         raise InputError(
             f"measure must return real numbers, or a dictionary of them, not {result!r:.80}."
         )

@@ -29,7 +29,6 @@ from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.idle import all_arrive
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run import directory, sizing
-from pylpt_mpi._run.alarm import explain
 from pylpt_mpi._run.checkpoints import Stopped
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.inputs import Inputs, check_inputs
@@ -121,8 +120,7 @@ class Ensemble:
     ) -> None:
         threads = config.parallel.threads
         self._world = world = World(comm, None if threads == "auto" else threads)
-        if any(x != options.seeds for x in world.allgather(options.seeds)):
-            raise InputError("Every rank must name the same seeds. The ensemble shares them out.")
+        world.require_alike(seeds=in_ranges(options.seeds))
         checks.require_groups(options.ranks_per_run, world.size)
         checks.require_random_start(config, options.seeds, paired=options.paired)
         self._config = replace(config, initial=replace(config.initial, seed=None))
@@ -157,7 +155,8 @@ class Ensemble:
             all_arrive(world.comm)
             summary.failed = {x: why for each in world.allgather(failed) for x, why in each.items()}
             summary.seconds = before + time.monotonic() - self._request.began
-            return world.on_root(lambda: self._conclude(summary, inputs, unlocked))
+            summary = world.on_root(lambda: self._conclude(summary, inputs, unlocked))
+        return world.broadcast(summary)  # no rank returns before the directory is free
 
     def _inputs(self, restart: bool) -> Inputs:
         """Read and checked once, on all ranks, for every seed."""
@@ -211,6 +210,7 @@ class Ensemble:
             f"{counted(len(pending), 'seed')} to run, of {len(options.seeds)}, on {groups} of "
             f"{counted(self._group.size, 'rank')}."
             + (f" Past a caustic each has {choices.particles}³ particles." if choices else "")
+            + " Their own files are not kept, without --keep-files." * (not options.keep_files)
         )
         return replace(recipe, choices=choices)
 
@@ -244,7 +244,7 @@ class Ensemble:
             except Stopped:
                 break
             except Exception as error:
-                failure = explain(error)
+                failure = checks.cause_of(error)
             if not all_arrive(channel, _PATIENCE if failure else math.inf):
                 raise Error(
                     f"Seed {seed} failed on one rank, and its group cannot go on: {failure}"

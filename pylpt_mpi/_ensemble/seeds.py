@@ -23,7 +23,7 @@ def checked_seeds(seeds: str | Iterable[int]) -> list[int]:
     if not 0 < len(given) <= _MOST:
         raise InputError(f"An ensemble needs from 1 to {_MOST:,} seeds.")
     if bad := [seed for seed in given if not is_count(seed, 0, 2**63 - 1)]:
-        raise InputError(f"A seed must be a whole number from 0, not {bad[0]!r}.")
+        raise InputError(f"A seed must be a whole number from 0 to 2⁶³ - 1, not {bad[0]!r}.")
     if twice := [seed for seed, count in Counter(given).items() if count > 1]:
         raise InputError(f"Seed {twice[0]} is named twice, and would count twice. Name it once.")
     return sorted(map(int, given))

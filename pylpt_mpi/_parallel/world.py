@@ -62,6 +62,16 @@ class Group:
     def allgather(self, value: Value) -> list[Value]:
         return [value] if self.comm is None else list(self.comm.allgather(value))
 
+    def require_alike(self, **arguments: object) -> None:
+        """Refuse an argument that differs between the ranks, whose results would be mixed."""
+        for other in (given := self.allgather(arguments)):
+            for name, first in given[0].items():
+                if other[name] != first:
+                    raise InputError(
+                        f"{name} differs between the ranks: {first!s:.200} and "
+                        f"{other[name]!s:.200}. Every rank must give the same."
+                    )
+
     def lowest(self, key: float, value: Value) -> tuple[float, Value]:
         """The least key of any rank, with the value that came with it."""
         least = float(self.min(key))

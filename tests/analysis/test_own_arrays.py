@@ -253,3 +253,24 @@ def test_shifted_points_are_a_direct_sum_in_both_conventions(world, axis):
         ({"convention": "RecIso", "randoms": True}, psi),
     ]:
         assert_allclose(found.shifted(points, **options), points - move, rtol=0, atol=1e-4)
+
+
+def test_what_differs_between_the_ranks_is_refused(world):
+    if world.size == 1:
+        pytest.skip("It takes several ranks.")
+    rng = np.random.default_rng(world.rank)
+    points, cube = lpt.Catalogue(rng.uniform(0, 100, (50, 3)), 100), rng.normal(0, 0.1, (8, 8, 8))
+    for call in (
+        lambda: statistics.spread(points, 8 + 2 * world.rank),
+        lambda: statistics.spread(points, 8, line_of_sight="xyz"[world.rank % 3]),
+        lambda: lpt.reconstruct(points, "standard", bias=1.0 + world.rank),
+        lambda: lpt.Field(cube - cube.mean(), 100),
+    ):
+        with pytest.raises(lpt.InputError, match="differs between the ranks"):
+            call()
+
+
+def test_named_columns_must_be_in_order():
+    swapped = np.rec.fromarrays(np.ones((3, 5)), names=["z", "y", "x"])
+    with pytest.raises(lpt.InputError, match="in the order x, y, z"):
+        lpt.Catalogue(swapped, 100)

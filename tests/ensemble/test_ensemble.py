@@ -26,6 +26,8 @@ evolution = {order = 1, tolerance = 0.5}
 output = {a = 0.02, write = ["grid", "redshift_space"]}
 """
 MESH = "box.size=100", "evolution.order=auto", "evolution.at_caustic=continue", "output.a=1"
+# Threads share their sums, so their number shows in the last bit.
+ONE_THREAD = "parallel.threads=1"
 DATA = Path(__file__).parents[1] / "data"
 
 
@@ -145,6 +147,14 @@ def test_a_seed_that_fails_is_named_and_tried_again(world, shared_path, ensemble
     assert_array_equal(found["measured/samples"][:, 0], [1, 1, 0, 0])
 
 
+@pytest.mark.parametrize(
+    ("measure", "words"),
+    [(lambda _: None, "returned nothing"), (lambda _, seed: [1, np.nan][seed - 1], "for seed 2")],
+)
+def test_an_empty_measurement_is_named(ensemble, measure, words):
+    assert words in " ".join(ensemble([1, 2], measure=measure)["warnings"])
+
+
 def test_a_caustic_fails_its_seed(ensemble):
     summary = ensemble([1], "box.size=20", "output.a=1", "evolution.order=2")
     assert "caustic" in summary["failed"][1] and not summary["files"]
@@ -161,6 +171,7 @@ def test_each_launch_gains_a_seed_before_its_time_limit(world, shared_path, ense
 
 def test_a_killed_ensemble_restarts_on_other_ranks_to_the_same_file(shared_path, ensemble):
     words = "ensemble", "run.toml", "--seeds=1-30", "--set=output.directory=out", "--restart"
+    words += (f"--set={ONE_THREAD}",)
     records = shared_path / "out/ensemble_records"
     with started(*PROGRAM, *words, cwd=shared_path) as process:
         while len([*records.glob("*.json")]) < 5 and process.poll() is None:
@@ -171,7 +182,7 @@ def test_a_killed_ensemble_restarts_on_other_ranks_to_the_same_file(shared_path,
     done[0].write_text("[{")
     result = run_program(*words, cwd=shared_path, ranks=2)
     assert result.returncode == 0 and f"{31 - len(done)} seeds to run" in result.stdout
-    ensemble("1-30", into="whole")
+    ensemble("1-30", ONE_THREAD, into="whole")
     assert_same(*(shared_path / x / "ensemble_000.h5" for x in ("out", "whole")))
 
 

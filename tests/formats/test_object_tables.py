@@ -44,6 +44,18 @@ WRITERS = {
         ";".join(NAMES) + "\r\n" + lines(apart=";").replace(".", ","), "utf-16"
     ),
     "reordered.txt": lambda x: x.write_text(" ".join(NAMES[::-1]) + "\n" + lines(ROWS[:, ::-1])),
+    **{
+        f"pandas{n}.txt": lambda x, mark=mark: x.write_text(
+            mark.join(["", *NAMES, "empty\n"])
+            + "".join(
+                f"{i}{mark}{row}{mark}\n" for i, row in enumerate(lines(apart=mark).splitlines())
+            )
+        )
+        for n, mark in enumerate("\t, ")
+    },
+    "rockstar.list": lambda x: x.write_text(
+        f"#{' '.join(NAMES)}\n#Units: Positions in Mpc / h\n#Units: Radii in kpc / h\n" + lines()
+    ),
     "astropy.ecsv": astropy,
     "astropy.hdf5": lambda x: astropy(x, path="galaxies"),
     "records.npy": lambda x: np.save(x, RECORDS),
@@ -92,12 +104,53 @@ def test_a_table_may_state_its_box_and_its_time(world, shared_path):
         ("x[kpc/h] y z\n" + lines(ROWS[:, :3]), "unit of x .* is kpc/h"),
         ("x y z\n" + lines(ROWS[:600, :3]) + "1 2\n" + lines(ROWS[:600, :3]), "line 602"),
         ("x y z\n" + lines(ROWS[:600, :3]) + "1 nan 2\n" + lines(ROWS[:600, :3]), "line 602"),
+        ("x\ty\tz\tm\n1\t2\t3\t4\n1\t\t3\t4\n", "line 3"),
+        ("# a = 0.5\n# redshift = 2\nx y z\n" + lines(ROWS[:, :3]), "Keep only one"),
+        ("# in_redshift_space = perhaps\nx y z\n" + lines(ROWS[:, :3]), "true or false"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_a_bad_table_is_named(world, shared_path, text, words):
     path = saved(world, shared_path / "bad.txt", lambda x: x.write_text(text))
     with pytest.raises(InputError, match=words):
+        lpt.load_catalogue(path, 100)
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("# box_size = 100 Mpc\nx y z a b c", "speaks of Mpc"),
+        ("x y z vx vy vz\n# Mpc/h Mpc/h Mpc/h m/s m/s m/s", "speaks of m/s"),
+        ("x y z u v w", "has u, v, w, which will not be used"),
+        ("x y z WEIGHT_FKP b c", "WEIGHT_FKP"),
+        ("# w0 = -0.7\nx y z a b c", "w0 is -0.7"),
+    ],
+    ids=range(5),
+)
+def test_what_a_table_says_is_not_passed_over(world, shared_path, header, words):
+    text = f"{header}\n{lines(ROWS[:, :6])}"
+    path = saved(world, shared_path / "odd.txt", lambda x: x.write_text(text))
+    found = lpt.load_catalogue(path, 100, cosmology=lpt.Cosmology(0.3))
+    assert found.weights is None
+    assert [words in warning for warning in found.warnings] == [True]
+
+
+def test_a_header_takes_lists_and_words(world, shared_path):
+    header = "# in_redshift_space = yes\n# omega_m = 0.3, h = 0.7, m_nu = [0.06, 0.01]\nx y z\n"
+    path = saved(world, shared_path / "a.txt", lambda x: x.write_text(header + lines(ROWS[:, :3])))
+    found = lpt.load_catalogue(path, 100)
+    assert (found.in_redshift_space, found.cosmology.m_nu) == (True, (0.06, 0.01))
+    assert not found.warnings
+
+
+@pytest.mark.parametrize("name", ["a.ecsv", "a.h5"])
+def test_astropys_units_are_read(world, shared_path, name):
+    table = pytest.importorskip("astropy.table").Table(
+        ROWS[:, :3], names=[*"xyz"], units=["Mpc"] * 3
+    )
+    options = {"path": "data", "serialize_meta": True} if name == "a.h5" else {}
+    path = saved(world, shared_path / name, lambda x: table.write(x, **options))
+    with pytest.raises(InputError, match=r"unit of x .* is Mpc"):
         lpt.load_catalogue(path, 100)
 
 

@@ -1,6 +1,5 @@
 """The ranks' own rows as one list of objects, with the checks that need them all. Collective."""
 
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -93,5 +92,16 @@ def doubts_about(world: World, objects: Particles, size: float) -> Iterator[str]
         )
 
 
+def require_in_the_box(world: World, positions: Array, size: float) -> None:
+    """Refuses positions so far out that they cannot be in the box's unit."""
+    if (farthest := float(world.max(largest_size(positions)))) > _MOST_BOXES * size:
+        raise InputError(
+            f"The positions reach {farthest:.4g}, but the box's side is {size:g}. Both must be in "
+            "Mpc/h."
+        )
+
+
 def _digest(positions: Array) -> tuple[int, int] | None:
-    return (positions.size, zlib.crc32(positions.data)) if positions.size else None
+    """The same for any order of the rows."""
+    bits = positions.view(f"u{positions.itemsize}")
+    return (positions.size, int(bits.sum(dtype=np.uint64))) if positions.size else None

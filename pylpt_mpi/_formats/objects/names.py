@@ -1,9 +1,13 @@
 """What the columns and the attributes of a table of objects may be called."""
 
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
@@ -27,6 +31,9 @@ _ATTRIBUTES = {
     **{key.name: key.name.replace("_", "").lower() for key in fields(Cosmology)},
     "omega_m": "omegam|omega0|om0?",
 }
+_SWITCHES = {"1|t|true|y|yes": 1, "0|f|false|n|no": 0}
+# A redshift and a scale factor may each be given to two digits.
+_ROUNDING = 0.02
 UNITS = {"positions": "Mpc/h", "velocities": "km/s", "weights": ""}
 
 
@@ -51,11 +58,19 @@ def columns_among(names: Iterable[str], file: object) -> dict[str, list[str]]:
     for quantity, whole in _WHOLE.items():
         pattern = _PARTS.get(quantity)
         parts = [x for axis in "xyz" * bool(pattern) for x in called(str(pattern).format(axis))]
+        if quantity == "weights" and {"u", "v"} <= {*map(_bare, names)}:
+            whole = "weights?"  # that w is a velocity
         if chosen := parts if len(parts) == 3 else called(whole):
             found[quantity] = chosen
         elif parts and "positions" in found:
             raise InputError(f"{file} has {' and '.join(parts)}, but not all of vx, vy and vz.")
     return found
+
+
+def has_axes(names: Sequence[str]) -> bool:
+    """Whether x, y and z each have a column."""
+    patterns = (_PARTS["positions"].format(axis) for axis in "xyz")
+    return all(any(re.fullmatch(pattern, _bare(x)) for x in names) for pattern in patterns)
 
 
 def require_positions(found: Mapping[str, object], names: Iterable[str], file: object) -> None:
@@ -66,20 +81,41 @@ def require_positions(found: Mapping[str, object], names: Iterable[str], file: o
         )
 
 
-def stated_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def about_unused(names: Iterable[str], file: Path) -> Iterator[str]:
+    """Columns that look as if they were meant to count."""
+    found = columns_among(names := [*names], file)
+    meant = "weight" + "|^[uvw]$" * ("velocities" not in found)
+    used = [x for each in found.values() for x in each]
+    if unused := [x for x in names if re.search(meant, _bare(x)) and x not in used]:
+        yield (
+            f"{file.name} has {', '.join(unused)}, which will not be used. Only vx, vy and vz are "
+            "read as the velocity, and only weight as the weight."
+        )
+
+
+def stated_in(attributes: Mapping[str, Any], file: Path) -> dict[str, Any]:
     """The box, the time and the background that these give, as a `Catalogue`'s arguments."""
     found: dict[str, Any] = {}
     for name, value in attributes.items():
-        value = 1 if str(value).lower() == "true" else value
-        for key, pattern in _ATTRIBUTES.items():
-            if re.fullmatch(pattern, _bare(name)) and (numbers := numbers_in(value)):
+        for key in (x for x, pattern in _ATTRIBUTES.items() if re.fullmatch(pattern, _bare(name))):
+            value = _switch(value, file) if key == "in_redshift_space" else value
+            if numbers := numbers_in(value):
                 found.setdefault(key, numbers[0] if len(numbers) == 1 else numbers)
     stated: dict[str, Any] = {key: found[key] for key in ("box_size", "a") if key in found}
     if isinstance(z := found.get("redshift"), float) and z > -1:
-        stated.setdefault("a", 1 / (1 + z))
-    if "omega_m" in found:
-        stated["cosmology"] = {x.name: found[x.name] for x in fields(Cosmology) if x.name in found}
+        a = stated.setdefault("a", 1 / (1 + z))
+        if isinstance(a, float) and not math.isclose(a, 1 / (1 + z), rel_tol=_ROUNDING):
+            raise InputError(f"{file} says that a is {a:g} and the redshift {z:g}. Keep only one.")
+    stated["cosmology"] = {x.name: found[x.name] for x in fields(Cosmology) if x.name in found}
     return stated | {"in_redshift_space": bool(found.get("in_redshift_space"))}
+
+
+def _switch(value: Any, file: Path) -> int:
+    word = str(np.ravel(value).astype(str)[0]).lower().removesuffix(".0")
+    for pattern, meaning in _SWITCHES.items():
+        if re.fullmatch(pattern, word):
+            return meaning
+    raise InputError(f"in_redshift_space in {file} must be true or false, not {value!r}.")
 
 
 def _bare(name: str) -> str:

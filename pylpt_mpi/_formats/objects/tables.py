@@ -13,10 +13,11 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.hdf5 import open_hdf5, reading
 from pylpt_mpi._formats.hdf5_filters import filters_of, require_filters
 from pylpt_mpi._formats.nbody.files import is_nbody_file
-from pylpt_mpi._formats.objects.arrays import require_unit
+from pylpt_mpi._formats.objects.arrays import astropy_units, require_unit
 from pylpt_mpi._formats.objects.names import (
     UNITS,
     ObjectTable,
+    about_unused,
     columns_among,
     require_positions,
     stated_in,
@@ -71,7 +72,8 @@ def _start(path: Path) -> bytes:
 def _from_npy(path: Path, world: World) -> ObjectTable:
     array = np.load(path, mmap_mode="r", allow_pickle=False)
     if array.dtype.names:
-        return ObjectTable(_own_rows({x: array[x] for x in array.dtype.names}, path, world))
+        fields = {x: array[x] for x in array.dtype.names}
+        return ObjectTable(_own_rows(fields, path, world), warnings=(*about_unused(fields, path),))
     if array.ndim != 2 or array.shape[1] not in _UNNAMED:
         raise InputError(
             f"The shape of {path} is {array.shape}, but a table of objects has a row for each, "
@@ -93,15 +95,17 @@ def _from_hdf5(path: Path, world: World) -> ObjectTable:
         holder = holders[0] if holders else file
         is_group = isinstance(holder, h5py.Group)
         columns = {x: holder[x] if is_group else holder.fields(x) for x in _names(holder)}
+        described = file.get(f"{holder.name}.__table_column_meta__", ())
+        units = astropy_units(line.decode() for line in described)
         for quantity, names in columns_among(columns, path).items():
-            for dataset in (columns[name] if is_group else holder for name in names):
-                require_filters(path, filters_of(dataset))
-                stated = dataset.attrs.get("units", dataset.attrs.get("unit")) if is_group else None
-                stated = stated.decode() if isinstance(stated, bytes) else stated
-                require_unit(f"{dataset.name} in {path}", stated, UNITS[quantity])
-        return ObjectTable(
-            _own_rows(columns, path, world), stated_in({**holder.attrs, **file.attrs})
-        )
+            for name in names:
+                require_filters(path, filters_of(dataset := columns[name] if is_group else holder))
+                own = dataset.attrs if is_group else {}
+                unit = own.get("units", own.get("unit", units.get(name)))
+                unit = unit.decode() if isinstance(unit, bytes) else unit
+                require_unit(f"{name} in {path}", unit, UNITS[quantity])
+        stated = stated_in({**holder.attrs, **file.attrs}, path)
+        return ObjectTable(_own_rows(columns, path, world), stated, (*about_unused(columns, path),))
 
 
 def _tables(file: h5py.File, path: Path) -> list[Any]:

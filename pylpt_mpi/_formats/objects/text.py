@@ -8,8 +8,15 @@ import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._formats.objects.arrays import require_unit
-from pylpt_mpi._formats.objects.names import UNITS, ObjectTable, columns_among, stated_in
+from pylpt_mpi._formats.objects.arrays import about_units, astropy_units, require_unit
+from pylpt_mpi._formats.objects.names import (
+    UNITS,
+    ObjectTable,
+    about_unused,
+    columns_among,
+    has_axes,
+    stated_in,
+)
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._formats.text_table import TextTable, parse_table
 
@@ -19,26 +26,52 @@ _MAX_BYTES = 2**30
 _ENDS = 500
 # A name, and its unit or its number in brackets: "x", "x[Mpc/h]", "2:x (Mpc/h)" or "x(17)".
 _NAME = re.compile(r"([^\W\d][\w./]*)(?:\s*[\[(]([^\])]*)[\])])*")
-_KEY = re.compile(r"([A-Za-z][\w ]*?)\s*[=:]\s*([-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?|true)", re.I)
+_KEY = re.compile(r"([A-Za-z][\w ]*?)\s*[=:]\s*(\[.*?\]|[-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?|\w+)")
+_ROW = re.compile(r"[\s,;]*[-+.\d]")
 
 
 def read_text_table(path: Path) -> ObjectTable:
-    lines = read_text(path, "table", _MAX_BYTES).split("\n")
+    lines = _filled(read_text(path, "table", _MAX_BYTES).split("\n"))
+    if any(re.search(r"^#.*subtype: .*\[\d", line) for line in lines[:_ENDS]):
+        raise InputError(f"{path} has columns of vectors. Write it as HDF5, or split them.")
     table, values = _plain(lines, str(path)) or (parse_table("\n".join(lines), str(path)), None)
     names, units = _names(table)
-    columns = {}
+    columns, described = {}, astropy_units(table.header)
     for quantity, chosen in columns_among(names, path).items():
         places = [*map(names.index, chosen)]
-        for place in places:
-            require_unit(f"{names[place]} in {path}", units[place], UNITS[quantity])
+        for name, place in zip(chosen, places, strict=True):
+            require_unit(f"{name} in {path}", described.get(name, units[place]), UNITS[quantity])
+        if values is not None and not np.isfinite(values[:, places]).all():
+            table, values = parse_table("\n".join(lines), str(path)), None
         found = np.transpose([table.column(n) if values is None else values[:, n] for n in places])
         columns[quantity] = found if places[1:] else found[:, 0]
+    header = "\n".join(table.header)
     stated = {
-        last_words: value
-        for key, value in _KEY.findall("\n".join(table.header))
+        last_words: re.findall(r"[^][,\s]+", value)
+        for key, value in _KEY.findall(header)
         for last_words in (key, key.split()[-1])
     }
-    return ObjectTable(columns, stated_in(stated))
+    warnings = *about_unused(names, path), *about_units(header, path.name, "velocities" in columns)
+    return ObjectTable(columns, stated_in(stated, path), warnings)
+
+
+def _filled(lines: list[str]) -> list[str]:
+    """With a word in each empty cell, if one mark parts the title and every row alike.
+
+    pandas leaves a NaN empty, and the name of its index. Skipping those would shift the columns.
+    """
+    first = next((n for n, line in enumerate(lines[:_ENDS]) if _ROW.match(line)), 0)
+    title, rows = re.sub(r"^# ?", "", lines[first - 1]) if first else "", lines[first:]
+    mark = next((mark for mark in "\t;," if mark in title), " ")
+    marks, empty = title.count(mark), re.compile(rf"(?<![^{mark}])(?![^{mark}])")
+    # Spaces may only align the columns, unless the rows begin with an index.
+    if mark == " " and not (re.fullmatch(r"( \S+)+", title) and re.match(r"\d+ ", rows[0])):
+        return lines
+    if not marks or any(row.count(mark) != marks for row in rows if row):
+        return lines
+    is_full = re.compile(rf"[^{mark}]+({mark}[^{mark}]+)*|").fullmatch
+    filled = (row if is_full(row) else empty.sub("nan", row) for row in rows)
+    return [*lines[: first - 1], "#" + empty.sub("unnamed", title), *filled]
 
 
 def _plain(lines: list[str], name: str) -> tuple[TextTable, Array] | None:
@@ -52,27 +85,29 @@ def _plain(lines: list[str], name: str) -> tuple[TextTable, Array] | None:
         ends = parse_table("\n".join(lines[:_ENDS] + lines[-_ENDS:]), name)
         first = ends.rows[0]
         values = np.loadtxt(lines[first.line - 1 :], delimiter="," if "," in first.text else None)
-        if np.isfinite(values).all() and np.array_equal(values[0], ends.values[0]):
+        if np.array_equal(values[0], ends.values[0], equal_nan=True):
             return ends, values
     return None
 
 
 def _names(table: TextTable) -> tuple[list[str], list[str]]:
     """Each column's name and unit, from the last line of the header that names x, y and z."""
-    width, cells = table.values.shape[1], len(table.rows[0].cells)
+    width, cells, misfit = table.values.shape[1], len(table.rows[0].cells), 0
     for line in reversed(table.header):
         line = re.sub(r"(?i)^(columns?|fields?|format)\s*[:=]", "", line)
         # A table's index has an empty name.
         found = [("", "")] * (line[:1] in (",", ";")) + _NAME.findall(line)
         names = [name for name, _ in found]
-        if "positions" in columns_among({*names}, table.name):
-            if len(names) not in (width, cells):
-                raise InputError(
-                    f"The header of {table.name} names {len(names)} columns, but its rows have "
-                    f"{cells}. Give each column one word."
-                )
-            columns_among(names, table.name)
-            return names, ["" if unit.isdigit() else unit for _, unit in found]
+        if has_axes(names):
+            if len(names) in (width, cells):
+                columns_among(names, table.name)
+                return names, ["" if unit.isdigit() else unit for _, unit in found]
+            misfit = misfit or len(names)
+    if misfit:
+        raise InputError(
+            f"The header of {table.name} names {misfit} columns, but its rows have {cells}. Give "
+            "each column one word."
+        )
     if width == 3 and not table.header:
         return [*"xyz"], [""] * 3
     raise InputError(
