@@ -12,6 +12,7 @@ nav:
   - Tasks:
       - tasks/accuracy.md
       - tasks/haloes.md
+      - tasks/lightcones.md
       - tasks/initial-conditions.md
       - tasks/other-codes.md
       - tasks/analysis.md

@@ -23,6 +23,7 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi._api.evolution import evolve, steps
     from pylpt_mpi._api.field import Field
     from pylpt_mpi._api.haloes import Haloes, load_haloes
+    from pylpt_mpi._api.lightcone import RecordedCone, load_lightcone
     from pylpt_mpi._api.particles import find_haloes
     from pylpt_mpi._api.reconstruction import Reconstruction, reconstruct
     from pylpt_mpi._api.snapshot import Snapshot, load
@@ -39,6 +40,7 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi._cosmology.background import Cosmology
     from pylpt_mpi._ensemble.runner import run_ensemble
     from pylpt_mpi._haloes.finder import HaloFinder
+    from pylpt_mpi._lightcone.options import LightCone
     from pylpt_mpi._particles.load import ParticleLoad
     from pylpt_mpi._run.runner import run
 
@@ -55,9 +57,11 @@ __all__ = [
     "HaloFinder",
     "Haloes",
     "InputError",
+    "LightCone",
     "Multistream",
     "ParticleLoad",
     "Reconstruction",
+    "RecordedCone",
     "Snapshot",
     "Start",
     "Step",
@@ -72,6 +76,7 @@ __all__ = [
     "load",
     "load_catalogue",
     "load_haloes",
+    "load_lightcone",
     "reconstruct",
     "run",
     "run_ensemble",
@@ -86,6 +91,7 @@ _MODULES = {
     "_api.field": ("Field",),
     "_api.evolution": ("evolve", "steps"),
     "_api.haloes": ("Haloes", "load_haloes"),
+    "_api.lightcone": ("RecordedCone", "load_lightcone"),
     "_api.particles": ("find_haloes",),
     "_api.reconstruction": ("Reconstruction", "reconstruct"),
     "_api.step": ("Step",),
@@ -102,6 +108,7 @@ _MODULES = {
     "_cosmology.background": ("Cosmology",),
     "_ensemble.runner": ("run_ensemble",),
     "_haloes.finder": ("HaloFinder",),
+    "_lightcone.options": ("LightCone",),
     "_particles.load": ("ParticleLoad",),
     "_run.runner": ("run",),
 }

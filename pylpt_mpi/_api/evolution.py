@@ -5,6 +5,7 @@ from typing import Any, Literal, TypedDict, Unpack, cast, overload
 
 import numpy as np
 
+from pylpt_mpi._api.cone_steps import ScratchCone
 from pylpt_mpi._api.load import with_load
 from pylpt_mpi._api.observers import Observer, watch
 from pylpt_mpi._api.pilot import GoesOn, piloted
@@ -28,6 +29,7 @@ from pylpt_mpi._evolution.stored import Values
 from pylpt_mpi._evolution.stored_series import series_from
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._haloes.finder import HaloFinder
+from pylpt_mpi._lightcone.options import LightCone
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._multistream.series_phase import SeriesPhase
 from pylpt_mpi._multistream.stepper import MeshStepper
@@ -51,6 +53,7 @@ class EvolveOptions(TypedDict, total=False):
     load: ParticleLoad | None
     haloes: HaloFinder | None
     halos: HaloFinder | None
+    lightcone: LightCone | None
 
 
 def steps(
@@ -81,6 +84,8 @@ def steps(
             f"There is no option {min(unknown)!r}. The options are {', '.join(known)}."
         )
     outputs = in_order_reached(np.array(a, object).ravel().tolist(), start.a)
+    alike = {name: options.get(name) for name in known if name != "load"}  # one rank reads a glass
+    start._start.box.world.require_alike(a=outputs, **alike)
     grid, particles = options.pop("grid", True), options.pop("particles", False)
     redshift_space = options.pop("redshift_space", False)
     deformation = options.pop("deformation", False)
@@ -88,6 +93,8 @@ def steps(
     if {"haloes", "halos"} <= options.keys():
         raise InputError("haloes and halos are one option: give it once.")
     haloes = options.pop("haloes", options.pop("halos", None))
+    if haloes is None and isinstance(cone := options.get("lightcone"), LightCone):
+        haloes = cone._finder
     require_switches(grid=grid, particles=particles, redshift_space=redshift_space)
     require_switches(deformation=deformation)
     settings = Settings(
@@ -99,7 +106,7 @@ def steps(
         multistream=Multistream() if multistream is None else multistream,
         drawn_from=start._drawn_from,
         haloes=haloes,
-        **cast(Any, options),  # those that are left: the keys of [evolution]
+        **cast(Any, options),  # those that are left: the keys of [evolution], and the cone
     )
     require_expansion(start.cosmology, max(start.a, *outputs))
     warnings = (*start.warnings, *start._check(settings.tolerance))
@@ -107,7 +114,8 @@ def steps(
         box, spectrum = start._start.box, None if start.a else start._spectrum
         settings = with_load(settings, load, box.world, box.grid, spectrum)
         warnings += spectrum.baryon_warnings if spectrum and load.baryons else ()
-    return drive(first_stepper(start, settings), (*warnings, *foresee(start, settings)))
+    scratch, first = ScratchCone(start._start, settings), first_stepper(start, settings)
+    return scratch.along(drive(first, (*warnings, *foresee(start, settings))), first)
 
 
 @overload
@@ -148,6 +156,7 @@ def evolve(
         multistream (Multistream): With "continue", the accuracy and size of the particle mesh.
         haloes (HaloFinder): With "continue", how to find each snapshot's `haloes`.
         halos (HaloFinder): The same, in the American spelling.
+        lightcone (LightCone): A light cone to record. The last snapshot has it.
         order (int | str): The order of the series. "auto", the default, chooses it to meet the
             tolerance, and sums the orders with weights. A number gives their plain sum: 1 is the
             Zel'dovich approximation, and 2 is 2LPT.

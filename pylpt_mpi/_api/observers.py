@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from types import MappingProxyType
 
 from pylpt_mpi._api.step import Step
-from pylpt_mpi._evolution.stored import Values
+from pylpt_mpi._evolution.stored import OBSERVER, Values
 
 
 class Observer(ABC):
@@ -50,4 +50,4 @@ def restore_states(observers: Sequence[Observer], values: Values) -> None:
 def _named(observers: Sequence[Observer]) -> list[tuple[str, Observer]]:
     """Each with the start of its keys: its class, and its number among those of that class."""
     names = [type(each).__name__ for each in observers]
-    return [(f"observer.{x}.{names[:n].count(x)}.", observers[n]) for n, x in enumerate(names)]
+    return [(f"{OBSERVER}{x}.{names[:n].count(x)}.", observers[n]) for n, x in enumerate(names)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from pylpt_mpi._api.box import Box
 from pylpt_mpi._api.haloes import Haloes
+from pylpt_mpi._api.lightcone import RecordedCone
 from pylpt_mpi._api.load import ParticleList, particle_list
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import as_path, in_lower_case
@@ -46,6 +47,7 @@ class Snapshot:
       do by default, it also gives `displacement`, `particle_velocity` and `particle_mass`.
     - `deformation=True` gives `deformation`.
     - `haloes=HaloFinder()` gives `haloes`.
+    - `lightcone=LightCone(...)` gives the last snapshot its `lightcone`.
 
     Attributes:
         a: The scale factor.
@@ -70,8 +72,10 @@ class Snapshot:
             passed through a caustic.
     """
 
-    def __init__(self, _state: State, _tolerance: float = math.inf) -> None:
-        self._tolerance = _tolerance
+    def __init__(
+        self, _state: State, _tolerance: float = math.inf, _cone: RecordedCone | None = None
+    ) -> None:
+        self._tolerance, self._cone = _tolerance, _cone
         self._state = _state
         self.box: Box = Box._of(_state.box)
         self.cosmology: Cosmology = _state.cosmology
@@ -112,6 +116,16 @@ class Snapshot:
         return Haloes(self._state)
 
     halos = haloes
+
+    @property
+    def lightcone(self) -> RecordedCone:
+        """The light cone that the run recorded on its way here."""
+        if self._cone is None:
+            raise InputError(
+                "This snapshot has no light cone. Pass lightcone=LightCone(...) to evolve, and "
+                "take its last snapshot. For one in a folder, use load_lightcone."
+            )
+        return self._cone
 
     @property
     def particle_box(self) -> Box:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pylpt_mpi._api.lightcone import RecordedCone
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count, is_number
@@ -44,6 +45,7 @@ class Step:
 
     def __init__(self, _step: TakenStep, _warnings: tuple[str, ...]) -> None:
         self._step, self._warnings = _step, _warnings
+        self._cone: RecordedCone | None = None
         record = _step.record
         self.a_start: float = record.a_start
         self.a_end: float = record.a_end
@@ -67,9 +69,10 @@ class Step:
         if state.haloes and state.haloes.percolating:
             state = replace(state, percolating=state.haloes.percolating)
         warnings += (*about_percolation(settings.haloes, state.percolating),)
+        warnings += self._cone.warnings if self._cone else ()
         is_held = settings.is_held_to_tolerance and not state.multistream
         state = replace(state, warnings=tuple(dict.fromkeys(warnings)))
-        return Snapshot(state, settings.tolerance if is_held else math.inf)
+        return Snapshot(state, settings.tolerance if is_held else math.inf, self._cone)
 
     def displacement(self, a: float, order: int) -> Array:
         """One order of the displacement Ψ, for the elements whose labels are the grid points.

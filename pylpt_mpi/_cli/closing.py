@@ -2,9 +2,14 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
 
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.native.lightcone import Datasets, cone_files_in
 from pylpt_mpi._formats.native.summary import OutputRecord, Summary
+from pylpt_mpi._lightcone.trust import TOLERANCE
 from pylpt_mpi._run.config import Config
 from pylpt_mpi._run.inputs import settings_of
 
@@ -25,10 +30,25 @@ def accuracy(outputs: Sequence[OutputRecord], config: Config) -> str:
     )
 
 
+def about_cone(config: Config) -> Iterator[str]:
+    """Its files, and how far its maps can be trusted. For one rank."""
+    with suppress(InputError):  # a finished run's files may have been moved
+        files = cone_files_in(config.output.directory)
+        yield ", ".join(path.name for path in files.values())
+        for name, words in ("delta", "the shells"), ("kappa", "the convergence"):
+            ells = Datasets(files["maps"])[f"{name}_trusted_ell"] if "maps" in files else ()
+            if len(ells) and np.isfinite(ells).all():
+                reach = ", ".join(f"{ell:.0f}" for ell in ells)
+                yield f"the spectra of {words} to {TOLERANCE:.0%} up to l = {reach}"
+                if not np.all(ells):
+                    yield "(0 means at no l: use more particles, a finer grid or wider shells)"
+
+
 def next_commands(summary: Summary, config: Config) -> Iterator[str]:
     """The commands that have something to show of this run's outputs. For one rank."""
     directory, last = config.output.directory, summary.snapshots[-1]
-    if {"grid", "haloes"} & {*config.output.write} or _has_pictures(summary, config):
+    is_shown = config.lightcone or {"grid", "haloes"} & {*config.output.write}
+    if is_shown or _has_pictures(summary, config):
         yield f"pylpt report {shlex.quote(str(directory))}"
     if "grid" in config.output.write:
         yield f"pylpt analyse {shlex.quote(str(directory / last.files[0]))}"

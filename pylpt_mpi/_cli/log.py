@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 
-from pylpt_mpi._cli.closing import accuracy, next_commands
+from pylpt_mpi._cli.closing import about_cone, accuracy, next_commands
 from pylpt_mpi._cli.console import duration
 from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._formats.native.summary import SUMMARY, OutputRecord, Summary, in_both_spaces
@@ -130,6 +130,8 @@ def _account(summary: Summary, config: Config) -> Iterator[str]:
         yield from _headed("Trusted:", _trust(outputs[-1], config.multistream.tolerance))
     if "haloes" in config.output.write and outputs[-1].multistream:
         yield f"Haloes:   {_trusted_mass(outputs[-1].trusted_mass, config.haloes.tolerance)}"
+    if config.lightcone and summary.has_finished:
+        yield from _headed("Cone:", about_cone(config))
     if summary.warnings:
         yield f"Warnings: {len(summary.warnings)}, which {SUMMARY} also lists"
     if summary.status != "interrupted":

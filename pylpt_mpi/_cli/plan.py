@@ -48,7 +48,11 @@ class RunPlan:
 
     @property
     def footprint(self) -> Footprint:
-        return self.forecast.footprint if self.forecast else self.leanest
+        if not self.forecast:
+            return self.leanest
+        grid, plan = self.config.box.grid, self.hand_over
+        lattice = plan.lattice(settings_of(self.config), grid) if plan else grid
+        return sizing.with_cone(self.forecast.footprint, self.config, lattice)
 
     @property
     def leanest(self) -> Footprint:
@@ -147,5 +151,8 @@ def _disk(plan: RunPlan) -> Rows:
     total, free = outputs + 2 * checkpoint, sizing.free_disk(folder)
     parts = f"{in_units(outputs)} of outputs, and two checkpoints of {in_units(checkpoint)}"
     yield "disk", f"{in_units(total)}: {parts}"
+    if config.lightcone:
+        files, parts_of_files = map(in_units, sizing.cone_bytes(config, plan.hand_over))
+        yield "light cone", f"{files} of those outputs, and {parts_of_files} more until it is whole"
     if total > free:
         yield "note", f"{folder} has only {in_units(free)} free."

@@ -8,8 +8,11 @@ from typing import Literal, get_args
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import is_count, is_number, require_switches, require_type, respell_words
 from pylpt_mpi._control.multistream import MOST_NAMED_STEPS, Multistream
+from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._haloes.finder import HaloFinder
+from pylpt_mpi._lightcone.geometry import Geometry
+from pylpt_mpi._lightcone.options import LightCone
 from pylpt_mpi._lpt.frame_shift import FrameShiftKind
 from pylpt_mpi._particles.load import PreparedLoad
 
@@ -17,6 +20,8 @@ from pylpt_mpi._particles.load import PreparedLoad
 _HIGHEST_NAMED_ORDER = 40
 # The least and the greatest scale factor of an output.
 _SCALE_FACTORS = (1e-5, 1e3)
+# A redshift names a scale factor only to rounding.
+_SAME_TIME = 1e-12
 
 AtCaustic = Literal["stop", "extrapolate", "continue"]
 
@@ -91,6 +96,7 @@ class Settings(Options):
       need not find a caustic's exact time.
     - `load`: where the particles begin, if not at the grid points.
     - `haloes`: the finder, if the outputs are to have haloes.
+    - `lightcone`: the cone to record on the way.
     """
 
     outputs: tuple[float, ...]
@@ -106,6 +112,7 @@ class Settings(Options):
     load: PreparedLoad | None = None
     haloes: HaloFinder | None = None
     wants_deformation: bool = False
+    lightcone: LightCone | None = None
 
     @property
     def has_pairs(self) -> bool:
@@ -127,7 +134,29 @@ class Settings(Options):
     @property
     def follows_particles(self) -> bool:
         """Whether each step must track the elements that began the run, as a mesh needs."""
-        return self.wants_particles or self.continues
+        return self.wants_particles or self.continues or bool(self.lightcone)
+
+    def cone_in(self, cosmology: Cosmology, size: float, a_start: float) -> Geometry | None:
+        """The light cone, for a run in this box from this time. It must lie within the run."""
+        if not (cone := self.lightcone):
+            return None
+        first, last = 1 / (1 + cone.z_edges[-1]), 1 / (1 + cone.z_edges[0])
+        if first < a_start * (1 - _SAME_TIME):
+            raise InputError(
+                f"The light cone begins at z = {cone.z_edges[-1]:g}, before the start at z = "
+                f"{1 / a_start - 1:.4g}. Start earlier, or lower lightcone.z_edges."
+            )
+        if self.outputs[-1] < last * (1 - _SAME_TIME):
+            raise InputError(
+                f"The light cone ends at z = {cone.z_edges[0]:g}, after the last output at z = "
+                f"{1 / self.outputs[-1] - 1:.4g}. Add a later output, or raise lightcone.z_edges."
+            )
+        if self.load and not self.continues:
+            raise InputError(
+                "A light cone has the grid's own particles, and not those of a load. Leave the "
+                "keys of [particles] out, or make it two runs."
+            )
+        return Geometry(cone, cosmology, size, (a_start, self.outputs[-1]))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -138,6 +167,8 @@ class Settings(Options):
                 'The settings of multistream are for evolution.at_caustic = "continue", but that '
                 f'is "{self.at_caustic}". Set it, or leave them out.'
             )
+        if self.lightcone is not None:
+            require_type("lightcone", self.lightcone, LightCone)
         if self.haloes is not None:
             require_type("haloes", self.haloes, HaloFinder)
             if not self.continues:
@@ -171,8 +202,7 @@ def in_order_reached(outputs: list[float], a_start: float) -> tuple[float, ...]:
             raise InputError(
                 f"An output's scale factor must be from {low:g} to {high:g}, not {a!r}."
             )
-    # A redshift names the start only to rounding.
-    times = {a_start if math.isclose(a, a_start, rel_tol=1e-12) else float(a) for a in outputs}
+    times = {a_start if math.isclose(a, a_start, rel_tol=_SAME_TIME) else float(a) for a in outputs}
     if min(times) < a_start < max(times):
         raise InputError(
             f"The outputs lie on both sides of the start, a = {a_start:g}. "

@@ -8,6 +8,7 @@ functions of time, `drag` and `gravity`. With s = ln a, a linear perturbation ob
 
 import math
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, overload
 
 import numpy as np
@@ -21,6 +22,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._magnitudes import require_in_range, require_scale
 
 HUBBLE = 100.0  # H0 in km/s per Mpc/h
+HUBBLE_LENGTH = 2997.92458  # c / H0 in Mpc/h
 
 # H² is searched for a zero at times about 1% apart. Before the first, matter outweighs curvature.
 _EARLIEST_BOUNCE, _TIMES_SEARCHED = 1e-6, 1500
@@ -29,6 +31,8 @@ _BEFORE_TURNING = 0.8
 # The growing mode starts at this share of the a wanted, and of that of equality; but not below the
 # floor for a trace of radiation.
 _EARLY, _EARLIEST_START = 1e-6, 1e-14
+# Gauss-Legendre nodes in ln a. From a = 1e-9, the distance's error is then below 1e-12.
+_DISTANCE_NODES, _DISTANCES_AT_ONCE = 96, 4096
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,8 @@ class Cosmology:
             value = getattr(self, field.name)
             if not (field.name == "m_nu" or is_number(value) or value is field.default is None):
                 raise InputError(f"cosmology.{field.name} must be a finite number, not {value!r}.")
+            if isinstance(value, np.generic):
+                object.__setattr__(self, field.name, float(value))
         room = 1 - self.omega_m + 1e-12  # dark energy is never negative
         rules = {
             "omega_m": (0 < self.omega_m <= 1, "above 0 and at most 1"),
@@ -143,6 +149,36 @@ class Cosmology:
                 "must be positive, not extreme, and one that the universe reaches."
             )
         return rate
+
+    @overload
+    def comoving_distance(self, a: float) -> float: ...
+    @overload
+    def comoving_distance(self, a: ArrayLike) -> Array: ...
+    def comoving_distance(self, a: ArrayLike) -> float | Array:
+        """How far light has come since the scale factor `a`, in comoving Mpc/h.
+
+            χ(a) = ∫ c da / (a² H),  from a to 1
+
+        It is the distance along the line of sight, whatever the curvature. It is negative for a
+        time to come.
+
+        Args:
+            a: The scale factor, or an array of them, from 1e-9 to 1e6.
+
+        Returns:
+            A float for a number, and an array for an array.
+
+        Raises:
+            InputError: If `a` is out of range, or is never reached.
+        """
+        log_a = np.log(times := scale_factors(a))
+        require_expansion(self, times.max(initial=1.0))
+        (nodes, weights), integrals = _distance_rule(), [np.zeros(0)]
+        for logs in np.array_split(log_a.ravel(), 1 + log_a.size // _DISTANCES_AT_ONCE):
+            then = np.exp(logs[:, None] * (1 + nodes) / 2)
+            integrals.append(np.sum(weights / 2 / (then * np.sqrt(sum(_densities(self, then)))), 1))
+        distance = HUBBLE_LENGTH * (0 - log_a) * np.concatenate(integrals).reshape(times.shape)
+        return distance if times.ndim else float(distance)
 
     @overload
     def growth_factor(self, a: float) -> float: ...
@@ -287,6 +323,11 @@ def drag(cosmology: Cosmology, a: ArrayLike) -> Array:
         pressure = neutrinos.comoving_pressure(cosmology.m_nu, a) / (_h_squared(cosmology) * a**4)
         dilution = dilution + 3 * (massive + pressure)
     return np.asarray(2 - 0.5 * dilution / sum(densities))
+
+
+@cache
+def _distance_rule() -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(_DISTANCE_NODES)
 
 
 def _growth(cosmology: Cosmology, a: ArrayLike) -> tuple[float, float] | tuple[Array, Array]:

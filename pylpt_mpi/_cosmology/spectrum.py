@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylpt_mpi._arrays import Array
-from pylpt_mpi._cosmology.background import Cosmology
+from pylpt_mpi._cosmology.background import HUBBLE_LENGTH, Cosmology
 from pylpt_mpi._cosmology.baryon_history import BaryonHistory
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.log_cubic import LogCubic
@@ -27,7 +27,6 @@ from pylpt_mpi._errors import InputError
 #: The k, in h/Mpc, over which σ8 is integrated for a spectrum without limits.
 WIDEST_RANGE = (1e-7, 1e4)
 
-_HUBBLE_LENGTH = 2997.92458  # c / H0 in Mpc/h
 _SIGMA8_RADIUS = 8.0
 _SIGMA8_ACCURACY = 1e-3
 _ROUND_OFF = 1e-12
@@ -97,7 +96,7 @@ class Spectrum:
         """
         cosmology = self.cosmology
         require_parameters(cosmology, "f_nl", "n_s")
-        poisson = 2 * _HUBBLE_LENGTH**2 / (3 * cosmology.omega_m)
+        poisson = 2 * HUBBLE_LENGTH**2 / (3 * cosmology.omega_m)
         return np.asarray(poisson * self._transfer_scale * np.square(k) * self._transfer(k))
 
     def _transfer(self, k: ArrayLike) -> Array:

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from pylpt_mpi._api.cone_steps import ScratchCone
 from pylpt_mpi._api.evolution import drive, first_stepper
 from pylpt_mpi._api.starts import Start
+from pylpt_mpi._api.step import Step
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._ensemble.measuring import Measure, mean_of_pair, sample_of
 from pylpt_mpi._ensemble.store import Store
-from pylpt_mpi._evolution.stepping import Stepper
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.native.ensemble import Sample
 from pylpt_mpi._parallel.launcher import as_all_ranks
@@ -33,7 +34,8 @@ class Recipe:
         """The particles, the mesh and the steps that a run of this seed alone would take."""
         if not self.inputs.settings.continues:
             return None
-        plan = self._stepper(self._config(seed, inverted=False)).hand_over
+        start = build_start(self._config(seed, inverted=False), self.inputs, self.box)
+        plan = first_stepper(Start(start), self.inputs.settings).hand_over
         return plan.choices if plan else None
 
     def samples(self, seed: int, poll: Callable[[], None]) -> list[Sample]:
@@ -45,7 +47,7 @@ class Recipe:
 
     def _run(self, seed: int, poll: Callable[[], None], *, inverted: bool) -> Iterator[Sample]:
         config, world = self._config(seed, inverted=inverted), self.box.world
-        for step in drive(self._stepper(config), self.inputs.warnings, lambda *_: poll()):
+        for step in self._steps(config, poll):
             for number, a in step._step.outputs.items():
                 if a not in self.inputs.settings.outputs:
                     continue  # the last state before a caustic, whose error follows
@@ -53,15 +55,19 @@ class Recipe:
                 if self.store:
                     world.on_root(lambda: config.output.directory.mkdir(exist_ok=True))
                     write_output(config, number, step, a, snapshot)
+                    if step._cone and a == self.inputs.settings.outputs[-1]:
+                        step._cone.save(config.output.directory, overwrite=True)
                 with as_all_ranks(world.comm):
                     sample = sample_of(snapshot, seed, self.measure)
                 del snapshot
                 yield sample
             del step  # a series is large: let it go before the next is built
 
-    def _stepper(self, config: Config) -> Stepper:
-        start = Start(build_start(config, self.inputs, self.box))
-        return first_stepper(start, self.inputs.settings, choices=self.choices)
+    def _steps(self, config: Config, poll: Callable[[], None]) -> Iterator[Step]:
+        start, settings = build_start(config, self.inputs, self.box), self.inputs.settings
+        first = first_stepper(Start(start), settings, choices=self.choices)
+        steps = drive(first, self.inputs.warnings, lambda *_: poll())
+        return ScratchCone(start, settings).along(steps, first)
 
     def _config(self, seed: int, *, inverted: bool) -> Config:
         initial, output = replace(self.config.initial, seed=seed), self.config.output

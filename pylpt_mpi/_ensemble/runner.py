@@ -123,6 +123,10 @@ class Ensemble:
         world.require_alike(seeds=in_ranges(options.seeds))
         checks.require_groups(options.ranks_per_run, world.size)
         checks.require_random_start(config, options.seeds, paired=options.paired)
+        if config.lightcone and not (options.measure or options.keep_files):
+            raise InputError(
+                "Each seed's light cone would be lost. Add --keep-files, or in Python, measure."
+            )
         self._config = replace(config, initial=replace(config.initial, seed=None))
         self._options, self._request = options, request
         self._group = world.in_groups(options.ranks_per_run)

@@ -30,7 +30,9 @@ from pylpt_mpi._evolution.records import Caustic, StepRecord
 from pylpt_mpi._evolution.sampling import Sampler, baryon_modes
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import gradient, remove_mean
+from pylpt_mpi._fields.coarsen import resampled
 from pylpt_mpi._fields.resolution import of_gradient, power_by_frequency, unresolved, vector_power
+from pylpt_mpi._lightcone.crossings import Motion
 from pylpt_mpi._lpt.frame_shift import FrameShift, frame_shift
 from pylpt_mpi._lpt.sensitivity import Sensitivity
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
@@ -40,6 +42,8 @@ from pylpt_mpi._state.start import Fluid
 from pylpt_mpi._state.state import State
 
 Next = TypeVar("Next", covariant=True)
+# The relative error of the fields that changes their power by at most a percent.
+_UNSEEN_IN_POWER = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +127,27 @@ class SeriesStep(Generic[Next]):
         """Accurate enough for an output, with or without the density, or to `restart` from."""
         errors = self.found.interpolation(a, density=density, restart=restart)
         return Flow(errors, served or self.box, self.shift(a))
+
+    @one_blas_thread()
+    def motion(self, a: float, lattice: PeriodicBox | None = None) -> Motion:
+        """Of the elements that began the run at the points of a lattice, by default the grid."""
+        box, so_far, lattice = self.box, self.schedule.start.followed, lattice or self.box
+        moved, mass = (
+            x if x is None or lattice is box else resampled(box, box.forward(x), lattice)
+            for x in map(so_far.get, ("displacement", "mass"))
+        )
+        moved, rate = self.flow(a, density=False, served=lattice).of_particles(moved)
+        return Motion(lattice, a, moved, rate, mass)
+
+    def haloes(self, a: float) -> None:
+        """A single stream has none."""
+
+    def trusted_k(self) -> float:
+        """The Nyquist frequency; or NaN, if the series' own error would show in the power."""
+        is_exact = (self.record.error_estimate or 0) <= _UNSEEN_IN_POWER
+        return (
+            math.pi / self.box.spacing if is_exact and not self.settings.extrapolates else math.nan
+        )
 
     @one_blas_thread()
     def state(self, a: float, wanted: Settings | None = None) -> State:

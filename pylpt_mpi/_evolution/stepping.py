@@ -13,6 +13,8 @@ from pylpt_mpi._evolution.records import Caustic, Progress, StepRecord
 from pylpt_mpi._evolution.series_step import SeriesStep
 from pylpt_mpi._evolution.stored import Values
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._haloes.catalogue import HaloList
+from pylpt_mpi._lightcone.crossings import Motion
 from pylpt_mpi._state.state import State
 
 #: Is given a stepper that would take the run up from this very point, and how far that is.
@@ -40,6 +42,9 @@ class TakenStep(Protocol):
     `outputs` are the times in it that are to be written, by their numbers in the run. `successor`
     takes the next step, by this method or by another; None ends the run. A step has either an
     `expansion`, which is a series, or the particle mesh's `lattice` of so many particles a side.
+
+    A light cone asks for the particles' `motion`, which a mesh has only at the step's two ends; for
+    the `haloes` with their trusted mass; and for the `trusted_k` at the step's end.
     """
 
     @property
@@ -59,6 +64,9 @@ class TakenStep(Protocol):
     @property
     def lattice(self) -> int | None: ...
     def state(self, a: float) -> State: ...
+    def motion(self, a: float) -> Motion: ...
+    def haloes(self, a: float) -> tuple[HaloList, float] | None: ...
+    def trusted_k(self) -> float: ...
     def warnings(self, state: State | None = None) -> list[str]: ...
     def successor(self) -> Stepper | None: ...
 

@@ -12,16 +12,22 @@ from pylpt_mpi._fields.box import PeriodicBox
 
 #: A checkpoint's content. A value is a `Shared` array, or is small and the same on all ranks.
 Values = Mapping[str, Any]
-Space = Literal["points", "modes"]
+Space = Literal["points", "modes", "rows"]
+#: How the names of the observers' values begin.
+OBSERVER = "observer."
 
 
 @dataclass(frozen=True, eq=False)
 class Shared:
-    """This rank's block of an array that the ranks share, in real or in Fourier space."""
+    """This rank's block of an array that the ranks share, in real or in Fourier space.
+
+    Or its last axis has `count` "rows", of which each rank has an even share.
+    """
 
     block: Array
     box: PeriodicBox
     space: Space
+    count: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
-"""Haloes as the objects of Astropy and halotools. Neither is imported until it is asked for."""
+"""Haloes and maps for Astropy and halotools. Neither is imported until it is asked for."""
 
+import io
 import math
 from collections.abc import Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import gravity
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._haloes.catalogue import COLUMNS
+from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._state.state import State
 
 # halotools's tables of the NFW profile span these concentrations.
@@ -66,6 +69,17 @@ def as_halotools(state: State, columns: Mapping[str, Array]) -> Any:
         cosmology=cosmology,
         **table,
     )
+
+
+def write_fits(path: Path, name: str, sky: Array, cards: Mapping[str, float]) -> None:
+    """One map of the whole sky in RING order, as the HEALPix library writes it."""
+    fits = _imported("astropy.io.fits")
+    table = fits.BinTableHDU(sky.view([(name.upper(), sky.dtype)]))
+    table.header.update(PIXTYPE="HEALPIX", ORDERING="RING", INDXSCHM="IMPLICIT", OBJECT="FULLSKY")
+    table.header.update(NSIDE=math.isqrt(len(sky) // 12), FIRSTPIX=0, LASTPIX=len(sky) - 1, **cards)
+    buffer = io.BytesIO()
+    table.writeto(buffer)
+    write_atomically(path, buffer.getvalue())
 
 
 def _concentration_at(concentration: Array, density: float) -> Array:

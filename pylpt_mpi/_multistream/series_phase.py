@@ -5,6 +5,7 @@ well before the hand-over, a last stretch takes its last step again and goes on 
 only places the particles, so a low order is enough.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -29,8 +30,8 @@ from pylpt_mpi._evolution.stepping import OnProgress, Stepper
 from pylpt_mpi._evolution.stored import Stored, Values
 from pylpt_mpi._evolution.stored_series import series_from
 from pylpt_mpi._fields.box import PeriodicBox
-from pylpt_mpi._fields.coarsen import resampled
 from pylpt_mpi._haloes.sources import haloes_of_stream
+from pylpt_mpi._lightcone.crossings import Motion
 from pylpt_mpi._multistream.run import MeshRun
 from pylpt_mpi._multistream.stepper import CHOICES, MeshStepper
 from pylpt_mpi._parallel.thread_pool import one_blas_thread
@@ -136,6 +137,18 @@ class SeriesPhaseStep:
         haloes = haloes_of_stream(self.box.world, state.stream(), finder)
         return replace(state, haloes=haloes, species=state.species * self.settings.wants_particles)
 
+    def motion(self, a: float) -> Motion:
+        """Of the particles that the mesh will have, so that a cone has the same throughout."""
+        grid = self.phase.hand_over.lattice(self.settings, self.box.grid)
+        return self.expansion.motion(a, self.box.with_grid(grid))
+
+    def haloes(self, a: float) -> None:
+        """A single stream has none."""
+
+    def trusted_k(self) -> float:
+        """The series has a share of the mesh's tolerance, at every k of the grid."""
+        return math.pi / self.box.spacing
+
     def warnings(self, state: State | None = None) -> list[str]:
         return self.expansion.warnings(state)
 
@@ -183,12 +196,7 @@ def _hand_over(
 
 def _sample(step: SeriesStep[Stepper], lattice: PeriodicBox) -> Particles:
     """The elements that began the run at the points of any lattice."""
-    box, so_far = step.box, step.schedule.start.followed
-    moved, mass = (
-        resampled(box, box.forward(so_far[name]), lattice) if name in so_far else None
-        for name in ("displacement", "mass")
-    )
-    moved, rate = step.flow(step.end.a_end, density=False, served=lattice).of_particles(moved)
+    _, _, moved, rate, mass = step.motion(step.end.a_end, lattice)
     moved /= lattice.spacing
     rate /= lattice.spacing
     mass = np.ones(lattice.shape, np.float32) if mass is None else mass

@@ -26,7 +26,9 @@ from pylpt_mpi._evolution.records import Progress, StepRecord
 from pylpt_mpi._evolution.stepping import OnProgress
 from pylpt_mpi._evolution.stored import Shared, Stored, Values
 from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._haloes.catalogue import HaloList
 from pylpt_mpi._haloes.sources import haloes_of_run
+from pylpt_mpi._lightcone.crossings import Motion
 from pylpt_mpi._multistream.fields import MultistreamFields
 from pylpt_mpi._multistream.run import COARSE, OTHER_STEPS, OWN, MeshRun
 from pylpt_mpi._parallel.resources import tune_heap_for_steps
@@ -147,10 +149,8 @@ class MeshStep:
         tune_heap_for_steps(sizes_vary=bool(run.choices.softening))
         unit, fields = velocity_unit(run.cosmology, a), self._fields(OWN, particles)
         parts: dict[str, Any] = {"error_estimate": math.nan}
-        if finder := settings.haloes:
-            lattice = run.levels[OWN].lattice
-            parts["haloes"] = haloes_of_run(lattice, particles, run.cosmology, a, finder)
-            parts["trusted_mass"] = run.trusted_mass(a, finder)
+        if found := self.haloes(a, particles):
+            parts["haloes"], parts["trusted_mass"] = found
         if settings.wants_grid:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
         if settings.wants_redshift_space:
@@ -168,6 +168,30 @@ class MeshStep:
         if settings.wants_particles:
             parts["species"] = all_matter(self._as_output(particles, unit))
         return State(run.box, run.cosmology, a, multistream=True, **parts)
+
+    def motion(self, a: float) -> Motion:
+        lattice = self.run.levels[OWN].lattice
+        particles = (self if a == self.record.a_end else self.start).particles[OWN]
+        blocks = by_site(lattice, particles, _MOVING[: 2 + self._has_masses(particles)])
+        blocks[:6] *= lattice.spacing
+        return Motion(lattice, a, blocks[:3], blocks[3:6], *blocks[6:])
+
+    @one_blas_thread()
+    def haloes(self, a: float, particles: Particles | None = None) -> tuple[HaloList, float] | None:
+        """`particles` are those at `a`, if they are at hand."""
+        run, finder = self.run, self.settings.haloes
+        if not finder:
+            return None
+        particles = self._particles_at(OWN, a) if particles is None else particles
+        found = haloes_of_run(run.levels[OWN].lattice, particles, run.cosmology, a, finder)
+        return found, run.trusted_mass(a, finder)
+
+    @one_blas_thread()
+    def trusted_k(self) -> float:
+        if not (keys := self.settings.multistream).estimate_error:
+            return math.nan
+        errors = measured_errors(self.comparison(self.record.a_end))
+        return errors.trusted_k(keys.tolerance)["delta"]
 
     def warnings(self, state: State | None = None) -> list[str]:
         """Those about one of its states, which may have been read from a file."""
@@ -250,9 +274,11 @@ class MeshStep:
         moved, velocity = np.asarray(blocks[:3], real), np.asarray(blocks[3:6], real)
         moved *= lattice.spacing
         velocity *= lattice.spacing * unit
-        is_unequal = lattice.world.max(int(np.any(blocks[6] != 1)))
-        mass = np.asarray(blocks[6], real) if is_unequal else None
+        mass = np.asarray(blocks[6], real) if self._has_masses(particles) else None
         return on_lattice(lattice, displacement=moved, velocity=velocity, mass=mass)
+
+    def _has_masses(self, particles: Particles) -> bool:
+        return bool(self.box.world.max(int(np.any(particles["mass"] != 1))))
 
     def _fields(self, level: int, particles: Particles) -> MultistreamFields:
         return MultistreamFields(self.box, self.run.levels[level].lattice.grid, particles)

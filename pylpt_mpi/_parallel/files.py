@@ -7,6 +7,7 @@ run that is killed leaves the old file or the new one, and never a part.
 import ctypes
 import errno
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,13 +28,20 @@ _REMEDIES = {
 }
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Replace a small file by this text, in UTF-8. For one rank."""
+def write_atomically(path: Path, text: str | bytes) -> None:
+    """Replace a small file by these bytes, or by this text in UTF-8. For one rank."""
     with _drafted(path) as draft:
         with draft.open("wb") as file:
-            file.write(text.encode(errors="backslashreplace"))
+            file.write(text.encode(errors="backslashreplace") if isinstance(text, str) else text)
             file.flush()
             os.fsync(file.fileno())
+        _publish(draft, path)
+
+
+def copy_atomically(source: Path, path: Path) -> None:
+    """For one rank."""
+    with _drafted(path) as draft:
+        shutil.copyfile(source, draft)
         _publish(draft, path)
 
 

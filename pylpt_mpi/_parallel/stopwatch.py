@@ -8,7 +8,16 @@ from time import perf_counter
 from typing import Literal, get_args
 
 Activity = Literal[
-    "fft", "communication", "kernels", "pairs", "haloes", "regrid", "output", "compilation", "other"
+    "fft",
+    "communication",
+    "kernels",
+    "pairs",
+    "haloes",
+    "lightcone",
+    "regrid",
+    "output",
+    "compilation",
+    "other",
 ]
 
 

@@ -20,7 +20,7 @@ from pylpt_mpi._report.haloes import HaloPortrait
 from pylpt_mpi._report.scan import Scan, Slices
 from pylpt_mpi._report.web import Web
 
-_WIDTH, _DPI = 11.0, 150
+WIDTH, _DPI = 11.0, 150
 _INK, _ACCENT = "#39424e", "#31688e"
 _STYLE = {
     "font.size": 9.5,
@@ -72,7 +72,7 @@ def slices_picture(slices: Slices, size: float, lagrangian: bool) -> str:
         (slices.theta, "Velocity divergence, θ = ∇·v / aH", "cividis_r"),
         (slices.vorticity, "Vorticity, |∇×v| / aH", "viridis"),
     )
-    figure = Figure(figsize=(_WIDTH, 3.3))
+    figure = Figure(figsize=(WIDTH, 3.3))
     stride = -(-len(density) // _MOST_PIXELS)
     # Pixels are centred on their points.
     extent = (np.array([0, len(density[::stride])]) - 0.5) * stride * size / len(density)
@@ -94,12 +94,12 @@ def slices_picture(slices: Slices, size: float, lagrangian: bool) -> str:
         bar = figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.045, 1)))
         bar.ax.spines[:].set_visible(False)
         bar.ax.yaxis.set_offset_position("left")
-    return _data_uri(figure, "webp")
+    return data_uri(figure, "webp")
 
 
 def web_picture(web: Web, size: float, circles: Array | None = None) -> str:
     """The density through a slab in each space. `circles` [y, z or radius, n] go on real space."""
-    figure = Figure(figsize=(_WIDTH, 5.0))
+    figure = Figure(figsize=(WIDTH, 5.0))
     panels = figure.subplots(1, len(web.densities), squeeze=False)[0]
     scale = LogNorm(*(_PARTICLE_DENSITIES if web.is_of_particles else _WEB_DENSITIES), clip=True)
     for axes, (title, density) in zip(panels, web.densities.items(), strict=True):
@@ -120,12 +120,12 @@ def web_picture(web: Web, size: float, circles: Array | None = None) -> str:
     panels[0].set(xlim=(0, size), ylim=(0, size))
     bar = figure.colorbar(image, cax=panels[-1].inset_axes((1.03, 0, 0.035, 1)), label="1 + δ")
     bar.ax.spines[:].set_visible(False)
-    return _data_uri(figure, "webp")
+    return data_uri(figure, "webp")
 
 
 def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
     """The spectra, their ratios to the linear ones, and the PDFs."""
-    figure = Figure(figsize=(_WIDTH, 4.4))
+    figure = Figure(figsize=(WIDTH, 4.4))
     compared = any(output.linear is not None for output in outputs)
     layout = "PD;RD" if compared else "PD"
     axes = figure.subplot_mosaic(layout, height_ratios=(3, 1) if compared else None)
@@ -160,12 +160,12 @@ def statistics_picture(outputs: Sequence[Curves], linear_label: str) -> str:
     _log_scale(axes["D"], np.concatenate([output.scan.distribution.pdf for output in outputs]))
     axes["P"].legend(loc="lower left")
     axes["D"].legend(loc="upper right")
-    return _data_uri(figure, "png")
+    return data_uri(figure, "png")
 
 
 def multipoles_picture(outputs: Sequence[Curves]) -> str:
     """The monopole, and the quadrupole as a share of it."""
-    figure = Figure(figsize=(_WIDTH, 3.6))
+    figure = Figure(figsize=(WIDTH, 3.6))
     panels = figure.subplots(1, 2, sharex=True)
     for output, line in zip(outputs, _lines([x.a for x in outputs]), strict=True):
         k, monopole, quadrupole = np.asarray(output.multipoles)
@@ -180,12 +180,12 @@ def multipoles_picture(outputs: Sequence[Curves]) -> str:
     panels[0].legend()
     for axes in panels:
         _label_wavenumbers(axes)
-    return _data_uri(figure, "png")
+    return data_uri(figure, "png")
 
 
 def mass_function_picture(outputs: Sequence[HaloPortrait]) -> str:
     """The haloes' counts with their noise, and their ratios to the fit."""
-    figure = Figure(figsize=(_WIDTH, 3.6))
+    figure = Figure(figsize=(WIDTH, 3.6))
     counts, ratios = figure.subplots(1, 2, sharex=True)
     for output, line in zip(outputs, _lines([x.a for x in outputs]), strict=True):
         mass, found, error = (
@@ -208,12 +208,12 @@ def mass_function_picture(outputs: Sequence[HaloPortrait]) -> str:
     ratios.axhline(1, color=_INK, lw=0.6)
     ratios.set(title="Over the fit", xlabel="M [M☉/h]", ylim=(0.5, 1.5))
     ratios.set_visible(any(output.fit is not None for output in outputs))
-    return _data_uri(figure, "png")
+    return data_uri(figure, "png")
 
 
 def steps_picture(steps: Sequence[StepRecord]) -> str:
     """The order, the error estimate and the least Jacobian of each step."""
-    figure = Figure(figsize=(_WIDTH, 2.4))
+    figure = Figure(figsize=(WIDTH, 2.4))
     order, error, jacobian = figure.subplots(1, 3, sharex=True)
     spans = np.array([(step.a_start, step.a_end) for step in steps])
     for axes, name, title in (
@@ -232,7 +232,7 @@ def steps_picture(steps: Sequence[StepRecord]) -> str:
         else:
             axes.set_ylim(min(0, axes.get_ylim()[0]), 1.1 * axes.get_ylim()[1])
     order.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
-    return _data_uri(figure, "png")
+    return data_uri(figure, "png")
 
 
 def _lines(times: Sequence[float]) -> Iterator[dict[str, Any]]:
@@ -262,7 +262,7 @@ def _log_scale(axes: Axes, values: Array) -> None:
         axes.set_ylim(max(values.min(), values.max() / 10**_DECADES) / 3, 3 * values.max())
 
 
-def _data_uri(figure: Figure, kind: str) -> str:
+def data_uri(figure: Figure, kind: str) -> str:
     data = io.BytesIO()
     options = {"quality": 92, "method": 2} if kind == "webp" else None
     # Matplotlib would put the address of its web site in a PNG.

@@ -22,6 +22,7 @@ from pylpt_mpi._report.outputs import (
     portray,
     statistics_section,
 )
+from pylpt_mpi._report.sky import cone_section
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VERDICTS = {
@@ -37,6 +38,7 @@ _ACTIVITIES = {
     "regrid": "regridding",
     "pairs": "the force between pairs",
     "haloes": "finding haloes",
+    "lightcone": "the light cone",
     "compilation": "compiling",
 }
 _MOST_OPEN_STEPS = 12
@@ -56,7 +58,7 @@ def write_report(directory: Path, world: World) -> Path:
         shares = world.allgather(mine)
         portraits = [shares[n % world.size][n // world.size] for n in range(len(outputs))]
         name = directory.resolve().name
-        world.on_root(lambda: write_atomically(path, _page(name, summary, portraits)))
+        world.on_root(lambda: write_atomically(path, _page(name, summary, portraits, directory)))
     return path
 
 
@@ -75,7 +77,7 @@ def _summary(directory: Path) -> Summary:
     return Summary("unknown", snapshots=snapshots, ranks=0, version="")
 
 
-def _page(name: str, summary: Summary, portraits: Sequence[Portrait]) -> str:
+def _page(name: str, summary: Summary, portraits: Sequence[Portrait], directory: Path) -> str:
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -92,6 +94,7 @@ def _page(name: str, summary: Summary, portraits: Sequence[Portrait]) -> str:
         fields_section(portraits),
         statistics_section(portraits, summary),
         haloes_section(portraits),
+        cone_section(directory),
         _steps(summary),
         _time(summary),
         _configuration(summary),

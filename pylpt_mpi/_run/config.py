@@ -25,6 +25,7 @@ from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._haloes.finder import HaloFinder
 from pylpt_mpi._initial.generators import Generator
 from pylpt_mpi._initial.setups import SETUPS
+from pylpt_mpi._lightcone.options import LightCone
 from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._particles.load import ParticleLoad
 from pylpt_mpi._run.known_names import answer, bare, nearest
@@ -180,13 +181,18 @@ class Config:
     output: OutputSection
     parallel: ParallelSection
     checkpoint: CheckpointSection
+    lightcone: LightCone | None = None
 
     def __post_init__(self) -> None:
-        if self.haloes != HaloFinder() and "haloes" not in self.output.write:
+        if self.haloes != HaloFinder() and not self.finds_haloes:
             raise InputError(
                 'The keys of [haloes] are set, but no haloes are written. Add "haloes" to '
                 "output.write, or leave them out."
             )
+
+    @property
+    def finds_haloes(self) -> bool:
+        return "haloes" in self.output.write + (self.lightcone.write if self.lightcone else ())
 
     @property
     def input_files(self) -> dict[str, Path]:
@@ -200,7 +206,8 @@ class Config:
             section: {key: value for key, value in keys.items() if value not in (None, [])}
             for section, keys in json.loads(as_written(asdict(self))).items()
             if section != "multistream" or self.evolution.continues
-            if section != "haloes" or "haloes" in self.output.write
+            if section != "haloes" or self.finds_haloes
+            if keys is not None
             if section != "particles" or self.particles != ParticleLoad()
         }
 
@@ -220,7 +227,7 @@ _SETUP_KEYS = {
 _Initial = make_dataclass("_Initial", _SETUP_KEYS.values(), bases=(InitialSection,), frozen=True)
 _Initial.__module__ = __name__  # so that it can be sent to other ranks
 
-SECTIONS: dict[str, Any] = get_type_hints(Config) | {"initial": _Initial}
+SECTIONS: dict[str, Any] = get_type_hints(Config) | {"initial": _Initial, "lightcone": LightCone}
 KEYS = [f"{name}.{key.name}" for name, section in SECTIONS.items() for key in fields(section)]
 
 
@@ -236,7 +243,8 @@ def load_config(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> 
 
 
 def config_from_tables(tables: Tables) -> Config:
-    return Config(**{name: _section(name, tables.get(name, {})) for name in SECTIONS})
+    names = (name for name in SECTIONS if name != "lightcone" or name in tables)
+    return Config(**{name: _section(name, tables.get(name, {})) for name in names})
 
 
 def _tables(path: Path) -> Tables:

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.format import WHOLE
+from pylpt_mpi._formats.native.lightcone import PARTS
 from pylpt_mpi._formats.registry import FORMATS
 
 _LOCK = ".pylpt.lock"
@@ -25,7 +26,8 @@ _PART = r"(\.\d+)?"
 CAMB_TABLE = "camb_table.dat"
 
 # Each format's files, which may be numbered parts or a folder; and those of its reader's settings.
-_RESULTS = rf"summary\.json|checkpoint\.h5|{re.escape(CAMB_TABLE)}" + "".join(
+_CONE = rf"lightcone_(maps|particles|haloes)\.h5|{PARTS}"
+_RESULTS = rf"summary\.json|checkpoint\.h5|{re.escape(CAMB_TABLE)}|{_CONE}" + "".join(
     rf"|{x.name}_\d{{3,}}{_PART if x.splits else ''}{re.escape(suffix)}"
     for x in FORMATS.values()
     for suffix in x.suffixes
@@ -101,8 +103,8 @@ def clear(directory: Path) -> None:
 
 
 def remove_checkpoint(directory: Path) -> None:
-    """Remove the checkpoint, and the drafts of files that a killed run left."""
-    for path in _matching(directory, rf"checkpoint\.h5|{_PARTIAL}"):
+    """Remove the checkpoint, a cone's parts, and the drafts of files that a killed run left."""
+    for path in _matching(directory, rf"checkpoint\.h5|{PARTS}|{_PARTIAL}"):
         _remove(path)
 
 
@@ -115,7 +117,8 @@ def _remove(path: Path) -> None:
     """Remove a file; or a format's folder, if it holds only that format's own files."""
     try:
         if path.is_dir() and not path.is_symlink():
-            for name in _MEMBERS:
+            parts = [x.name for x in path.glob("*.bin*")] if path.name == PARTS else []
+            for name in _MEMBERS + parts:
                 (path / name).unlink(missing_ok=True)
                 (path / f".{name}.partial").unlink(missing_ok=True)
             path.rmdir()

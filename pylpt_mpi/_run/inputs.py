@@ -25,6 +25,7 @@ from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._initial import setups, starts
 from pylpt_mpi._initial.checks import require_not_negative, require_positive
 from pylpt_mpi._initial.generators import check_random_field
+from pylpt_mpi._lightcone.geometry import Geometry
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.config import MAX_BYTES, PATH_KEYS, RANDOM_KEYS, TABLE_KEYS, Config
 from pylpt_mpi._run.directory import CAMB_TABLE
@@ -47,6 +48,7 @@ class Inputs:
     warnings: tuple[str, ...]
     noise: SampledField | None = None
     camb_table: str | None = None
+    cone: Geometry | None = None
 
 
 def check_inputs(config: Config, world: World, *, restart: bool = False) -> Inputs:
@@ -94,6 +96,8 @@ def check_inputs(config: Config, world: World, *, restart: bool = False) -> Inpu
     require_expansion(cosmology, max(a_start, *settings.outputs))
     settings = with_load(settings, config.particles, world, box.grid, None if a_start else spectrum)
     warnings += about_glass(settings, cosmology, box.size)
+    if cone := settings.cone_in(cosmology, box.size, a_start):
+        warnings += cone.warnings()
     contents = contents_of(config, settings.load)
     warnings += [warning for each in formats for warning in each.check(cosmology, contents)]
     require_attainable(settings, box.size, box.grid, a_start)
@@ -106,7 +110,7 @@ def check_inputs(config: Config, world: World, *, restart: bool = False) -> Inpu
         )
         warnings += check_coverage(spectrum, box.size, filled, smoothing, settings.tolerance)
         warnings += spectrum.baryon_warnings if config.particles.baryons else ()
-    return Inputs(spectrum, fields, a_start, settings, tuple(warnings), noise, table)
+    return Inputs(spectrum, fields, a_start, settings, tuple(warnings), noise, table, cone)
 
 
 def build_start(config: Config, inputs: Inputs, box: PeriodicBox) -> InitialFields:
@@ -176,7 +180,8 @@ def settings_of(config: Config, a_start: float = 0.0, spectrum: Spectrum | None 
         in_order_reached(config.output.scale_factors, a_start),
         wants_grid=bool(write & ON_THE_GRID),
         wants_particles=bool(write - ON_THE_GRID - {"haloes"}),
-        haloes=config.haloes if "haloes" in write else None,
+        haloes=config.haloes if config.finds_haloes else None,
+        lightcone=config.lightcone,
         wants_redshift_space="redshift_space" in write,
         multistream=config.multistream,
         drawn_from=None if spectrum is None else starts.drawn_from(spectrum, *field),

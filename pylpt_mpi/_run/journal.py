@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from pylpt_mpi._analysis.spectra import power_spectrum
 from pylpt_mpi._api.observers import Observer
 from pylpt_mpi._api.step import Step
 from pylpt_mpi._control.clock import start_time
@@ -38,9 +37,7 @@ class Journal(Observer):
 
     def add_start(self, start: InitialFields) -> None:
         """Collective."""
-        k, power, _ = power_spectrum(start.box, start.delta)
-        a = self.summary.a_reached = start_time(start)
-        self.summary.linear_power = LinearPower(a or 1.0, k.tolist(), power.tolist())
+        self.summary.a_reached, self.summary.linear_power = start_time(start), LinearPower.of(start)
 
     def see(self, step: Step) -> None:
         taken = step._step

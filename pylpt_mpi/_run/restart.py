@@ -85,8 +85,8 @@ def require_same_physics(earlier: Summary, config: Config, digests: dict[str, st
 def _physics(config: Config) -> dict[str, Any]:
     """The keys on which the result depends. An input file counts by its content, not its path."""
     tables = config.as_tables()
-    sections = ("cosmology", "box", "initial", "evolution", "multistream", "haloes", "particles")
-    return {f"{name}.{key}": x for name in sections for key, x in tables.get(name, {}).items()} | {
+    sections = [name for name in tables if name not in ("output", "parallel", "checkpoint")]
+    return {f"{name}.{key}": x for name in sections for key, x in tables[name].items()} | {
         **dict.fromkeys(config.input_files, "a file"),
         "output.files": config.output.files,
         "output.a": sorted(set(config.output.scale_factors)),

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+from pylpt_mpi._api.cone_recorder import ConeRecorder
 from pylpt_mpi._api.evolution import drive, first_stepper, foresee, restored_stepper
 from pylpt_mpi._api.observers import Observer, restore_states, watch
 from pylpt_mpi._api.pilot import GoesOn
@@ -19,6 +20,7 @@ from pylpt_mpi._evolution.stored import Values
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.native.checkpoint import CHECKPOINT, read_checkpoint
 from pylpt_mpi._formats.native.summary import Summary
+from pylpt_mpi._lightcone.geometry import Geometry
 from pylpt_mpi._parallel.files import write_atomically
 from pylpt_mpi._parallel.launcher import default_communicator
 from pylpt_mpi._parallel.stopwatch import Stopwatch
@@ -91,7 +93,7 @@ def shared_config(path: str | os.PathLike[str], overrides: Iterable[str], comm: 
 
 
 def observers_of(config: Config, journal: Journal, checkpoints: Checkpoints) -> list[Observer]:
-    """All that look at each step of a run, in the order that they do."""
+    """All that look at each step of any run, in the order that they do."""
     return [journal, Outputs(config, journal, checkpoints.poll), checkpoints]
 
 
@@ -135,6 +137,8 @@ class Job:
             )
             self._listener.detail("The ranks form a grid of {} × {}.".format(*box.ranks))
             observers = checkpoints.observers = observers_of(config, journal, checkpoints)
+            if inputs.cone:  # before the outputs, the last of which completes the run
+                observers.insert(1, self._recorder(inputs.cone, journal))
             stepper = (
                 self._resume(inputs, journal, box, observers)
                 if resumed
@@ -166,6 +170,10 @@ class Job:
             input_digests=digests,
         )
         return Journal(summary, self._directory, world, self._listener, self._request.began)
+
+    def _recorder(self, cone: Geometry, journal: Journal) -> ConeRecorder:
+        summary, text = journal.summary, self._config.as_toml()
+        return ConeRecorder(cone, self._directory, lambda: summary.linear_power, journal.warn, text)
 
     def _resume(
         self, inputs: Inputs, journal: Journal, box: PeriodicBox, observers: list[Observer]

@@ -17,8 +17,11 @@ from pylpt_mpi._control.series import memory
 from pylpt_mpi._control.series.memory import RANK_BYTES, USABLE, Term
 from pylpt_mpi._control.series.working_grid import usable_grid
 from pylpt_mpi._errors import InputError
+from pylpt_mpi._formats.distributed import real_type
 from pylpt_mpi._formats.format import Contents
+from pylpt_mpi._formats.native.lightcone import disk_bytes
 from pylpt_mpi._formats.registry import ON_THE_GRID, formats_for
+from pylpt_mpi._lightcone.geometry import Geometry
 from pylpt_mpi._parallel.layout import rank_grid
 from pylpt_mpi._parallel.resources import enforced_memory_limit, memory_limit
 from pylpt_mpi._parallel.slurm import granted_memory
@@ -31,6 +34,8 @@ from pylpt_mpi._run.listener import counted
 _UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")
 # A series may keep its terms in single precision from this order on.
 _FIRST_SINGLE_ORDER = 3
+# A slice of a cone has three sums in each pixel, and makes one more map on the way.
+_MAPS_IN_WORK = 4
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,20 @@ def leanest_footprint(config: Config, load: PreparedLoad | None = None) -> Footp
     writing = memory.output_bytes(share, motion, on_grid=on_grid)
     writing = max(writing, memory.load_bytes(load, config.box.grid, share, motion, ranks=1))
     start, series = 32 if is_fluid else width, share * memory.series_bytes(terms)
-    return Footprint(start + max(share * building, series + writing), start + series)
+    footprint = Footprint(start + max(share * building, series + writing), start + series)
+    return with_cone(footprint, config, 0)
+
+
+def with_cone(footprint: Footprint, config: Config, lattice: int) -> Footprint:
+    """A cone holds the particles' motion at both ends of a leg, and its share of a few maps."""
+    if not (cone := config.lightcone):
+        return footprint
+    motion = 6 * (4 if config.evolution.continues else 8) * lattice**3
+    pixels = 6 * cone.nside**2 * (1 - math.cos(math.radians(cone.cap_radius)))
+    a_map, sums = 8 * pixels * ("maps" in cone.write), 1 + len(cone.z_sources)
+    held, stored = 2 * motion + (2 * sums + _MAPS_IN_WORK) * a_map, motion + sums * a_map
+    cells = config.box.grid**3
+    return Footprint(footprint.memory + held / cells, footprint.checkpoint + stored / cells)
 
 
 def _coarsest_working_grid(config: Config) -> int:
@@ -140,7 +158,18 @@ def output_bytes(
     if plan is not None:
         later = replace(contents, multistream=plan.choices.particles)
         outputs[plan.served :] = [later] * len(outputs[plan.served :])
-    return sum(each.size(held) for each in formats_for(output.write) for held in outputs)
+    files = sum(each.size(held) for each in formats_for(output.write) for held in outputs)
+    return files + int(sum(cone_bytes(config, plan)))
+
+
+def cone_bytes(config: Config, plan: HandOver | None) -> tuple[float, float]:
+    """Those of a light cone's files, and of the parts that they are made from."""
+    if not config.lightcone:
+        return 0.0, 0.0
+    geometry = Geometry(config.lightcone, config.cosmology, config.box.size)
+    on_mesh = plan and plan.served < len({*config.output.scale_factors})
+    lattice = plan.choices.particles if plan and on_mesh else config.box.grid
+    return disk_bytes(geometry, lattice, real_type(config.output.precision == "single"))
 
 
 def free_disk(folder: Path) -> int:
@@ -204,6 +233,8 @@ def _require_disk(
         cause = f"A particle mesh of {plan.choices.particles}³ particles"
         key = "particles.grid" if config.particles.grid else "multistream.particles"
         smaller = f"lower {key} or multistream.k_max"
+    if 2 * sum(cone_bytes(config, plan)) > outputs:
+        cause, smaller = "The light cone", "lower lightcone.fraction, cap_radius, z_edges or nside"
     raise InputError(
         f"{cause} needs {in_units(outputs)} of disk for "
         f"{counted(len({*config.output.scale_factors}), 'output')} and at least "

@@ -65,6 +65,7 @@ def test_each_example_runs_from_any_folder_without_a_warning(name):
     path = write_config(".", examples()[name].read_text("utf-8"))
     assert load_config(path) == load_config(EXAMPLES / f"{name}.toml")
     smaller = {
+        "lightcone": ["box.grid=48", "multistream.k_max=0.04"],
         "cosmic_web": ["box.grid=48", "multistream.k_max=0.1"],
         "quijote": ["box.grid=32", "initial.band_limit=8", "particles.grid=16"],
     }

@@ -16,7 +16,10 @@ box = lpt.Box(200.0, 16)
 smooth = lpt.from_spectrum(cosmology, box, seed=1, smoothing=25.0)
 rough = lpt.from_spectrum(cosmology, box, seed=1, generator="ngenic")
 
-series = lpt.evolve(smooth, 1.0, order=3, steps=2, particles=True, redshift_space=True)
+cone = lpt.LightCone(z_edges=[0, 0.05], observer=[3, 5, 7], nside=2, z_sources=[0.05])
+series = lpt.evolve(
+    smooth, 1.0, order=3, steps=2, particles=True, redshift_space=True, lightcone=cone
+)
 step = next(iter(lpt.steps(smooth, 0.5, order=2)))
 glass = lpt.evolve(smooth, 0.1, order=2, load=lpt.ParticleLoad(load="glass", glass=sys.argv[2]))
 precision.LEAST_GRID_FOR_SINGLE = 8
@@ -32,6 +35,7 @@ results = {
     "delta": box.gather(series.delta),
     "displacement": box.gather(series.displacement),
     "redshift space": box.gather(series.redshift_space_delta),
+    "single convergence": series.lightcone.convergence(),
     "sample": step.sample(step.a_end, np.linspace([0, 0, 0], [200, 90, 40], 20, axis=1))[1],
     "glass": lpt.statistics.power_spectrum(lpt.statistics.spread(glass))["P"],
     "single terms": box.gather(mixed.delta),

@@ -40,3 +40,27 @@ def test_drag_is_the_slope_of_the_hubble_rate():
 def test_bad_parameter_is_named(name, value):
     with pytest.raises(InputError, match=f"cosmology.{name} must be"):
         Cosmology(**{"omega_m": 0.3, name: value})
+
+
+@pytest.mark.parametrize("keys", [{}, {"omega_k": 0.1}, {"omega_k": -0.1, "w0": -0.8, "wa": 0.3}])
+def test_the_comoving_distance_is_astropys(keys):
+    ours, z = Cosmology(0.31, **keys), np.array([0, 1e-3, 0.5, 3, 1100])
+    theirs = pytest.importorskip("astropy.cosmology").w0waCDM(
+        100, 0.31, 0.69 - ours.omega_k, w0=ours.w0, wa=ours.wa
+    )
+    distance = ours.comoving_distance(1 / (1 + z))
+    np.testing.assert_allclose(distance, theirs.comoving_distance(z).value, rtol=1e-8)
+    assert ours.comoving_distance(0.25) == distance[3]
+
+
+def test_the_comoving_distance_with_neutrinos_is_cambs():
+    camb, z = pytest.importorskip("camb"), np.array([0.1, 1, 10, 1100])
+    theirs = camb.get_background(camb.set_params(H0=68, ombh2=0.022, omch2=0.12, mnu=0.3))
+    radiation = theirs.get_Omega("photon") + theirs.get_Omega("neutrino")
+    ours = Cosmology(theirs.Params.omegam, h=0.68, omega_r=radiation, m_nu=[0.3])
+    expected = 0.68 * theirs.comoving_radial_distance(z)
+    np.testing.assert_allclose(ours.comoving_distance(1 / (1 + z)), expected, rtol=1e-4)
+
+
+def test_numpys_numbers_make_the_same_cosmology():
+    assert repr(Cosmology(np.float64(0.3), h=np.float32(0.5))) == repr(Cosmology(0.3, h=0.5))

@@ -55,6 +55,10 @@ class HandOver:
     #: The rms of the linear δ at the last output.
     rms: float = 0.0
 
+    def lattice(self, settings: Settings, grid: int) -> int:
+        """The particles a side that the run will end with, as far as is known."""
+        return self.choices.particles if self.served < len(settings.outputs) else grid
+
 
 def plan_hand_over(
     start: StepStart,

@@ -1,6 +1,7 @@
 """Checkpoints: named values and distributed arrays, in one file for any ranks to read."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -8,12 +9,13 @@ import h5py
 import numpy as np
 
 from pylpt_mpi._errors import InputError
-from pylpt_mpi._evolution.stored import Shared, Space
+from pylpt_mpi._evolution.stored import OBSERVER, Shared, Space
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._formats.distributed import Block, distributed
 from pylpt_mpi._formats.hdf5 import open_hdf5, write_hdf5
 from pylpt_mpi._formats.native.summary import Summary
 from pylpt_mpi._formats.provenance import require_known_version
+from pylpt_mpi._parallel.layout import share
 from pylpt_mpi._parallel.world import World
 
 CHECKPOINT = "checkpoint.h5"
@@ -28,7 +30,7 @@ def write_checkpoint(path: Path, world: World, summary: Summary, values: Mapping
     An earlier checkpoint stays until this one is whole.
     """
     arrays = {
-        f"{x.space}/{name}": distributed(x.block, *_layout(x.box, x.space))
+        f"{x.space}/{name}": distributed(x.block, *_layout(x))
         for name, x in values.items()
         if isinstance(x, Shared)
     }
@@ -57,20 +59,26 @@ def read_checkpoint_summary(path: Path) -> Summary:
 def read_checkpoint(path: Path, box: PeriodicBox) -> dict[str, Any]:
     """The values, with this rank's block for each that was `Shared`. Collective.
 
-    An array may be of another grid than the mesh.
+    An array may be of another grid than the mesh. An observer's stays `Shared`, since it may be
+    saved again before it changes.
     """
     values = box.world.on_root(lambda: _small_values(path))
     with box.world.together(), open_hdf5(path) as file:
         for space in get_args(Space):
             for name, data in file.get(space, {}).items():
-                values[name] = data[..., *_layout(box.with_grid(data.shape[-3]), space)[1]]
+                own = box if space == "rows" else box.with_grid(data.shape[-3])
+                shared = Shared(np.empty(0), own, space, data.shape[-1])
+                block = data[..., *_layout(shared)[1]]
+                values[name] = replace(shared, block=block) if name.startswith(OBSERVER) else block
     return values
 
 
-def _layout(box: PeriodicBox, space: Space) -> tuple[tuple[int, ...], Block]:
+def _layout(array: Shared) -> tuple[tuple[int, ...], Block]:
     """The shape of a whole array, and this rank's block of it."""
-    n = box.grid
-    return ((n, n, n), box.block) if space == "points" else ((n, n, n // 2), box.modes_block)
+    box, n = array.box, array.box.grid
+    if array.space == "rows":
+        return (array.count,), (share(array.count, box.world.size, box.world.rank),)
+    return ((n, n, n), box.block) if array.space == "points" else ((n, n, n // 2), box.modes_block)
 
 
 def _small_values(path: Path) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from typing import Any, Self
 
 import msgspec
 
+from pylpt_mpi._analysis.spectra import power_spectrum
+from pylpt_mpi._control.clock import start_time
 from pylpt_mpi._control.multistream import MeshChoices
 from pylpt_mpi._cosmology.background import Cosmology
 from pylpt_mpi._cosmology.growth import linear_growth
@@ -14,6 +16,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._evolution.records import Caustic, StepRecord
 from pylpt_mpi._formats.text import read_text
 from pylpt_mpi._parallel.files import write_atomically
+from pylpt_mpi._state.start import InitialFields
 from pylpt_mpi._version import __version__
 
 SUMMARY = "summary.json"
@@ -58,6 +61,12 @@ class LinearPower:
     a: float
     k: list[float]
     power: list[float]
+
+    @classmethod
+    def of(cls, start: InitialFields) -> "LinearPower":
+        """Collective."""
+        k, power, _ = power_spectrum(start.box, start.delta)
+        return cls(start_time(start) or 1.0, k.tolist(), power.tolist())
 
     def grown(self, cosmology: Cosmology, a: float) -> list[float] | None:
         """The power by linear growth at another time. None if there is none, or no such growth."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._cosmology.background import HUBBLE, HUBBLE_LENGTH
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.nbody.extent import fills, sampled_rows
 from pylpt_mpi._formats.objects.arrays import rows_of
@@ -14,7 +15,6 @@ from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.container import Particles, in_turn
 from pylpt_mpi._particles.stream import Population
 
-_LIGHT = 299792.458  # km/s
 # A sum of weights below this share of their sizes may be only the rounding of single precision.
 _NOTHING = 1e-6
 # Positions that span so many boxes, or so many that all lie in this part of one about the origin,
@@ -36,7 +36,7 @@ def listed(world: World, positions: Any, velocities: Any, weights: Any) -> Parti
                 raise InputError(
                     f"The shape of {name} has {rows} rows, but that of positions has {held}."
                 )
-        if (speed := largest_size(columns.get("velocity", np.zeros(0)))) > _LIGHT:
+        if (speed := largest_size(columns.get("velocity", np.zeros(0)))) > HUBBLE * HUBBLE_LENGTH:
             raise InputError(f"velocities reach {speed:.3g}, faster than light. Give them in km/s.")
     given = {names for names in world.allgather((*columns,) * bool(held)) if names}
     if not given:
