@@ -19,6 +19,7 @@ nav:
       - tasks/particles.md
       - tasks/own-data.md
       - tasks/reconstruction.md
+      - tasks/gradients.md
       - tasks/ensembles.md
       - tasks/clusters.md
   - Reference:

@@ -22,6 +22,7 @@ if _typing.TYPE_CHECKING:
     from pylpt_mpi._api.catalogue import Catalogue, load_catalogue
     from pylpt_mpi._api.evolution import evolve, steps
     from pylpt_mpi._api.field import Field
+    from pylpt_mpi._api.gradients import Pullback, vjp
     from pylpt_mpi._api.haloes import Haloes, load_haloes
     from pylpt_mpi._api.lightcone import RecordedCone, load_lightcone
     from pylpt_mpi._api.particles import find_haloes
@@ -60,6 +61,7 @@ __all__ = [
     "LightCone",
     "Multistream",
     "ParticleLoad",
+    "Pullback",
     "Reconstruction",
     "RecordedCone",
     "Snapshot",
@@ -82,6 +84,7 @@ __all__ = [
     "run_ensemble",
     "statistics",
     "steps",
+    "vjp",
 ]
 
 # Imported on first use, so that the command line starts without a numerical library.
@@ -90,6 +93,7 @@ _MODULES = {
     "_api.catalogue": ("Catalogue", "load_catalogue"),
     "_api.field": ("Field",),
     "_api.evolution": ("evolve", "steps"),
+    "_api.gradients": ("Pullback", "vjp"),
     "_api.haloes": ("Haloes", "load_haloes"),
     "_api.lightcone": ("RecordedCone", "load_lightcone"),
     "_api.particles": ("find_haloes",),

@@ -72,6 +72,32 @@ def redshift_space_density(box: PeriodicBox, delta: Array, shift: Array, axis: i
     return modes
 
 
+def pull_back_redshift_space(
+    box: PeriodicBox, delta: Array, shift: Array, cotangent: Array
+) -> tuple[Array, Array]:
+    """The adjoint, along z: the cotangents of δ and of the shift. All are at the grid points.
+
+    The loss is ⟨(1 + δ) c(x + ẑ shift)⟩, where c is the `cotangent` as a smooth field. Collective.
+    """
+    width, kz = 3 * box.grid // 2, box.fundamental * np.arange(1, box.grid // 2)
+    fine, z = box.finer(width, width), np.arange(width) * box.size / width
+
+    def visit(_: object, points: Array, results: Array) -> None:
+        contrast, moved, own = fine.by_component(points)
+        waves, turn = np.fft.rfft(own) / width, np.exp(1j * kz[0] * (z + moved))
+        value, slope = np.zeros((2, *turn.shape), complex)
+        for n in range(len(kz), 0, -1):  # Horner's rule
+            value = (value + 2 * waves[..., n, None]) * turn
+            slope = (slope + 2j * kz[n - 1] * waves[..., n, None]) * turn
+        fine.by_component(results)[...] = (value + waves[..., :1]).real, (1 + contrast) * slope.real
+
+    modes = [*map(box.forward, (delta, shift, cotangent))]
+    remove_mean(box, modes[2])
+    planes = fine.sweep([Component(fine.to_planes(x)) for x in modes], visit, 2)[0]
+    of_delta, of_shift = (box.inverse(fine.to_modes(x, modes[0])) for x in planes)
+    return of_delta, of_shift
+
+
 def kaiser_factor(box: PeriodicBox, rate: float, axis: int, bias: float = 1.0) -> Array:
     """b + f μ² at each mode: linear tracers in redshift space, over the matter (Kaiser 1987)."""
     return np.asarray(bias + rate * box.wavevectors()[axis] ** 2 * box.isotropic(lambda k: k**-2))

@@ -38,6 +38,8 @@ class Multistream:
             "auto" adds it for haloes, for a `trust` in redshift space, and for a `softening`.
         softening: That force's softening in comoving Mpc/h, Plummer-equivalent as Gadget has it.
             "auto" is a thirtieth of the particles' spacing.
+        hand_over: The scale factor at which the mesh takes over from the series. "auto" takes it
+            from the field's peaks. If a caustic comes sooner, the mesh takes over there.
     """
 
     k_max: float | Literal["auto"] = "auto"
@@ -49,6 +51,7 @@ class Multistream:
     trust: tuple[Space, ...] = ("delta",)
     short_range: bool | Literal["auto"] = "auto"
     softening: float | Literal["auto"] = "auto"
+    hand_over: float | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
         respell_words(self)
@@ -75,6 +78,10 @@ class Multistream:
             "softening": (
                 self.softening == "auto" or (is_number(self.softening) and self.softening > 0),
                 '"auto" or a positive length in Mpc/h',
+            ),
+            "hand_over": (
+                self.hand_over == "auto" or (is_number(self.hand_over) and self.hand_over >= 1e-4),
+                '"auto" or a scale factor from 1e-4',
             ),
         }
         for name in ("particles", "mesh"):

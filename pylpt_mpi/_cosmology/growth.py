@@ -27,10 +27,16 @@ def early_timeline(cosmology: Cosmology, a_end: float) -> Timeline:
 def growth_history(timeline: Timeline) -> Array:
     """D, dD/ds and 𝒯D at the timeline's nodes, as (3, nodes), with D(1) = 1."""
     cosmology, a_end = timeline.cosmology, max(timeline.a_end, 1.0)
-    today = Timeline(cosmology, min(early_start(cosmology, a_end), timeline.a_start), a_end)
-    rate = early_growth_rate(cosmology, today.a_start)
-    history = today.solve(np.zeros_like(today.a), longitudinal=True, value=1.0, rate=rate)
+    today, history = _growth_until(
+        cosmology, min(early_start(cosmology, a_end), timeline.a_start), a_end
+    )
     return np.asarray(today.at(history, timeline.a) / today.at(history[VALUE], 1.0))
+
+
+@lru_cache(maxsize=8)
+def _growth_until(cosmology: Cosmology, a_start: float, a_end: float) -> tuple[Timeline, Array]:
+    timeline, rate = Timeline(cosmology, a_start, a_end), early_growth_rate(cosmology, a_start)
+    return timeline, timeline.solve(0 * timeline.a, longitudinal=True, value=1.0, rate=rate)
 
 
 @lru_cache(maxsize=64)

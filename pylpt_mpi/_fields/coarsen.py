@@ -17,6 +17,13 @@ def resampled(box: PeriodicBox, modes: Array, points: PeriodicBox) -> Array:
     return points.inverse(coarsened(box, modes, points))
 
 
+def on_box(box: PeriodicBox, modes: Array, other: PeriodicBox) -> Array:
+    """The modes that another grid holds. To refine is the adjoint of to coarsen. Collective."""
+    if other.grid <= box.grid:
+        return modes if other.grid == box.grid else coarsened(box, modes, other)
+    return other.forward(box.inverse(modes, other.grid))
+
+
 def coarsened(box: PeriodicBox, modes: Array, coarse: PeriodicBox) -> Array:
     """From modes [..., kx, ky, kz] of `box` to those of `box.with_grid(grid)`. Collective."""
     half = coarse.grid // 2

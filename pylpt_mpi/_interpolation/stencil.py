@@ -7,7 +7,7 @@ known, and fall steeply, so a narrower kernel or a coarser grid will often do.
 
 import math
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import product, starmap
 
 import numpy as np
@@ -77,6 +77,7 @@ def choose_stencil(
     return min(starmap(shape, choices), key=lambda stencil: stencil.error(power))
 
 
+@lru_cache(maxsize=8)
 def flat_stencil(size: int, width: int, grid: int) -> Stencil:
     """The best of this size and width for a flat spectrum on a `grid`, as that of points is."""
     return _best_shape(np.ones(grid // 2), size, width)

@@ -244,7 +244,7 @@ def _cross(
         for p in range(count):
             for axis in range(3):
                 cubics[4 * axis, p] += sites[axis, chosen[p]]
-            n = np.int64(chosen[p])
+            n = int(np.int64(chosen[p]))
             i, j = first[0] + (n >> 2 * _TILE_BITS), first[1] + (n >> _TILE_BITS & _TILE - 1)
             rows[total + p] = (i * ny + j) * nz + first[2] + (n & _TILE - 1)
             solved[0, p] = (early + late) / 2

@@ -11,12 +11,12 @@ from pylpt_mpi._fft.transform import Component, Transform
 from pylpt_mpi._fields.box import PeriodicBox
 
 GENERAL = (0, 1, 2, 3, 4, 5, 6, 7, 8)
-_SYMMETRIC = (0, 1, 2, 1, 3, 4, 2, 4, 5)
+SYMMETRIC = (0, 1, 2, 1, 3, 4, 2, 4, 5)
 
 
 def entries(field: Array) -> tuple[int, ...]:
     """Which component each entry of the matrix is: a potential's has only six."""
-    return GENERAL if len(field) == 3 else _SYMMETRIC
+    return GENERAL if len(field) == 3 else SYMMETRIC
 
 
 def component_count(field: Array) -> int:
@@ -49,3 +49,28 @@ def gradient_components(
     potential = planes(field[0], 0)
     across = [Component(potential, *x) for x in ((d_y**2, None), (d_y, d_z), (None, d_z**2))]
     return gradient(field[0], 1) + across
+
+
+def add_pulled_gradient(
+    box: PeriodicBox,
+    transform: Transform,
+    planes: list[Array],
+    factor: Array,
+    vector: Array,
+    *,
+    is_symmetric: bool,
+) -> None:
+    """The adjoint: F̄_i -= ∂_j Ā_ij, for the first of some `planes`, which are used up. Collective.
+
+    They are multiplied by a `factor` for each kx. If F is a potential's, only the divergence of F̄
+    counts, so one plane has the sum of Ā_ij and Ā_ji.
+    """
+    places, modes = SYMMETRIC if is_symmetric else GENERAL, np.empty_like(vector[0])
+    across = [(-1j * k).astype(vector.dtype) for k in box.wavevectors()]
+    for component in range(max(places) + 1):
+        i, j = divmod(places.index(component), 3)
+        if j == 0:
+            transform.to_modes(planes.pop(0), vector[i], -1j * box.k[0] * factor, add=True)
+        else:
+            transform.to_modes(planes.pop(0), modes, factor)
+            vector[i] += np.multiply(modes, across[j], out=modes)

@@ -43,6 +43,33 @@ def assemble(
     return field
 
 
+def pull_back_divergence(box: PeriodicBox, vector: Array) -> Array:
+    """The adjoint of `assemble`, for one divergence: ik·F̄ / k², as one channel."""
+    kx, ky, kz = _in_precision_of(vector, box)
+    total = kx * vector[0]
+    total += ky * vector[1]
+    total += kz * vector[2]
+    return _times_i_over_k_squared(total[None], kx, ky, kz)
+
+
+def pull_back_curl(box: PeriodicBox, vector: Array) -> Array:
+    """The same for one curl: ik × F̄ / k², as three."""
+    k, total = _in_precision_of(vector, box), np.empty_like(vector)
+    for i, j, m in (0, 1, 2), (1, 2, 0), (2, 0, 1):
+        np.subtract(k[j] * vector[m], k[m] * vector[j], out=total[i])
+    return _times_i_over_k_squared(total, *k)
+
+
+def _in_precision_of(modes: Array, box: PeriodicBox) -> list[Array]:
+    return [k.astype(modes.real.dtype) for k in box.wavevectors()]
+
+
+def _times_i_over_k_squared(modes: Array, kx: Array, ky: Array, kz: Array) -> Array:
+    squared = kx**2 + (ky**2 + kz**2)
+    modes *= 1j * np.divide(1, squared, out=squared, where=squared > 0)
+    return modes
+
+
 @inlined
 def _twice_each(values: Array, out: Array) -> Array:
     """For the real and the imaginary part of each mode."""

@@ -11,10 +11,10 @@ import numpy as np
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.kernel import inlined, kernel
 from pylpt_mpi._compiled.lanes import LANE_BYTES, Lanes, lesser, load, stack, store
-from pylpt_mpi._fft.transform import Tile
+from pylpt_mpi._fft.transform import Component, Tile
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.matrices import Matrix, invariants
-from pylpt_mpi._lpt.gradients import entries, gradient_components
+from pylpt_mpi._lpt.gradients import add_pulled_gradient, entries, gradient_components
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,24 @@ def jacobian(box: PeriodicBox, displacement: Array, *, with_modes: bool = False)
     least = float(box.world.min(np.nan_to_num(row_least, nan=-np.inf).min(initial=np.inf)))
     fraction = float(box.world.sum(sum(crossed))) / box.grid**3
     return Jacobian(least, fraction, row_least, row_place, excess)
+
+
+def pull_back_jacobian(box: PeriodicBox, displacement: Array, of_excess: Array) -> Array:
+    """The adjoint: the modes of Ψ̄, from those of a vector Ψ and of J̄. ∂J/∂F = cof F. Collective."""
+
+    def visit(_: Tile, points: Array, results: Array) -> None:
+        deformation = points[:, :, :9].reshape(*points.shape[:2], 3, 3, -1) + np.eye(3)[..., None]
+        rows = deformation[:, :, [1, 2, 0]], deformation[:, :, [2, 0, 1]]
+        results[...] = np.cross(*rows, axis=3).reshape(results.shape) * points[:, :, 9:]
+
+    transform, vector = box.transform, np.zeros((3, *box.modes_shape), complex)
+    components = [
+        *gradient_components(box, displacement),
+        Component(transform.to_planes(of_excess)),
+    ]
+    planes = transform.sweep(components, visit, 9)[0]
+    add_pulled_gradient(box, transform, planes, np.ones(box.grid), vector, is_symmetric=False)
+    return vector
 
 
 @kernel("i8({real}[:, :, ::1], UniTuple(i8, 9), {real}[::1])")

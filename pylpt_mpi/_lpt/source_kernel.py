@@ -37,7 +37,7 @@ _LEAST_SURVEYED_JACOBIAN = 0.02
 # In a term's addresses, that of its scales follows its nine entries.
 _SCALES = 9
 
-_Row = tuple[Lanes, Lanes, Lanes]
+Row = tuple[Lanes, Lanes, Lanes]
 
 
 @kernel(
@@ -76,20 +76,11 @@ def add_up_sources(
     sources, probed = stack(out.dtype, (4 * len(gravity) * count,)), 2 * orders
     for row in range(first_row, first_row + rows):
         for z in range(0, width, count):
-            _clear(series, probed)
+            clear(series, probed)
             for node in range(len(gravity)):
-                for order in range(orders):
-                    if first_term[order] == first_term[order + 1]:
-                        _clear(series, 2 * order)
-                        _clear(series, 2 * order + 1)
-                    for term in range(first_term[order], first_term[order + 1]):
-                        to_a = weights[node, term, 0]
-                        to_h = weights[node, term, 1] - gravity[node] * to_a / 2
-                        factors = to_a, to_h, probe_weights[term]
-                        place = base + row * row_bytes[term], row, z, row_bytes[term]
-                        slots = 2 * order, probed if node == 0 else 0
-                        is_first = term == first_term[order]
-                        _add_term(series, slots, is_first, addresses[term], place, factors)
+                terms = addresses, row_bytes, first_term, weights[node]
+                probe = probed if node == 0 else 0
+                sum_orders(series, terms, (base, row, z), gravity[node], probe_weights, probe)
                 at_node = _sources(series, orders, gravity[node])
                 for part in range(4):
                     store(sources, (4 * node + part) * count, at_node[part])
@@ -98,7 +89,7 @@ def add_up_sources(
             for channel in range(channels):
                 store(out, start + channel * width, _mix(sources, div_mix, curl_mix, channel))
             jacobian, response = _density_response(
-                _row(series, probed, 0) + _row(series, probed, 1) + _row(series, probed, 2)
+                row_of(series, probed, 0) + row_of(series, probed, 1) + row_of(series, probed, 2)
             )
             first = load(out, start)
             plain, weighted = plain + first * first, weighted + first * first * response
@@ -109,6 +100,29 @@ def add_up_sources(
         lowest = min(totals[2], lane(least, i))
         totals = (totals[0] + lane(plain, i), totals[1] + lane(weighted, i), lowest)
     return totals
+
+
+@inlined
+def sum_orders(
+    series: Array,
+    terms: tuple[Array, Array, Array, Array],
+    point: tuple[int, int, int],
+    beta: float,
+    probe_weights: Array,
+    probed: int,
+) -> None:
+    """Set A and H of each order at one node. Add to the probe too, if its slot is not 0."""
+    (addresses, row_bytes, first_term, weights), (base, row, z) = terms, point
+    for order in range(len(first_term) - 1):
+        if first_term[order] == first_term[order + 1]:
+            clear(series, 2 * order)
+            clear(series, 2 * order + 1)
+        for term in range(first_term[order], first_term[order + 1]):
+            to_a = weights[term, 0]
+            factors = to_a, weights[term, 1] - beta * to_a / 2, probe_weights[term if probed else 0]
+            place = base + row * row_bytes[term], row, z, row_bytes[term]
+            is_first = term == first_term[order]
+            _add_term(series, (2 * order, probed), is_first, addresses[term], place, factors)
 
 
 @inlined
@@ -149,10 +163,10 @@ def _sources(series: Array, orders: int, beta: float) -> tuple[Lanes, Lanes, Lan
     for q in range(orders):
         rest = orders - 1 - q  # the other factors together are of this order
         of_a, of_h = 18 * rest, 18 * q + 9
-        div = div - _trace(series, of_a) * _trace(series, of_h)
+        div = div - trace_of(series, of_a) * trace_of(series, of_h)
         for i in range(3):
-            a, h = _row(series, 2 * rest, i), _row(series, 2 * q + 1, i)
-            curl_x, curl_y, curl_z = _add_cross((curl_x, curl_y, curl_z), a, h)
+            a, h = row_of(series, 2 * rest, i), row_of(series, 2 * q + 1, i)
+            curl_x, curl_y, curl_z = add_cross((curl_x, curl_y, curl_z), a, h)
             column = get(series, of_a + i), get(series, of_a + 3 + i), get(series, of_a + 6 + i)
             div = div + _dot(column, h)
     for q in range(orders - 1):
@@ -160,28 +174,28 @@ def _sources(series: Array, orders: int, beta: float) -> tuple[Lanes, Lanes, Lan
         for i in range(3):
             cofactors = zero, zero, zero
             for p in range(rest):
-                first = _row(series, 2 * p, (i + 1) % 3)
-                second = _row(series, 2 * (rest - 1 - p), (i + 2) % 3)
-                cofactors = _add_cross(cofactors, first, second)
-            div = div - _dot(cofactors, _row(series, 2 * q + 1, i))
+                first = row_of(series, 2 * p, (i + 1) % 3)
+                second = row_of(series, 2 * (rest - 1 - p), (i + 2) % 3)
+                cofactors = add_cross(cofactors, first, second)
+            div = div - _dot(cofactors, row_of(series, 2 * q + 1, i))
             if i == 0:
-                determinant = determinant + _dot(cofactors, _row(series, 2 * q, 0))
+                determinant = determinant + _dot(cofactors, row_of(series, 2 * q, 0))
     return div - fill(series, beta / 2) * determinant, curl_x, curl_y, curl_z
 
 
 @inlined
-def _row(series: Array, slot: int, i: int) -> _Row:
+def row_of(series: Array, slot: int, i: int) -> Row:
     first = 9 * slot + 3 * i
     return get(series, first), get(series, first + 1), get(series, first + 2)
 
 
 @inlined
-def _trace(series: Array, first: int) -> Lanes:
+def trace_of(series: Array, first: int) -> Lanes:
     return get(series, first) + get(series, first + 4) + get(series, first + 8)
 
 
 @inlined
-def _add_cross(total: _Row, a: _Row, b: _Row) -> _Row:
+def add_cross(total: Row, a: Row, b: Row) -> Row:
     return (
         total[0] + a[1] * b[2] - a[2] * b[1],
         total[1] + a[2] * b[0] - a[0] * b[2],
@@ -190,12 +204,12 @@ def _add_cross(total: _Row, a: _Row, b: _Row) -> _Row:
 
 
 @inlined
-def _dot(a: _Row, b: _Row) -> Lanes:
+def _dot(a: Row, b: Row) -> Lanes:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inlined
-def _clear(series: Array, slot: int) -> None:
+def clear(series: Array, slot: int) -> None:
     for entry in range(9):
         put(series, 9 * slot + entry, fill(series, 0.0))
 

@@ -14,7 +14,8 @@ from numpy.typing import DTypeLike
 from pylpt_mpi._arrays import Array, real_like
 from pylpt_mpi._cosmology.timeline import FORCE, VALUE
 from pylpt_mpi._fft.lengths import fast_length
-from pylpt_mpi._fft.transform import Tile
+from pylpt_mpi._fft.transform import Tile, Transform
+from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._lpt.gradient_cache import Gradient
 from pylpt_mpi._lpt.gradients import component_count, entries, gradient_components
 from pylpt_mpi._lpt.nodes import TimeBasis
@@ -68,22 +69,38 @@ def _on_the_grid(
     return diagnostics
 
 
-def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Diagnostics]:
-    """Free of all aliasing: the 3/2 rule for pairs, and twice the points once there are triples.
+def product_grid(box: PeriodicBox, orders: int) -> tuple[Transform, list[float]]:
+    """Where products of so many orders do not alias, with the shifts in x at which it is taken.
 
-    In x, twice the points are two plain grids, half a cell apart, taken in turn to save memory.
+    That is the 3/2 rule for pairs, and twice the points once there are triples. In x, twice the
+    points are two plain grids, half a cell apart, taken in turn to save memory.
     """
-    box, fields = series.box, series.fields
-    if len(series.orders) == 1:
+    if orders == 1:
         width = fast_length(3 * box.grid / 2)
-        fine, shifts = box.finer(width, width), [0.0]
-    else:
-        fine, shifts = box.finer(box.grid, fast_length(2 * box.grid)), [0.0, box.spacing / 2]
+        return box.finer(width, width), [0.0]
+    return box.finer(box.grid, fast_length(2 * box.grid)), [0.0, box.spacing / 2]
+
+
+def tile_layout(
+    fine: Transform, fields: list[Array], dtype: DTypeLike, others: int = 0
+) -> tuple[Array, Array]:
+    """The kernel's `addresses` and `row_bytes`, for a tile of gradients and then some `others`."""
     first = np.cumsum([0, *map(component_count, fields)])
-    component_bytes = fine.padded_width * modes.itemsize // 2
-    places = np.array([entries(field) for field in fields]) + first[:-1, None]
+    component_bytes = fine.padded_width * real_like(dtype).itemsize
+    places = np.array([entries(field) for field in fields], int).reshape(-1, 9) + first[:-1, None]
     addresses = np.pad(places * component_bytes, [(0, 0), (0, 1)])  # none is packed
-    row_bytes = np.full(len(fields), first[-1] * component_bytes)
+    return addresses, np.full(len(fields), (first[-1] + others) * component_bytes)
+
+
+def first_terms(series: Series) -> Array:
+    """The number of each order's first term, and then the count of all."""
+    return np.cumsum([0, *(len(order.fields) for order in series.orders)])
+
+
+def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Diagnostics]:
+    box, fields = series.box, series.fields
+    fine, shifts = product_grid(box, len(series.orders))
+    addresses, row_bytes = tile_layout(fine, fields, modes.dtype)
 
     def visit(_: Tile, points: Array, results: Array) -> _Diagnostics:
         return kernel(addresses, row_bytes, points.ctypes.data, 0, results)
@@ -105,7 +122,7 @@ def _on_a_finer_grid(series: Series, kernel: _Kernel, modes: Array) -> list[_Dia
 def _bind_kernel(series: Series, basis: TimeBasis, probe: Array, dtype: DTypeLike) -> _Kernel:
     """The kernel, given all that is the same for every tile."""
     compiled = add_up_sources.compiled(series.box.world)
-    first_term = np.cumsum([0, *(len(order.fields) for order in series.orders)])
+    first_term = first_terms(series)
     in_time = [
         np.ascontiguousarray(values, real_like(dtype))
         for values in (

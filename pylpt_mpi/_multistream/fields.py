@@ -30,15 +30,18 @@ class MultistreamFields:
     @cached_property
     def delta(self) -> Array:
         """The modes of δ."""
-        return self._contrast(self._tiled(self._particles.with_columns(rate=None)))
+        return self._contrast(self._seen(in_redshift_space=False))
 
     @cached_property
     def redshift_space(self) -> Array:
         """Those of the density of x + ẑ v_z / aH."""
-        world, along_z = self._box.world, (0.0, 0.0, 1.0)
-        return self._contrast(
-            self._tiled(drifted(world, self._particles, along_z).with_columns(rate=None))
-        )
+        return self._contrast(self._seen(in_redshift_space=True))
+
+    def pull_back(self, cotangent: Array, *, in_redshift_space: bool) -> Particles:
+        """The particles, with the "cotangent" of their positions in that space, from that of δ."""
+        box, tiled = self._box, self._seen(in_redshift_space=in_redshift_space)
+        modes = box.forward(cotangent) * (box.grid / self._period) ** 3
+        return tiled.particles.with_columns(mass=None, cotangent=self._mesh.slopes(tiled, modes))
 
     def rate_variance(self) -> float:
         """The variance of dx/d ln a along one axis, weighted by mass, in (Mpc/h)²."""
@@ -61,6 +64,11 @@ class MultistreamFields:
             self.delta = self._contrast(tiled)
         weights = (tiled.particles["mass"] * rate for rate in tiled.particles["rate"])
         return [self._mesh.modes(tiled, each) * (unit * self._spacing) for each in weights]
+
+    def _seen(self, *, in_redshift_space: bool) -> Tiled:
+        world, own = self._box.world, self._particles
+        moved = drifted(world, own, (0.0, 0.0, 1.0)) if in_redshift_space else own
+        return self._tiled(moved.with_columns(rate=None))
 
     def _tiled(self, particles: Particles) -> Tiled:
         return self._mesh.tiled(particles, self._period)

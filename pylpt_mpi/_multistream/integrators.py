@@ -9,6 +9,7 @@ It knows no force: `_multistream.substeps.stepped` takes its steps, with their s
 """
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,6 +61,7 @@ class Integrator(ABC):
         return self._timeline.at(history[:FORCE], a)
 
 
+@lru_cache(maxsize=4)
 def integrator_for(
     cosmology: Cosmology, a_start: float, a_end: float, is_growing_mode: bool
 ) -> Integrator:

@@ -36,9 +36,8 @@ from pylpt_mpi._particles.patches import (
     fetch_ahead,
     locate,
 )
-from pylpt_mpi._particles.spreading import Mesh
-
-_ROWS_A_TASK = 1 << 15
+from pylpt_mpi._particles.slope_kernels import gather_curvature
+from pylpt_mpi._particles.spreading import ROWS_A_TASK, Mesh
 
 
 class MeshForce:
@@ -53,24 +52,48 @@ class MeshForce:
         self.mesh = Mesh(lattice.with_grid(band), cubic_spline(points, band))
 
     def acceleration(self, tiled: Tiled) -> Array:
+        result, sums = self._pull(tiled, tiled.particles["mass"])
+        with self.mesh.box.world.stopwatch.timing("kernels"):
+            # A spline's gradient leaves a small net force, which gravity has not.
+            total_mass, *net = self.mesh.box.world.sum(sums)
+            result -= (np.vstack(net) / total_mass).astype(np.float32)
+        return result
+
+    def pull_back(self, tiled: Tiled, cotangent: Array) -> Array:
+        """(∂g/∂x)ᵀ ḡ, for particles of equal mass. The `cotangent` ḡ [3, n] is used up.
+
+            x̄ = -(ḡ · ∇) ∇φ - ∇ψ
+
+        The first term moves the particle that is pulled, and the second those that pull. ψ is the
+        potential of dipoles ḡ at the particles.
+        """
+        mesh, scale = self.mesh, self.mesh.offsets_in_a_spacing(tiled)
+        net = mesh.box.world.sum([x.sum(dtype=float) for x in cotangent]) / self._particles**3
+        cotangent -= net[:, None].astype(np.float32)
+        cotangent *= scale
+        result = self._pull(tiled, cotangent)[0]
+        potential, located = mesh.around(tiled, self._potential(tiled, tiled.particles["mass"]))
+        mesh.gather(gather_curvature, located, potential, cotangent, cotangent)
+        cotangent *= scale
+        result -= cotangent
+        return result
+
+    def _pull(self, tiled: Tiled, sources: Array) -> tuple[Array, Array]:
+        """-∇ of the potential of these masses or dipoles; and this rank's mass and net force."""
         world, mass = self.mesh.box.world, tiled.particles["mass"]
-        potential, located = self.mesh.around(tiled, self._potential(tiled))
+        potential, located = self.mesh.around(tiled, self._potential(tiled, sources))
         gather, result = _gather.compiled(world), np.empty((3, len(mass)), np.float32)
-        # φ is in lattice spacings, and an offset goes from -1 to 1 across a cell.
-        pull = -2 * self.mesh.stencil.size / self._particles
+        pull = -self.mesh.offsets_in_a_spacing(tiled)  # φ is in lattice spacings
         arguments = located, mass, self.mesh.polynomials, potential, pull, result
         with world.stopwatch.timing("kernels"):
             sums = world.thread_pool.map(
                 lambda rows: gather(*arguments, rows.start, rows.stop),
-                chunks(len(mass), _ROWS_A_TASK),
+                chunks(len(mass), ROWS_A_TASK),
             )
-            # A spline's gradient leaves a small net force, which gravity has not.
-            total_mass, *net = world.sum(np.reshape(sums, (-1, 4)).sum(axis=0))
-            result -= (np.vstack(net) / total_mass).astype(np.float32)
-        return result
+        return result, np.reshape(sums, (-1, 4)).sum(axis=0)
 
-    def _potential(self, tiled: Tiled) -> Array:
-        modes = self.mesh.spread(tiled.domains, [(tiled, tiled.particles["mass"])])
+    def _potential(self, tiled: Tiled, sources: Array) -> Array:
+        modes = self.mesh.spread(tiled.domains, [(tiled, sources)])
         modes *= self._green
         return modes
 

@@ -13,18 +13,23 @@ from functools import partial
 import numpy as np
 
 from pylpt_mpi._arrays import Array, complex_like
+from pylpt_mpi._compiled.kernel import Kernel
 from pylpt_mpi._fft.lengths import fast_length
 from pylpt_mpi._fft.transform import Component
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._interpolation.stencil import Stencil, flat_stencil
 from pylpt_mpi._parallel.ghost_cells import GhostWindow
+from pylpt_mpi._parallel.thread_pool import chunks
 from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.domains import Domains, balanced_domains, even_domains
 from pylpt_mpi._particles.migration import Replacement, Tiled, migrate
 from pylpt_mpi._particles.patches import Located, patch_polynomials
 from pylpt_mpi._particles.sites import at_positions
+from pylpt_mpi._particles.slope_kernels import add_dipoles, gather_wide_slopes, slopes_of
 from pylpt_mpi._particles.spreading_kernels import WIDE, add_patches, add_rows
 
+#: The particles in one thread's task of a gather.
+ROWS_A_TASK = 1 << 15
 # A tile is at least so many cells wide. Its points then fit in the first caches, and no stencil
 # reaches across it.
 _TILE = 16
@@ -84,7 +89,10 @@ class Mesh:
         return self._deconvolved(self.spread(domains, map(tiled, pieces)), size**3)
 
     def spread(self, domains: Domains, pieces: Iterable[tuple[Tiled, Array]]) -> Array:
-        """The modes of the weight in each cell. The stencil's transform is still in them."""
+        """The modes of the weight in each cell. The stencil's transform is still in them.
+
+        A cubic stencil also takes vectors for weights, and spreads them as dipoles.
+        """
         planes = self._transform.from_points(self._on_block(domains, pieces))
         modes = np.empty(self.box.modes_shape, complex_like(self._real))
         return self._transform.to_modes(planes, modes)
@@ -99,6 +107,29 @@ class Mesh:
         window.fill(grid)
         return grid, self._located(tiled, window)
 
+    def slopes(self, tiled: Tiled, modes: Array) -> Array:
+        """The gradient [3, n] of a field at the particles, in spacings. The stencil must be wide.
+
+        This is the adjoint of `modes`, by the particles' positions.
+        """
+        factor = self.offsets_in_a_spacing(tiled)
+        grid, located = self.around(tiled, self._deconvolved(modes.astype(np.complex64), factor))
+        result = np.empty((3, tiled.particles.held), np.float32)
+        self.gather(gather_wide_slopes, located, grid, result)
+        return result
+
+    def gather(self, kernel: Kernel, located: Located, *arrays: Array) -> None:
+        """Share one of the `slope_kernels` among the threads."""
+        world, stencil = self.box.world, (self.polynomials, slopes_of(self.polynomials))
+        work = partial(kernel.compiled(world), located, *stencil, *arrays)
+        with world.stopwatch.timing("kernels"):
+            rows = chunks(located[1].shape[1], ROWS_A_TASK)
+            world.thread_pool.map(work, [(part.start, part.stop) for part in rows])
+
+    def offsets_in_a_spacing(self, tiled: Tiled) -> float:
+        """An offset goes from -1 to 1 across a cell."""
+        return 2 * self.stencil.size / tiled.domains.period
+
     def stencil_transform(self) -> list[Array]:
         """At this rank's modes, along each axis."""
         transform = np.append(self.stencil.transform, 1.0)
@@ -106,8 +137,9 @@ class Mesh:
 
     def _on_block(self, domains: Domains, pieces: Iterable[tuple[Tiled, Array]]) -> Array:
         world, window, width = self.box.world, self._window(domains), self.stencil.width
-        add, grid = self._add.compiled(world), np.zeros(self._shape(window), self._real)
+        grid = np.zeros(self._shape(window), self._real)
         for tiled, weights in pieces:
+            add = (add_dipoles if weights.ndim == 2 else self._add).compiled(world)
             if tiled.tiles > 1 and self.stencil.size <= tiled.tiles * width:
                 raise ValueError("These tiles are narrower than the stencil: threads would clash.")
             add_tile = partial(

@@ -24,7 +24,7 @@ step = next(iter(lpt.steps(smooth, 0.5, order=2)))
 glass = lpt.evolve(smooth, 0.1, order=2, load=lpt.ParticleLoad(load="glass", glass=sys.argv[2]))
 precision.LEAST_GRID_FOR_SINGLE = 8
 mixed = lpt.evolve(smooth, 0.5, order=9, steps=1, dealias=False, tolerance=1e-4)
-mesh = lpt.evolve(rough, 1.0, at_caustic="continue", particles=True)
+mesh, pullback = lpt.vjp(rough, 1.0, at_caustic="continue", particles=True)
 pairs = lpt.Multistream(particles=16, estimate_error=False)
 dense = lpt.from_spectrum(cosmology, lpt.Box(20.0, 16), seed=1)
 bound = lpt.evolve(dense, 0.2, at_caustic="continue", multistream=pairs, haloes=lpt.HaloFinder())
@@ -40,6 +40,7 @@ results = {
     "glass": lpt.statistics.power_spectrum(lpt.statistics.spread(glass))["P"],
     "single terms": box.gather(mixed.delta),
     "single mesh": box.gather(mesh.delta),
+    "single gradient": box.gather(pullback(delta=mesh.delta)),
     "single pairs": box.gather(bound.delta),
     "single haloes": np.array([haloes[name] for name in ("mass", "m200m", "velocity_dispersion")]),
 }

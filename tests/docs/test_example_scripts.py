@@ -69,6 +69,11 @@ def test_a_mock_survey_has_biased_galaxies_that_reconstruction_sharpens(run):
     assert reconstructed > observed > 0.5
 
 
+def test_a_fit_recovers_more_than_reconstruction(run):
+    found = run("field_inference", 12, "--iterations=40").at
+    assert np.all(found["the fit"] > found["iterative reconstruction"])
+
+
 def test_too_coarse_a_void_prints_its_warnings(run):
     void = run("voids", 24, warning="Warning: Between the grid points")
     assert void.miss.max() > 2e-3

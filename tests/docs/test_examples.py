@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[2]
 READINGS = [
     ("README.md", "docs/learning/tutorial.md"),
     ("docs/reference/api.md",),
-    ("docs/tasks/lightcones.md",),
+    ("docs/tasks/lightcones.md", "docs/tasks/gradients.md"),
     ("docs/tasks/own-data.md", "docs/tasks/ensembles.md"),
 ]
 PAGES = [page for reading in READINGS for page in reading]

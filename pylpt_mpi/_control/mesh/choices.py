@@ -252,6 +252,12 @@ def require_attainable(settings: Settings, size: float, grid: int, a_start: floa
             "The particle mesh is made for growth, and backward in time its errors grow faster "
             'than the flow itself. Use "stop".'
         )
+    named, last = settings.multistream.hand_over, settings.outputs[-1]
+    if named != "auto" and not a_start < named < last:
+        raise InputError(
+            f"multistream.hand_over is a = {named:g}, but it must be after the start, at "
+            f"{a_start:g}, and before the last output, at {last:g}."
+        )
     k_max, nyquist = settings.multistream.k_max, math.pi * grid / size
     if k_max != "auto" and k_max > nyquist * (1 + _ROUNDING):
         raise InputError(

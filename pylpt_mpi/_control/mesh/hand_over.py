@@ -78,12 +78,15 @@ def plan_hand_over(
     )
     foreseen = Foresight(fields, settings.outputs[-1])
     latest = foreseen.time(_AT_LAST_UNSMOOTHED_OUTPUT if start.reaches_nyquist else UNCERTAINTY)
-    a, served = foreseen.time(_AT_HAND_OVER), sum(x <= latest for x in settings.outputs)
+    a, named = foreseen.time(_AT_HAND_OVER), settings.multistream.hand_over
+    if named != "auto":
+        a = latest = float(named)
+    served = sum(x <= latest for x in settings.outputs)
     sizing = MeshSizing.of(fields, settings, a, box)
     # Too little memory is refused only if the mesh will be needed, as far as is known.
     room = memory.room(settings, fields.box.world) if served < len(settings.outputs) else math.inf
     choices, strain = given or fields.box.world.on_root(lambda: sizing.choose(room)), _AT_HAND_OVER
-    is_chosen = settings.multistream.particles == "auto" and not settings.has_pairs
+    is_chosen = settings.multistream.particles == named == "auto" and not settings.has_pairs
     is_early = is_chosen and start.reaches_nyquist and choices.particles >= _FAR_FINER * sizing.grid
     if is_early:
         a = foreseen.time(strain := _AT_EARLY_HAND_OVER)
