@@ -33,8 +33,8 @@ _ENDS = 12
 # One thread's task has so many tiles. Its crossings then stay near the cache, whatever the cone.
 _TILES_A_TASK = 96
 _TILES_TRIED_AT_ONCE = 1 << 16
-# From the slice's middle, n rounds leave (v / c)ⁿ of the way moved in it. These reach rounding.
-_ROUNDS_IN_SINGLE, _ROUNDS_IN_DOUBLE = 2, 3
+# From the slice's middle, each round leaves v / c of the error, which is then about 1e-6 Mpc/h.
+_ROUNDS = 3
 # A cubic leaves the range of its ends by at most this much of their two velocities.
 _OVERSHOOT = 4 / 27
 
@@ -219,7 +219,6 @@ def _cross(
     for n in range(TERMS + 2):
         terms[n] = polynomial[n]
     early, late, total, loaded = ends[0, 5], ends[1, 5], np.uint64(0), (-1, -1, -1)
-    rounds = _ROUNDS_IN_SINGLE if paths[0].itemsize == 4 else _ROUNDS_IN_DOUBLE
     for tile in task:
         first, count = (int(tile[0]), int(tile[1]), int(tile[2])), np.uint64(0)
         if first != loaded:
@@ -248,7 +247,7 @@ def _cross(
             i, j = first[0] + (n >> 2 * _TILE_BITS), first[1] + (n >> _TILE_BITS & _TILE - 1)
             rows[total + p] = (i * ny + j) * nz + first[2] + (n & _TILE - 1)
             solved[0, p] = (early + late) / 2
-        for _ in range(rounds):
+        for _ in range(_ROUNDS):
             for p in range(count):
                 t = solved[0, p]
                 x, y, z = _place(cubics, 0, p, t), _place(cubics, 1, p, t), _place(cubics, 2, p, t)

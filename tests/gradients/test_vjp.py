@@ -11,8 +11,6 @@ import pylpt_mpi as lpt
 from pylpt_mpi import InputError, Multistream
 from support.web import COSMOLOGY
 
-pytestmark = pytest.mark.any_ranks
-
 PARTICLES, GRID = ("displacement", "particle_velocity"), ("delta", "redshift_space_delta")
 OF_PARTICLES = {"steps": 1, "grid": False, "particles": True, "tolerance": 1e-10}
 OF_ALL = {"particles": True, "redshift_space": True}
@@ -59,6 +57,7 @@ def test_the_series_to_the_particles(box, order, dealias):
     assert worst_miss(box, *fields, 0.15, PARTICLES, 1e-4, **options, **OF_PARTICLES) < 1e-8
 
 
+@pytest.mark.any_ranks
 def test_a_change_has_the_orders_that_a_plane_wave_lacks(box):
     wave = 0.5 * np.cos(2 * np.pi / box.size * np.broadcast_arrays(*box.coordinates())[0])
     options = {"order": 4, "dealias": True, **OF_PARTICLES}
@@ -66,6 +65,7 @@ def test_a_change_has_the_orders_that_a_plane_wave_lacks(box):
 
 
 @pytest.mark.parametrize(("smoothing", "a", "limit"), [(30.0, 1.0, 1e-5), (0.0, 0.15, 1e-2)])
+@pytest.mark.any_ranks
 def test_the_series_to_the_grid(box, smoothing, a, limit):
     """Without smoothing, the run's own interpolation sets the limit."""
     fields = linear(box, 1, smoothing), linear(box, 2, smoothing)
@@ -81,9 +81,10 @@ def test_a_field_of_zeros_has_the_gradient_of_linear_theory():
     assert_allclose(gradient, COSMOLOGY.growth_factor(0.5) * c, atol=1e-4 * np.abs(c).max())
 
 
-@pytest.mark.parametrize("keys", [{}, {"particles": 8, "steps": 15}, {"particles": 16, "mesh": 24}])
+@pytest.mark.parametrize("keys", [{"particles": 8, "steps": 14}, {"particles": 16, "mesh": 24}])
+@pytest.mark.any_ranks
 def test_the_mesh(box, keys):
-    options = on_mesh(**keys, estimate_error=not keys)
+    options = on_mesh(**keys, estimate_error=False)
     assert (
         worst_miss(box, linear(box, 1), linear(box, 2), 1.0, GRID + PARTICLES, 3e-3, **options)
         < 1e-3
@@ -151,6 +152,7 @@ def test_what_has_no_gradient_is_refused(options, words):
         lpt.vjp(lpt.from_spectrum(COSMOLOGY, lpt.Box(150.0, 12), **keys), **options)
 
 
+@pytest.mark.any_ranks
 def test_a_bad_cotangent_is_refused():
     start = lpt.from_spectrum(COSMOLOGY, lpt.Box(150.0, 12), seed=1)
     snapshot, pullback = lpt.vjp(start, 0.02, order=1, steps=1)

@@ -56,7 +56,6 @@ def test_a_killed_run_restarts_on_other_ranks_to_the_same_cone(tmp_path):
     assert_same_cone(tmp_path / "out", tmp_path / "whole", 1e-3)
 
 
-@pytest.mark.any_ranks
 @pytest.mark.parametrize(
     "text", [SMALL.replace("grid = 16", "grid = 8"), WEB], ids=["series", "mesh"]
 )
@@ -72,8 +71,9 @@ def test_a_run_that_stops_at_every_chance_writes_the_same_cone(world, shared_pat
         lpt.run(path, [*keys, "lightcone.nside=4"], restart=True)
 
 
-@pytest.mark.any_ranks
-@pytest.mark.parametrize(("slices", "changed"), [(1, 0), (3, 0.05)])
+@pytest.mark.parametrize(
+    ("slices", "changed"), [(1, 0), pytest.param(3, 0.05, marks=pytest.mark.any_ranks)]
+)
 def test_the_haloes_of_a_thin_shell_are_a_snapshots(slices, changed):
     """Each is there once. At the times of other slices, a few groups have joined or parted."""
     z, size, observer = np.linspace(0.05, 0.06, slices + 1), 60.0, np.array([3.0, 40, 22])

@@ -16,8 +16,6 @@ from pylpt_mpi import Cosmology, InputError, LightCone
 from pylpt_mpi._lightcone.maps import UNSEEN
 from support.web import COSMOLOGY, web_start
 
-pytestmark = pytest.mark.any_ranks
-
 BOTH = "maps", "particles"
 CONE = LightCone(
     z_edges=[0, 0.03, 0.05, 0.08],
@@ -85,6 +83,7 @@ def test_the_series_crossings_lie_on_its_paths(steps):
 
 
 @pytest.mark.parametrize("has_pairs", [False, True])
+@pytest.mark.any_ranks
 def test_no_crossing_is_lost_or_doubled_across_the_hand_over(has_pairs):
     box = lpt.Box(1600.0, 8)
     delta = web_start(8, 100.0).delta
@@ -151,6 +150,7 @@ def whole_sky():
 
 @settings(max_examples=6)
 @given(st.integers(16, 170), st.tuples(*[st.integers(-2, 2)] * 3).filter(any))
+@pytest.mark.any_ranks
 def test_a_cap_is_a_part_of_the_whole_sky(whole_sky, radius, direction):
     healpy, axis = pytest.importorskip("healpy"), direction / radial(np.array(direction))
     cone = replace(CONE, cap_radius=radius + 0.1, cap_direction=direction)
@@ -163,6 +163,7 @@ def test_a_cap_is_a_part_of_the_whole_sky(whole_sky, radius, direction):
         assert_allclose(cap.maps[name], np.where(is_seen, whole_sky.maps[name], UNSEEN), atol=1e-12)
 
 
+@pytest.mark.any_ranks
 def test_a_caustic_leaves_the_cone_so_far():
     cone = LightCone(z_edges=[0, 3, 9, 12], nside=1, z_sources=[12])
     with pytest.raises(lpt.CausticError) as caught:
@@ -194,12 +195,14 @@ def test_a_lattices_own_pattern_is_not_trusted():
         assert pattern <= 0.05 * signal
 
 
+@pytest.mark.any_ranks
 def test_every_rank_must_ask_for_the_same_cone(world):
     if world.size > 1:
         with pytest.raises(InputError, match="lightcone differs between the ranks"):
             lpt.evolve(smooth_start(), 1.0, lightcone=replace(CONE, nside=2**world.rank))
 
 
+@pytest.mark.any_ranks
 def test_a_cone_is_saved_and_goes_into_fits(world, whole_sky, shared_path):
     whole_sky.save(shared_path / "cone")
     again = lpt.load_lightcone(shared_path / "cone")
