@@ -66,7 +66,7 @@ class Pullback:
             },
         )
         given = {name: x for name, x in given.items() if x is not None}
-        box.world.require_alike(fields=[*given])
+        box.world.require_alike(**{"The choice of fields": [*given]})
         with box.world.together():
             if not given:
                 raise InputError("Give the pullback a field to weigh, as in pullback(delta=c).")
@@ -77,7 +77,7 @@ class Pullback:
         if mesh := self._mesh:
             modes = self._series.of_hand_over(mesh.lattice, *mesh.pull_back(cotangents))
         else:
-            modes = self._series.of_output(cotangents, self._snapshot._state)
+            modes = self._series.of_output(cotangents)
         return box.inverse(modes * (scale / box.grid**3))
 
     def _checked(self, name: str, values: object) -> Array:
@@ -124,21 +124,21 @@ def vjp(start: Start, a: float, **options: Unpack[EvolveOptions]) -> tuple[Snaps
     try:
         for step in steps(start, a, **options):
             taken: Any = step._step
-            if expansion := taken.expansion:
-                if not expansion.schedule.ends_with(expansion.end):
-                    raise InputError(f"One expansion does not keep the tolerance. {_ONE_SERIES}")
-                series = SeriesTape(expansion, has_output=bool(taken.outputs))
+            expansion = taken.expansion
+            if expansion and not expansion.schedule.ends_with(expansion.end):
+                raise InputError(f"One expansion does not keep the tolerance. {_ONE_SERIES}")
+            snapshots += map(step.snapshot, taken.outputs.values())
+            if expansion:
+                series = SeriesTape(expansion, snapshots[-1]._state if snapshots else None)
             else:
                 mesh = mesh or MeshTape(taken.run)
                 mesh.record(taken.start.done, taken.start.particles[OWN], taken.particles[OWN])
-            snapshots += map(step.snapshot, taken.outputs.values())
             del step, taken, expansion  # a series is large: let it go before the mesh is made
     except CausticError as error:
         error.snapshots = snapshots
         raise
     assert series
-    if mesh:
-        snapshots[-1].warnings += tuple(about_chaos(start._start, float(a)))
+    snapshots[-1].warnings += (*series.warnings, *(about_chaos(start._start, a) if mesh else ()))
     return snapshots[-1], Pullback(snapshots[-1], series, mesh)
 
 

@@ -150,7 +150,13 @@ class SeriesPhaseStep:
         return math.pi / self.box.spacing
 
     def warnings(self, state: State | None = None) -> list[str]:
-        return self.expansion.warnings(state)
+        named, warnings = self.settings.multistream.hand_over, self.expansion.warnings(state)
+        if state is None and self.caustic and named != "auto":
+            warnings.append(
+                f"A caustic forms before multistream.hand_over = {named:g}, so the mesh takes over "
+                f"at a = {self.record.a_end:.4g}. It is more accurate from half that time."
+            )
+        return warnings
 
     def successor(self) -> Stepper | None:
         phase, plan, step = self.phase, self.phase.hand_over, self.expansion

@@ -123,6 +123,28 @@ def test_a_run_is_freed_with_its_pullback():
         gc.enable()
 
 
+def test_a_changed_snapshot_does_not_change_the_gradient():
+    start = lpt.from_spectrum(COSMOLOGY, lpt.Box(150.0, 12), seed=1, smoothing=30.0)
+    snapshot, pullback = lpt.vjp(start, 1.0, order=2, steps=1, redshift_space=True)
+    before = pullback(redshift_space_delta=start.delta)
+    snapshot.delta[...], snapshot.velocity[...] = 1, 0
+    assert_array_equal(pullback(redshift_space_delta=start.delta), before)
+
+
+def test_choices_that_spoil_a_gradient_are_warned_of():
+    box = lpt.Box(150.0, 12)
+    wave = 0.5 * np.cos(2 * np.pi * np.indices((12,) * 3)[0] / 12)
+    for delta, options, words in (
+        (wave, {}, "too low for its gradient"),
+        (linear(box, 1, 30.0), {"steps": 1}, None),
+        (2 * linear(box, 1), on_mesh(hand_over=0.9), "before multistream.hand_over"),
+    ):
+        said = " ".join(
+            lpt.vjp(lpt.from_linear_field(COSMOLOGY, box, delta), 1.0, **options)[0].warnings
+        )
+        assert words in said if words else "gradient" not in said
+
+
 def test_chaotic_orbits_are_warned_of():
     box = lpt.Box(150.0, 12)
     for factor in 1, 30:
