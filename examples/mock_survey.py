@@ -75,7 +75,7 @@ def survey(snapshot, seed):
 
 sizes = [f"box.size={size}", f"box.grid={options.grid}", f"multistream.particles={options.grid}"]
 summary = lpt.run_ensemble(config, range(options.seeds), sizes, measure=survey, overwrite=True)
-with h5py.File(Path("mock_survey", summary["files"][0]), locking=False) as file:
+with h5py.File(Path("pylpt_output_mock_survey", summary["files"][0]), locking=False) as file:
     mean = {name: x["mean"][()] for name, x in file["measured"].items()}
     # The scatter of one universe, which is a survey's error bar.
     error = {name: np.sqrt(np.diag(x["covariance"])) for name, x in file["measured"].items()}

@@ -63,7 +63,7 @@ class SeriesPhase:
         cls, start: StepStart, settings: Settings, choices: MeshChoices | None = None
     ) -> Self:
         """Collective."""
-        plan = plan_hand_over(start, settings, given=choices)
+        plan = plan_hand_over(start, settings, None, choices)
         stretch = stretch_settings(settings, plan, feeds_mesh=not plan.served)
         return cls(settings, plan, SeriesStepper(Schedule(start, stretch)), not plan.served)
 

@@ -60,11 +60,16 @@ def test_a_run_imports_only_what_it_needs():
     assert not imported_by("run.toml") & {"matplotlib", "rich", "mpi4py"}
 
 
+ROUGH = "multistream.tolerance=0.1", "haloes.tolerance=0.1"
+
+
 @pytest.mark.parametrize("name", [name for name in examples() if name != "example"])
 def test_each_example_runs_from_any_folder_without_a_warning(name):
     path = write_config(".", examples()[name].read_text("utf-8"))
     assert load_config(path) == load_config(EXAMPLES / f"{name}.toml")
     smaller = {
+        "mock_survey": ["box.size=80", "box.grid=32", "multistream.particles=32"],
+        "haloes": ["box.size=48", "box.grid=32", "haloes.min_mass=2e14", *ROUGH],
         "lightcone": ["box.grid=48", "multistream.k_max=0.04"],
         "cosmic_web": ["box.grid=48", "multistream.k_max=0.1"],
         "quijote": ["box.grid=32", "initial.band_limit=8", "particles.grid=16"],

@@ -71,29 +71,35 @@ def test_a_run_that_stops_at_every_chance_writes_the_same_cone(world, shared_pat
         lpt.run(path, [*keys, "lightcone.nside=4"], restart=True)
 
 
-@pytest.mark.parametrize(
-    ("slices", "changed"), [(1, 0), pytest.param(3, 0.05, marks=pytest.mark.any_ranks)]
-)
-def test_the_haloes_of_a_thin_shell_are_a_snapshots(slices, changed):
-    """Each is there once. At the times of other slices, a few groups have joined or parted."""
+@pytest.mark.parametrize("slices", [1, pytest.param(3, marks=pytest.mark.any_ranks)])
+def test_the_haloes_of_a_thin_shell_are_a_snapshots(slices):
+    """Each slice has those of its own time. One that lasts is there once, at their borders too."""
     z, size, observer = np.linspace(0.05, 0.06, slices + 1), 60.0, np.array([3.0, 40, 22])
     cone = lpt.LightCone(z_edges=z, observer=observer, write="haloes")
     mesh = lpt.Multistream(particles=24, steps=12, estimate_error=False)
     options = {"at_caustic": "continue", "multistream": mesh, "lightcone": cone}
-    middle, last = lpt.evolve(web_start(24, size), [1 / 1.055, 1], **options)
-    seen, haloes = last.lightcone.haloes, middle.haloes.gather()
+    a = 1 / (1 + z[::-1])
+    *middles, last = lpt.evolve(web_start(24, size), [*np.sqrt(a[1:] * a[:-1]), 1], **options)
+    seen, edges = last.lightcone.haloes, COSMOLOGY.comoving_distance(a)
     copies = size * (np.indices((9, 9, 9)).reshape(3, -1).T - 4)
-    places = (haloes["position"] + copies[:, None] - observer).reshape(-1, 3)
-    masses, (near, far) = (
-        np.tile(haloes["count"], len(copies)),
-        COSMOLOGY.comoving_distance(1 / (1 + z[[0, -1]])),
-    )
-    is_inside = abs(np.linalg.norm(places, axis=1) - (near + far) / 2) < (far - near) / 2 - 0.5
-    due = is_inside & (masses >= 40)
-    gaps, twins = KDTree(seen["position"]).query(places[due], k=2)
-    assert due.sum() > 300 and np.mean(gaps[:, 0] > 0.5) <= changed and gaps[:, 1].min() > 1
-    assert np.median(seen["count"][twins[:, 0]] / masses[due]) == pytest.approx(1, abs=0.01)
-    assert np.mean(KDTree(places).query(seen["position"][seen["count"] >= 40])[0] > 0.5) <= changed
+    on_cone, lists = KDTree(seen["position"]), []
+
+    def between(places, far, near, margin=0.5):
+        return abs(np.linalg.norm(places, axis=1) - (near + far) / 2) < (far - near) / 2 - margin
+
+    for middle, far, near in zip(middles, edges, edges[1:], strict=False):
+        haloes = middle.haloes.gather()
+        lists.append(places := (haloes["position"] + copies[:, None] - observer).reshape(-1, 3))
+        # Within a halo's width of a border, it may be listed as the slice before found it.
+        due = between(places, far, near, 0.5 if far == edges[0] else 2.5)
+        counts = np.tile(haloes["count"], len(copies))
+        gaps, twins = on_cone.query(places[due])
+        assert due.sum() > 100 and gaps.max() < 0.5
+        assert (seen["count"][twins] == counts[due]).all()
+    assert KDTree(np.concatenate(lists)).query(seen["position"])[0].max() < 0.05
+    lasts = np.all([KDTree(each).query(places)[0] < 0.2 for each in lists], axis=0)
+    gaps = on_cone.query(places[lasts & (counts >= 40) & between(places, *edges[[0, -1]])], k=2)[0]
+    assert len(gaps) > 300 and gaps[:, 0].max() < 0.5 and gaps[:, 1].min() > 1
 
     distance = np.linalg.norm(seen["position"], axis=1)
     assert_allclose(distance, COSMOLOGY.comoving_distance(1 / (1 + seen["z"])), atol=0.5)
