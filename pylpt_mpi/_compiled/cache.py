@@ -19,8 +19,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from pylpt_mpi._compiled import linker
 from pylpt_mpi._compiled.dependencies import dependencies
+from pylpt_mpi._compiled.target import processor
 
 _DIGEST_BYTES = 32
 # In seconds. No kernel takes this long, so the other process must have been stopped.
@@ -43,7 +43,7 @@ def file_name(function: Callable[..., Any], signatures: tuple[str, ...]) -> Path
     digest.update(repr((signatures, settings, constants)).encode())
     with suppress(OSError):
         digest.update(Path(".numba_config.yaml").read_bytes())
-    name, features = linker.processor()
+    name, features = processor()
     kind = f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:12]}"
     return Path(kind, f"{function.__name__}-{digest.hexdigest()[:16]}.kernel")
 

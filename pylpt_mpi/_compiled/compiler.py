@@ -1,14 +1,16 @@
 """Compile a kernel to machine code that runs without Numba.
 
 Numba compiles the function, and for each signature an entry point that reads the arguments from one
-array of 8-byte words, the frame (see `linker`). LLVM then makes one object file of them all. This
-rests on Numba's internals, so the result is checked before it is trusted. Only a miss in the cache
-imports this module, and with it Numba.
+array of 8-byte words, the frame (see `linker`). LLVM then optimises it, once, into an object file.
+This rests on Numba's internals, so the result is checked before it is trusted. Only a miss in the
+cache imports this module, and with it Numba.
 """
 
 import ctypes
 import re
+import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
@@ -16,45 +18,92 @@ import numba
 from llvmlite import binding
 from numba import types
 from numba.core import callconv
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.sigutils import normalize_signature
 from numba.extending import intrinsic
 
 from pylpt_mpi._compiled.instructions import array_at
-from pylpt_mpi._compiled.jit import OPTIONS, compiling
-from pylpt_mpi._compiled.linker import Variant, machine_code, target_machine
+from pylpt_mpi._compiled.jit import NO_WRAPPERS, OPTIONS, compiling
+from pylpt_mpi._compiled.linker import joined, machine_code
+from pylpt_mpi._compiled.target import target_machine
 
 _FRAME = types.CPointer(types.int64)
 _FORMATS = {types.float64: "d", types.int64: "q", types.boolean: "q"}
 
 
 def compile_kernel(function: Callable[..., Any], signatures: tuple[str, ...]) -> bytes:
-    """The bytes that the cache keeps for a kernel.
+    """The bytes that the cache keeps for these signatures of a kernel.
 
     It raises rather than give code that the linker would call wrongly, or could not complete.
     """
-    module = binding.parse_assembly("")
-    with compiling():
-        variants = [_add_variant(module, function, signature) for signature in signatures]
-    if not _stands_alone(module):
-        raise NotImplementedError("The kernel needs something that only Numba's import provides.")
-    return machine_code(variants, target_machine().emit_object(module))
+    return joined([_compile_variant(function, signature) for signature in signatures])
 
 
-def _add_variant(module: Any, function: Callable[..., Any], signature: str) -> Variant:
-    """Compile one signature into the LLVM module, and describe it for the linker."""
+def _compile_variant(function: Callable[..., Any], signature: str) -> bytes:
     arguments, result = normalize_signature(signature)
-    entry = _entry_point(function, arguments, result)
+    with compiling(), _only_translating():
+        entry = _entry_point(function, arguments, result)
     symbol, assembly = entry.overloads[(_FRAME,)].fndesc.mangled_name, entry.inspect_llvm((_FRAME,))
     if not _has_known_convention(symbol, assembly):
         raise NotImplementedError("The linker does not know this Numba's calling convention.")
-    module.link_in(binding.parse_assembly(assembly))
+    module, machine = binding.parse_assembly(assembly), target_machine()
+    # Numba's names are unique only within a process, and other signatures may come from others.
+    module.get_function(symbol).name = symbol = f"{symbol}_{zlib.crc32(signature.encode())}"
+    _optimise(module, machine, symbol)
+    if not _stands_alone(module):
+        raise NotImplementedError("The kernel needs something that only Numba's import provides.")
     arrays = [(str(x.dtype), x.ndim) for x in _leaves(arguments) if isinstance(x, types.Array)]
-    return symbol, arrays, _format(arguments), _format(() if result == types.void else (result,))
+    frame, returned = _format(arguments), _format(() if result == types.void else (result,))
+    return machine_code((symbol, arrays, frame, returned), machine.emit_object(module))
+
+
+class _Translation(JITCodeLibrary):  # type: ignore[misc]
+    """A function in LLVM's instructions, which Numba neither optimises nor makes ready to call."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+@contextmanager
+def _only_translating() -> Iterator[None]:
+    """Numba would make machine code of each helper, and again of each function that calls it."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()  # this builds Numba's own library, which must run
+        generator = vars(cpu_target.target_context.codegen())
+        generator.update(_library_class=_Translation, set_env=lambda *_: None)
+        try:
+            yield
+        finally:
+            del generator["_library_class"], generator["set_env"]
+
+
+def _optimise(module: Any, machine: Any, entry_point: str) -> None:
+    """For this machine. Once the helpers are inlined, nothing is left of them."""
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != entry_point:
+            value.linkage = "internal"
+    options = binding.create_pipeline_tuning_options(speed_level=3)
+    options.loop_vectorization, options.slp_vectorization = True, False
+    builder = binding.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
 
 
 def _entry_point(function: Callable[..., Any], arguments: Any, result: Any) -> Any:
     """A function of one frame, which calls `function` with the arguments in it."""
-    options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = OPTIONS | NO_WRAPPERS
     compiled = numba.njit(result(*arguments), **options)(function)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

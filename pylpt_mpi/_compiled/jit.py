@@ -3,6 +3,7 @@
 This must work even with a Numba whose internals `compiler` cannot use.
 """
 
+import gc
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ from pylpt_mpi._compiled.helpers import NEW_HELPERS
 
 # Without Numba's run-time library, nothing counts references and nothing can allocate.
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+#: For a function that only other compiled code calls.
+NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 class Dispatched:
@@ -35,15 +38,20 @@ class Dispatched:
 def compiling(**settings: Any) -> Iterator[None]:
     """A context in which Numba compiles kernels. The user's own settings return at its end."""
     while NEW_HELPERS:
-        register_jitable(forceinline=True, **OPTIONS)(NEW_HELPERS.pop())
+        register_jitable(forceinline=True, **OPTIONS, **NO_WRAPPERS)(NEW_HELPERS.pop())
     numba.config.reload_config()  # or Numba would do it later, and undo these settings
     # Lanes have no meaning in Python, so kernels are compiled even under NUMBA_DISABLE_JIT.
     settings["DISABLE_JIT"] = 0
     before = {name: getattr(numba.config, name, None) for name in settings}
     vars(numba.config).update(settings)
+    # Numba makes millions of small objects, and to search them for cycles takes a fifth of its time.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
         yield
     finally:
+        if was_collecting:
+            gc.enable()
         vars(numba.config).update(before)
 
 

@@ -16,7 +16,7 @@ Where such code cannot be made or loaded, plain Numba runs the kernel, the same 
 """
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
@@ -25,8 +25,9 @@ from weakref import WeakSet
 from pylpt_mpi._compiled import cache, fallback, notices
 from pylpt_mpi._compiled.helpers import inlined as inlined
 from pylpt_mpi._compiled.linker import Constant as Constant
-from pylpt_mpi._compiled.linker import Linked
-from pylpt_mpi._parallel.world import World
+from pylpt_mpi._compiled.linker import Linked, joined
+from pylpt_mpi._errors import InputError
+from pylpt_mpi._parallel.world import Group, World
 
 
 class Kernel:
@@ -44,7 +45,8 @@ class Kernel:
         """The compiled function. One rank fills the cache, and the others read it. Collective."""
         if world in self._worlds:
             return cast(Callable[..., Any], self._loaded)
-        self._find()
+        with suppress(InputError):  # of a node that lacks the target: all will raise it below
+            self._find()
         if world.min(int(self._loaded is not None)) == 0:
             with world.stopwatch.timing("compilation"):
                 self._compile_in_turn(world)
@@ -54,12 +56,15 @@ class Kernel:
     def _compile_in_turn(self, world: World) -> None:
         """Compile on as few ranks as possible, while the others wait and then read the cache.
 
-        The first rank goes first; then one rank on each node that cannot see its work; then any
+        The first node goes first; then one rank on each node that cannot see its work; then any
         others.
         """
         with world.together():
+            self._find()
             if world.is_root and not (fallback.foregone_reason() and self._is_in_numbas_cache()):
                 notices.compiling(self.function.__name__.lstrip("_"))
+        if min(world.node.size, len(self.signatures)) > 1 and world.node.broadcast(world.is_root):
+            self._share_the_signatures(world.node)
         for my_turn in (world.is_root, world.node.is_root, True):
             with world.together():
                 self._find()
@@ -70,6 +75,25 @@ class Kernel:
         reason = next(filter(None, world.allgather(self.fallback_reason)), None)
         if reason and world.is_root:
             notices.falling_back(reason)
+
+    def _share_the_signatures(self, node: Group) -> None:
+        """Fill the cache, with a signature from each rank. A failure is left to `_compile`."""
+        with cache.turn_to_compile() if node.is_root else nullcontext():
+            self._find()
+            if node.broadcast(self._loaded is not None or fallback.is_asked_for()):
+                return
+            code: bytes | None = b""
+            if own := self.signatures[node.rank :: node.size]:
+                code = None
+                with suppress(Exception):
+                    code = None if fallback.foregone_reason() else self._machine_code(own)
+            if None not in (codes := node.allgather(code)) and node.is_root:
+                cache.write(self._file_name, joined([x for x in codes if x]))
+
+    def _machine_code(self, signatures: tuple[str, ...]) -> bytes:
+        from pylpt_mpi._compiled.compiler import compile_kernel
+
+        return compile_kernel(self.function, signatures)
 
     @cached_property
     def _file_name(self) -> Path:
@@ -89,9 +113,7 @@ class Kernel:
         """
         if not (reason := fallback.foregone_reason()):
             try:
-                from pylpt_mpi._compiled.compiler import compile_kernel
-
-                linked = self._link(code := compile_kernel(self.function, self.signatures))
+                linked = self._link(code := self._machine_code(self.signatures))
                 cache.write(self._file_name, code)
                 return linked
             # Numba's internals may fail in any way. An error in the source comes again below.

@@ -6,13 +6,17 @@ choose among the kernel's signatures.
 """
 
 import ctypes
+import io
 import json
-from functools import cache, cached_property
+from collections.abc import Sequence
+from functools import cached_property
 from struct import Struct
 from typing import Any
 
 import numpy as np
 from llvmlite import binding
+
+from pylpt_mpi._compiled.target import target_machine
 
 # Numba's own convention: a status comes back; the result and an exception's details go to pointers.
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
@@ -22,9 +26,16 @@ _Words = ctypes.c_int64 * 8
 Variant = tuple[str, list[tuple[str, int]], str, str]
 
 
-def machine_code(variants: list[Variant], object_file: bytes) -> bytes:
-    """What the cache keeps, and `Linked` loads: a line of JSON, and then the object file."""
-    return json.dumps(variants).encode() + b"\n" + object_file
+def machine_code(variant: Variant, object_file: bytes) -> bytes:
+    """What the cache keeps, and `Linked` loads: a line of JSON, and then the object files."""
+    return json.dumps([[*variant, len(object_file)]]).encode() + b"\n" + object_file
+
+
+def joined(codes: Sequence[bytes]) -> bytes:
+    """The machine code of several signatures, as one."""
+    headers, files = zip(*(code.split(b"\n", 1) for code in codes), strict=True)
+    variants = [variant for header in headers for variant in json.loads(header)]
+    return b"".join([json.dumps(variants).encode(), b"\n", *files])
 
 
 class Constant(tuple[Any, ...]):
@@ -42,14 +53,17 @@ class Linked:
     """A kernel's machine code, loaded. A call returns None, a number, or a tuple of numbers."""
 
     def __init__(self, code: bytes, variant_count: int) -> None:
-        header, self._object_file = code.split(b"\n", 1)  # LLVM reads it in place
-        if not (parsed := binding.ObjectFileRef.from_data(self._object_file)):
-            raise ValueError("The machine code is not an object file.")
+        header, files = code.split(b"\n", 1)
+        variants, stream = json.loads(header), io.BytesIO(files)
+        self._object_files = [stream.read(x[-1]) for x in variants]  # LLVM reads them in place
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-        self._engine.add_object_file(parsed)
+        for file in self._object_files:
+            if not (parsed := binding.ObjectFileRef.from_data(file)):
+                raise ValueError("The machine code is not an object file.")
+            self._engine.add_object_file(parsed)
         self._engine.finalize_object()
         self._variants = {}
-        for symbol, arrays, frame, result in json.loads(header):
+        for symbol, arrays, frame, result, _ in variants:
             if address := self._engine.get_function_address(symbol):
                 key = tuple((np.dtype(dtype), dimensions) for dtype, dimensions in arrays)
                 self._variants[key] = symbol, _ENTRY(address), Struct(frame), Struct(result)
@@ -86,22 +100,3 @@ def _flatten(values: tuple[Any, ...], words: list[Any], arrays: list[Any]) -> No
             _flatten(value, words, arrays)
         else:
             words.append(bool(value) if isinstance(value, np.bool_) else value)
-
-
-@cache
-def processor() -> tuple[str, str]:
-    """The name and the features of this machine's processor, in LLVM's words."""
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return binding.get_host_cpu_name(), features
-
-
-def target_machine() -> Any:
-    """This processor, for code that is loaded straight into memory."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
-    return target.create_target_machine(*processor(), opt=3, reloc=relocation, jit=True)

@@ -22,7 +22,7 @@ def compiling(kernel: str) -> None:
     if not _starts:
         place = writable_place()
         kept = f"Later runs find them in {place}" if place else "Set NUMBA_CACHE_DIR to keep them"
-        _tell(f"compiling the kernels that this run needs, for up to a minute or two. {kept}.")
+        _tell(f"compiling the kernels that this run needs, for up to a minute. {kept}.")
     _starts.append(time.monotonic())
     _tell(f"[{_starts[-1] - _starts[0]:3.0f} s] compiling kernel {len(_starts)}: {kernel}")
 

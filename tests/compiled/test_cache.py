@@ -204,6 +204,44 @@ def test_a_bad_entry_with_a_good_checksum_is_replaced(world, damage):
     assert cache.read(entry_name()) != bad
 
 
+def doubled(x):
+    return 2 * x[0]
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize("fails", [False, True])
+def test_the_ranks_of_a_node_share_the_signatures(world, monkeypatch, fails):
+    compile_kernel, done = compiler.compile_kernel, []
+
+    def noted(function, signatures):
+        done.extend(signatures)
+        return (fail if fails and world.rank == 1 else compile_kernel)(function, signatures)
+
+    monkeypatch.setattr(compiler, "compile_kernel", noted)
+    monkeypatch.setattr(cache, "_places", lambda at=world.broadcast(cache._places()): at)
+    loaded = kernel("f8({real}[::1])")(doubled).compiled(world)
+    assert [loaded(np.array([0.1], real)) for real in "df"] == [0.2, np.float32(0.2)]
+    assert isinstance(loaded, Linked)
+    if not fails:
+        assert world.allgather(len(done))[:2] == ([1, 1] if world.size > 1 else [2])
+
+
+@pytest.mark.parametrize("name", ["generic", "x86-64-v9"])
+def test_the_user_may_name_a_target_that_the_processor_has(tmp_path, name):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    result = run_python(script, env={"PYLPT_TARGET": name, "NUMBA_CACHE_DIR": str(tmp_path)})
+    if name == "generic":
+        assert result.stdout.split()[:2] == ["14.0", "Linked"], result.stderr
+        assert list(tmp_path.glob("pylpt_mpi/generic-*/last_doubled*"))
+    else:
+        assert "PYLPT_TARGET is 'x86-64-v9', but this processor runs only" in result.stderr
+
+
+def test_a_users_own_numba_still_works_after_a_kernel(world):
+    load_afresh(world)
+    assert numba.njit(lambda x: square_less_one(x) + np.arange(3).max())(3.0) == 10
+
+
 def test_a_bad_entry_does_not_hide_a_good_one(world, place, tmp_path, monkeypatch):
     load_afresh(world)
     monkeypatch.setattr(cache, "_places", lambda: [tmp_path / "image", place])
