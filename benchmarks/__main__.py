@@ -23,6 +23,7 @@ from benchmarks import (
     second_order,
     seventh_order,
     third_order,
+    transforms,
     two_ranks,
 )
 
@@ -46,6 +47,7 @@ ROWS = (
     gradients.third_order_gradient,
     gradients.gradient_rounding,
     against_euler.against_euler,
+    transforms.transforms,
     generators.generators,
     interpolation.interpolation,
     scaling.scaling,

@@ -23,7 +23,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import curl_component, divergence
 from pylpt_mpi._magnitudes import require_in_range
-from pylpt_mpi._state.state import State
+from pylpt_mpi._state.state import NO_VELOCITY, State
 
 NO_REDSHIFT_SPACE = (
     "There are no multipoles: the mean velocity of several streams does not give redshift space. "
@@ -89,7 +89,7 @@ class Fields(Origin, ABC):
         """`redshift_space`, with the warnings that any statistic of it must carry."""
         if self.is_in_redshift_space:
             return RedshiftSpace(self.delta, None, ())
-        if not self.has_velocity:
+        if self._is_at_rest:
             return at_rest(self.delta, self.axis)
         modes = self.redshift_space()
         if self.velocity_warnings:  # a formula, whose effect is known
@@ -97,6 +97,10 @@ class Fields(Origin, ABC):
         return checked_redshift_space(
             self.box, self.delta, modes, self.axis, may_be_moved=self.may_be_in_redshift_space
         )
+
+    @property
+    def _is_at_rest(self) -> bool:
+        return not self.has_velocity
 
     @property
     def seen_along(self) -> str:
@@ -133,18 +137,21 @@ class Fields(Origin, ABC):
 
 
 class GridFields(Fields):
-    """The fields of a snapshot that has the density and the velocity at its grid points."""
+    """The fields of a snapshot that has them at its grid points."""
+
+    _is_at_rest = False  # even if its velocity was left out
 
     def __init__(self, state: State, axis: int = 2) -> None:
         super().__init__(state.box, state.cosmology, state.a)
         self.axis = axis
-        if state.delta is None or state.velocity is None:
+        if state.delta is None or (state.velocity is None and not state.multistream):
             raise InputError(
                 "Statistics need the density and the velocity on the grid, which this output "
                 'lacks. Run again with "grid" in output.write; past the first caustic, that needs '
                 'evolution.at_caustic = "continue".'
             )
-        self._state, self._delta, self._velocity = state, state.delta, state.velocity
+        self._state, self._delta = state, state.delta
+        self.has_velocity = state.velocity is not None
         for name, field in (
             ("density", state.delta),
             ("velocity", state.velocity),
@@ -190,6 +197,12 @@ class GridFields(Fields):
             )
         shift = self.velocity[self.axis] / self.velocity_unit
         return redshift_space_density(self.box, self.delta, shift, self.axis)
+
+    @property
+    def _velocity(self) -> Array:
+        if self._state.velocity is None:
+            raise InputError(NO_VELOCITY)
+        return self._state.velocity
 
     @cached_property
     def _unsmoothed(self) -> Array:
@@ -244,6 +257,8 @@ class ParticleFields(Fields):
         self.has_velocity = particles._particles.has_velocities
         self.is_in_redshift_space, z = particles.in_redshift_space, particles.line_of_sight
         self.remarks = (f"The fields are the Fourier sums over {particles.count} particles.",)
+        if tolerance := particles._tolerance:
+            self.remarks += (f"The density's sum has a tolerance of {tolerance:g} on its power.",)
         if self.is_in_redshift_space:
             self.remarks += (_SEEN_ALREADY,)
         elif self.has_velocity:

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from pylpt_mpi._analysis.line_of_sight import LineOfSight, Sight
+from pylpt_mpi._analysis.rough_modes import rough_modes
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._cosmology.background import Cosmology, velocity_unit
 from pylpt_mpi._cosmology.epoch import known_epoch
@@ -20,7 +21,7 @@ from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.calculus import remove_mean
 from pylpt_mpi._fields.mean_velocity import MeanVelocity
-from pylpt_mpi._magnitudes import require_in_range
+from pylpt_mpi._magnitudes import largest_size, require_in_range
 from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.spreading import exact_mesh
 from pylpt_mpi._particles.stream import ParticleStream
@@ -50,9 +51,14 @@ class SpreadParticles:
     """
 
     def __init__(
-        self, mesh: PeriodicBox, _particles: ParticleStream, *, _may_be_moved: bool = False
+        self,
+        mesh: PeriodicBox,
+        _particles: ParticleStream,
+        *,
+        _may_be_moved: bool = False,
+        _tolerance: float | None = None,
     ) -> None:
-        self._may_be_moved, self._sight = _may_be_moved, Sight()
+        self._may_be_moved, self._tolerance, self._sight = _may_be_moved, _tolerance, Sight()
         self._particles, populations = _particles, _particles.populations.values()
         mass = sum(each.mass for each in populations)
         if not mass > 0:
@@ -153,7 +159,14 @@ class SpreadParticles:
         return positions
 
     def _contrast(self, positions: Callable[[Particles], Array]) -> Array:
-        modes = self._mean_of(lambda piece: (positions(piece), self._masses(piece)))
+        def read(piece: Particles) -> tuple[Array, Array]:
+            return positions(piece), self._masses(piece)
+
+        modes = None
+        if self._tolerance:
+            pieces = self._particles.each_piece(self.box.world, read)
+            modes = rough_modes(self.box, pieces, self.count, self.shot_noise, self._tolerance)
+        modes = self._mean_of(read) if modes is None else modes
         remove_mean(self.box, modes)
         return modes
 
@@ -173,9 +186,9 @@ class SpreadParticles:
         return piece.read("mass") / self._mean_mass
 
     def _finite(self, values: Array, name: str) -> Array:
-        if not np.isfinite(values).all():
+        if math.isinf(size := largest_size(values)):
             raise InputError(f"{self._particles.origin} has {name} that are NaN or infinite.")
-        require_in_range(f"One of the {name} in {self._particles.origin}", values)
+        require_in_range(f"One of the {name} in {self._particles.origin}", np.array(size))
         return values
 
     def __repr__(self) -> str:

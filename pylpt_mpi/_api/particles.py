@@ -11,7 +11,7 @@ from pylpt_mpi._api.catalogue import Catalogue, load_catalogue
 from pylpt_mpi._api.field import Field
 from pylpt_mpi._api.haloes import HALOES, Haloes, load_haloes
 from pylpt_mpi._api.snapshot import Snapshot
-from pylpt_mpi._checks import as_path, in_lower_case, is_count, require_type
+from pylpt_mpi._checks import as_path, in_lower_case, is_count, is_number, require_type
 from pylpt_mpi._cosmology.epoch import known_epoch
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._fields.box import PeriodicBox
@@ -50,6 +50,7 @@ def spread(
     *,
     species: Species = None,
     line_of_sight: LineOfSight | str | None = None,
+    tolerance: float | None = None,
     comm: Any = None,
 ) -> SpreadParticles: ...
 def spread(
@@ -58,6 +59,7 @@ def spread(
     *,
     species: Species = None,
     line_of_sight: LineOfSight | str | None = None,
+    tolerance: float | None = None,
     comm: Any = None,
 ) -> SpreadParticles | Field:
     """The Fourier modes of particles, as a source for the statistics. Collective.
@@ -78,6 +80,9 @@ def spread(
         species: One or several of "dark_matter", "gas", "stars", "black_holes" and the numbers of
             Gadget's types. By default it is all the matter, weighted by mass.
         line_of_sight: The axis of redshift space: "x", "y", or by default "z". The result keeps it.
+        tolerance: The relative error that the density's power may have in each shell. With one, a
+            quicker sum is tried first, and is kept if it can be shown to meet that. By default the
+            modes are exact to 1e-5.
         comm: The mpi4py communicator whose ranks share a file. By default it has all ranks.
 
     Returns:
@@ -86,18 +91,22 @@ def spread(
     species = in_lower_case(species)
     if grid is not None and (not is_count(grid, _LEAST_GRID) or grid % 2):
         raise InputError(f"grid must be an even whole number from {_LEAST_GRID}, not {grid!r}.")
+    if tolerance is not None and not (is_number(tolerance) and 0 < tolerance < 1):
+        raise InputError(f"tolerance must be above 0 and below 1, not {tolerance!r}.")
     types = None if species is None else _types(species)
     sight = Sight().along(line_of_sight).name
-    world_of(source, comm).require_alike(grid=grid, species=types, line_of_sight=sight)
+    alike = {"grid": grid, "species": types, "line_of_sight": sight, "tolerance": tolerance}
+    world_of(source, comm).require_alike(**alike)
     if isinstance(source, Field) and types is None:
         return source._spread(grid, line_of_sight)
     if isinstance(source, SpreadParticles):
-        if grid in (None, source.box.grid) and types is None:
+        if grid in (None, source.box.grid) and types is None and tolerance is None:
             return source._seen_along(line_of_sight)
         line_of_sight = source._sight.along(line_of_sight).name
     box, particles = _opened(source, grid, comm, types)
     may_be_moved = not isinstance(source, Snapshot | Haloes)
-    return SpreadParticles(box, particles, _may_be_moved=may_be_moved)._seen_along(line_of_sight)
+    made = SpreadParticles(box, particles, _may_be_moved=may_be_moved, _tolerance=tolerance)
+    return made._seen_along(line_of_sight)
 
 
 def find_haloes(

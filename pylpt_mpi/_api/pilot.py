@@ -55,7 +55,7 @@ def piloted(
 
     few, error = max(fast_length(forecast / 2), plan.fewest), 0.0
     pilot = replace(
-        with_particles(few, estimate_error=True),
+        with_particles(few, estimate_error=True, velocity=False),
         outputs=settings.outputs[plan.served :],
         wants_grid=True,
         wants_particles=False,

@@ -24,7 +24,7 @@ from pylpt_mpi._formats.registry import FORMATS, require_splitting
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._particles.load import Census
 from pylpt_mpi._state.rounding import in_single_precision
-from pylpt_mpi._state.state import State
+from pylpt_mpi._state.state import NO_VELOCITY, State
 
 # The fields of a state that each word of output.write stands for.
 _PARTS = {
@@ -97,6 +97,8 @@ class Snapshot:
     @property
     def velocity(self) -> Array:
         """The peculiar velocity v at the grid points, in km/s."""
+        if self._state.velocity is None and self._state.delta is not None:
+            raise InputError(NO_VELOCITY)
         return _written(self._state.velocity, "grid")
 
     @property

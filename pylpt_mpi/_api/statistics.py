@@ -102,7 +102,13 @@ def check_smoothing(fields: Fields, radius: float, window: Window) -> list[str]:
     return [warning] * bool(0 < radius < float(f"{least:.3g}"))
 
 
-def fields_of_file(path: Path, grid: int | None, line_of_sight: str | None, comm: Any) -> Fields:
+def fields_of_file(
+    path: Path,
+    grid: int | None,
+    line_of_sight: str | None,
+    comm: Any,
+    tolerance: float | None = None,
+) -> Fields:
     """Those on a file's grid if it has one. With a `grid`, those of its particles on that."""
     world, axis = World(comm), Sight().along(line_of_sight).axis
     if not world.on_root(lambda: is_particle_file(path)):
@@ -113,7 +119,8 @@ def fields_of_file(path: Path, grid: int | None, line_of_sight: str | None, comm
         is_needed = needs_particles("delta" in header.fields, header.accuracy["multistream"], axis)
         if grid is None and not (is_needed and has_particles):
             return GridFields(read_snapshot(path, world, particles=False), axis)
-    return ParticleFields(spread(path, grid, line_of_sight=line_of_sight, comm=comm))
+    made = spread(path, grid, line_of_sight=line_of_sight, tolerance=tolerance, comm=comm)
+    return ParticleFields(made)
 
 
 def _of_start(source: Start, axis: int) -> Fields:

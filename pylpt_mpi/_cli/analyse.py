@@ -30,11 +30,13 @@ def analyse(arguments: Namespace, comm: Any) -> tuple[list[Path], list[str]]:
     With --grid they are of its particles, even if it has fields too.
     """
     path, output, source = arguments.source, arguments.output, source_of(arguments, comm)
-    grid, line_of_sight = arguments.grid, arguments.line_of_sight
+    grid, sight, tolerance = arguments.grid, arguments.line_of_sight, arguments.tolerance
     if isinstance(source, Path):
-        fields = fields_of_file(source, grid, line_of_sight, comm)
+        fields = fields_of_file(source, grid, sight, comm, tolerance)
     else:
-        fields = fields_of(statistics.spread(source, grid, line_of_sight=line_of_sight))
+        fields = fields_of(
+            statistics.spread(source, grid, line_of_sight=sight, tolerance=tolerance)
+        )
     left_out = [] if fields.has_redshift_space else [NO_REDSHIFT_SPACE]
     if fields.has_velocity and not (fields.a and fields.cosmology):
         fields.has_velocity, fields.has_redshift_space = False, fields.is_in_redshift_space

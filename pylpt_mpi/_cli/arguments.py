@@ -132,6 +132,9 @@ def _parser() -> argparse.ArgumentParser:
     sources = "a snapshot, particles in Gadget's or SWIFT's format, or a table of objects"
     add["analyse"]("source", type=Path, metavar="FILE", help=sources)
     add["analyse"]("--output", type=Path, metavar="DIR", help="default: beside the file")
+    add["analyse"](
+        "--tolerance", type=float, metavar="E", help="on the power of particles (default: exact)"
+    )
     add["haloes"]("source", type=Path, metavar="FILE", help=sources)
     _halo_options(add["haloes"])
     add["reconstruct"](

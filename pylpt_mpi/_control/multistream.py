@@ -40,6 +40,8 @@ class Multistream:
             "auto" is a thirtieth of the particles' spacing.
         hand_over: The scale factor at which the mesh takes over from the series. "auto" takes it
             from the field's peaks. If a caustic comes sooner, the mesh takes over there.
+        velocity: False leaves the velocity and the momentum out of the mesh's fields on the grid.
+            They cost three times as much as its density.
     """
 
     k_max: float | Literal["auto"] = "auto"
@@ -52,13 +54,15 @@ class Multistream:
     short_range: bool | Literal["auto"] = "auto"
     softening: float | Literal["auto"] = "auto"
     hand_over: float | Literal["auto"] = "auto"
+    velocity: bool = True
 
     def __post_init__(self) -> None:
         respell_words(self)
         trust: Any = in_lower_case(self.trust)
         trust = (trust,) if isinstance(trust, str) else trust
         is_known = isinstance(trust, tuple) and trust and all(x in SPACES for x in trust)
-        require_switches(**{"multistream.estimate_error": self.estimate_error})
+        for name in "estimate_error", "velocity":
+            require_switches(**{f"multistream.{name}": getattr(self, name)})
         rules = {
             "k_max": (
                 self.k_max == "auto" or (is_number(self.k_max) and self.k_max > 0),

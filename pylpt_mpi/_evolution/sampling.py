@@ -103,7 +103,9 @@ class Sampler:
             tiled = _tiled(cast(Particles, load.glass), load.tiles, rows)
 
         def start(part: slice) -> Array:
-            return np.asarray((tiled(part) + shift) % 1 * size)
+            places = tiled(part) + shift
+            places -= np.floor(places)
+            return np.asarray(places * size)
 
         mass = contrast and self._interpolated(*contrast, start, length(rows), 1)[0][0]
         displacement, velocity = self._interpolated(*motion, start, length(rows), 3)
@@ -118,11 +120,12 @@ class Sampler:
     ) -> Array:
         """[field, component, point], for scalars or vectors at this rank's `count` points."""
         powers = [(vector_power if parts == 3 else power_by_frequency)(box, x) for x in fields]
-        stencil, error = stencil_for(box, powers, self._accuracy, self._load.count)
+        real, wanted = real_like(fields[0].dtype), (self._accuracy, self._load.count)
+        stencil, error, in_single = stencil_for(box, powers, *wanted, is_single=real == np.float32)
         self.error = max(self.error, error)
-        found = np.empty((len(fields), parts, count), real_like(fields[0].dtype))
+        found = np.empty((len(fields), parts, count), real)
         for field, result in zip(fields, found, strict=True):
-            interpolate(box, field, stencil, points, result)
+            interpolate(box, field, stencil, points, result, in_single)
         return found
 
 
@@ -180,8 +183,11 @@ def _tiled(glass: Particles, tiles: int, rows: slice) -> Points:
     )
 
     def positions(part: slice) -> Array:
-        own = np.arange(*part.indices(length(rows)))
-        corners = np.unravel_index((own + rows.start) // glass.count, (tiles,) * 3)
-        return np.asarray((held.take(own % glass.count, axis=1) + corners) / tiles)
+        start, stop, _ = part.indices(length(rows))
+        met = np.arange((rows.start + start) // glass.count, -(-(rows.start + stop) // glass.count))
+        ends = np.clip(np.append(met, met[-1:] + 1) * glass.count - rows.start, start, stop)
+        places = held.take(np.arange(start, stop) % glass.count, axis=1)
+        places += np.repeat(np.unravel_index(met, (tiles,) * 3), np.diff(ends), axis=1)
+        return np.asarray(places / tiles)
 
     return positions

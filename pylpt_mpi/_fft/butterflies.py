@@ -9,6 +9,8 @@ A line's result does not depend on its neighbours, and so not on how the ranks s
 
 import math
 
+import numpy as np
+
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._compiled.helpers import inlined
 from pylpt_mpi._compiled.lanes import LANE_BYTES, Lanes, fill, fill_pairs, stack, swap
@@ -18,6 +20,8 @@ from pylpt_mpi._compiled.slots import get, put
 Passes = tuple[Array, Array]
 PASSES = "Tuple((i8[::1], {real}[:, ::1]))"
 
+# An output's sums over the cosines and over the sines, and the index of its last root.
+_Sums = tuple[Lanes, Lanes, int]
 _ROOT_OF_HALF = math.sqrt(0.5)
 
 
@@ -121,12 +125,26 @@ def _odd_pass(work: Array, first: int, span: int, blocks: int, roots: Array, rad
                 put(pairs, radix - q, swap(a - b))
                 total = total + (a + b)
             put(work, at, total)
-            for k in range(1, half + 1):
-                even, odd, angle = level, fill(work, 0.0), 0
+            # Four outputs share each load, and hide each other's waits.
+            for k in range(1, half + 1, 4):
+                one = two = three = four = level, fill(work, 0.0), 0
                 for q in range(1, half + 1):
-                    angle += k - radix * (angle + k >= radix)
-                    root = roots[angle * span * blocks]
-                    even = even + root[0] * get(pairs, q)
-                    odd = odd + root[1] * get(pairs, radix - q)
-                put(work, at + k * span, even + sign * odd)
-                put(work, at + (radix - k) * span, even - sign * odd)
+                    pair, step = (get(pairs, q), get(pairs, radix - q)), span * blocks
+                    one = _with_term(one, pair, roots, k * step)
+                    two = _with_term(two, pair, roots, (k + 1) * step)
+                    three = _with_term(three, pair, roots, (k + 2) * step)
+                    four = _with_term(four, pair, roots, min(k + 3, radix) * step)
+                sums = one, two, three, four
+                for n in range(min(4, half + 1 - k)):
+                    even, odd, _ = sums[n]
+                    put(work, at + (k + n) * span, even + sign * odd)
+                    put(work, at + (radix - k - n) * span, even - sign * odd)
+
+
+@inlined
+def _with_term(sums: _Sums, pair: tuple[Lanes, Lanes], roots: Array, step: int) -> _Sums:
+    even, odd, angle = sums
+    angle += step
+    angle = angle - len(roots) if angle >= len(roots) else angle
+    at = np.uint64(angle)
+    return even + roots[at, 0] * pair[0], odd + roots[at, 1] * pair[1], angle

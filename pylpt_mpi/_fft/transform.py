@@ -212,13 +212,13 @@ class Transform:
         rows = (inputs + outputs) * length(self.x) * self.width
         counts["row_bytes"] += rows * length(self.kz) * np.dtype(dtype).itemsize
         counts["row_passes"] += bool(inputs) + bool(outputs)
-        most = planes_in_a_batch(self.width, self.row.size)
         with self.world.stopwatch.timing("fft"), self._y_for_z:
             if self.row.size > 1:
                 # A batch of pencils has a transpose in it, so those take their turns in one thread.
+                most = planes_in_a_batch(self.width, self.row.size)
                 return [*map(work, chunks(length(self.x), most))]
             fitting = _TILE_BYTES // (together * self.width**2 * real_like(dtype).itemsize)
-            return thread_pool.map(work, thread_pool.shares(length(self.x), min(most, fitting)))
+            return thread_pool.map(work, thread_pool.shares(length(self.x), fitting))
 
     def _whole_rows(self, fields: int, x: slice) -> tuple[int, ...]:
         return fields, length(x), length(self.y), self.grid // 2

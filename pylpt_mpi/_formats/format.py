@@ -30,6 +30,7 @@ class Contents:
     multistream: int | None = None
     load: Census | None = None
     files: int = 1
+    mesh_has_velocity: bool = True
 
     def __post_init__(self) -> None:
         if not is_count(self.files, 1, self.particles.count):

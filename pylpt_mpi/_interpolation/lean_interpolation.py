@@ -2,32 +2,26 @@
 
 An `Interpolant` has a lane for each of eight fields, and so 64 bytes a sample however few there
 are. Here the lanes run along a row of samples in z, and each component is transformed in its turn.
-Use it when memory is at its peak and each point is asked for once, as a glass's are.
-
-Neither can replace the other. For two vectors of white noise on 96³, at as many points and to
-errors from 1e-4 to 1e-10, this took 0.44 to 0.51 of an `Interpolant`'s peak memory, and 1.0 to 1.5
-times its processor time.
+Use it when memory is at its peak and each point is asked for once, as a glass's are. It takes
+half of an `Interpolant`'s memory, but has no derivatives, and wastes lanes on a narrow stencil.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from pylpt_mpi._arrays import Array, aligned_zeros
-from pylpt_mpi._compiled.kernel import inlined, kernel
-from pylpt_mpi._compiled.lanes import fill, load, stack, store
+from pylpt_mpi._arrays import Array, aligned_zeros, complex_like
+from pylpt_mpi._compiled.kernel import kernel
+from pylpt_mpi._compiled.lanes import LANE_BYTES, fill, load, stack, store
 from pylpt_mpi._fields.box import PeriodicBox
 from pylpt_mpi._fields.vectors import components
-from pylpt_mpi._interpolation.gather import FIELDS, SAMPLES, TAPS, WEIGHTS, Samples, first_taps
+from pylpt_mpi._interpolation.gather import SAMPLES, TAPS, WEIGHTS, Samples, first_taps
 from pylpt_mpi._interpolation.sample_window import SampleWindow
 from pylpt_mpi._interpolation.stencil import Stencil
 from pylpt_mpi._parallel.resources import release_free_memory
 
-_LANES = FIELDS
-_RUN = 4 * _LANES  # so many numbers of a row are summed at once, in registers
-_GROUP = 16
-_GROUP_WEIGHTS = (_GROUP, *WEIGHTS)
-_GROUP_LINES = (_GROUP, -(-(3 * TAPS + _LANES) // _RUN) * _RUN)
+# The most numbers of a row that are summed at once, in registers.
+_RUN = 2 * LANE_BYTES // 4
 
 
 def interpolate(
@@ -36,6 +30,7 @@ def interpolate(
     stencil: Stencil,
     points: Callable[[slice], Array],
     result: Array,
+    in_single: bool = False,
 ) -> None:
     """Fill `result` [component, point] with a scalar, or a vector that may be a potential.
 
@@ -43,12 +38,14 @@ def interpolate(
     """
     window, count = SampleWindow(box, stencil, box.grid), len(result)
     compiled, fine = _gather_rows.compiled(box.world), window.transform
-    # Each row begins on a lane, and has room for the last run that reaches into it.
-    row = -(-(stencil.size + stencil.width + _RUN // count) // _LANES) * _LANES
-    values = aligned_zeros((*window.shape, row, count), float)
+    # A row has room for the last run that reaches into it.
+    row = stencil.size + stencil.width + _RUN // count
+    # Dividing by the kernel's transform magnifies the rounding, so few stencils allow singles.
+    real = np.float32 if in_single else np.float64
+    values = aligned_zeros((*window.shape, row, count), real)
     release_free_memory(values.nbytes)
-    # Always in double precision: dividing by the kernel's transform magnifies the rounding.
-    each = components(box, fine, field, window.factors(), is_vector=count == 3, dtype=complex)
+    factors, planes = window.factors(), complex_like(real)
+    each = components(box, fine, field, factors, is_vector=count == 3, dtype=planes)
     for n in range(count):
         fine.to_points([next(each)], values[None, *window.own, : stencil.size, n])
     del each
@@ -56,50 +53,36 @@ def interpolate(
     samples = window.completed(values)
 
     def answer(cells: Array) -> Array:
-        return window.gather(compiled, samples, cells, np.empty((len(cells), count)))
+        return window.gather(compiled, samples, cells, np.empty((len(cells), count), real))
 
     window.fetch(points, answer, result)
 
 
-@kernel(f"void({SAMPLES}, f8[:, ::1], i8[::1], f8[:, ::1])")
+@kernel(f"void({SAMPLES.replace('f8', '{real}', 1)}, f8[:, ::1], i8[::1], {{real}}[:, ::1])")
 def _gather_rows(samples: Samples, cells: Array, order: Array, result: Array) -> None:
-    """Sum a stencil's rows into one line, and then that over z. Neighbours share each plane."""
+    """Sum a stencil's rows into one line, two lanes at a time, and then that over z."""
     values, width = samples[0], samples[2]
-    count = values.shape[3]
+    count, lanes = values.shape[3], LANE_BYTES // values.itemsize
     row = values.shape[2] * count
-    weights, lines = stack(np.float64, _GROUP_WEIGHTS), stack(np.float64, _GROUP_LINES)
-    firsts = stack(np.int64, (_GROUP,))
-    for start in range(0, len(order), _GROUP):
-        group = order[start : start + _GROUP]
-        for n, p in enumerate(group):
-            x, y, z = first_taps(samples, weights[n], cells[p, 0], cells[p, 1], cells[p, 2])
-            firsts[n] = (x * values.shape[1] + y) * row + z * count
-        for k in range(0, lines.size, _LANES):
-            store(lines, k, fill(lines, 0.0))
-        for i in range(width):
-            for n in range(len(group)):
-                skipped = firsts[n] % _LANES
-                first = firsts[n] - skipped + i * values.shape[1] * row
-                for k in range(0, skipped + width * count, _RUN):
-                    _add_rows(values, first + k, row, width, weights[n], i, lines[n], k)
-        for n, p in enumerate(group):
-            for component in range(count):
-                first, found = firsts[n] % _LANES + component, 0.0
-                for k in range(width):
-                    found += weights[n, 2, k] * lines[n, first + k * count]
-                result[p, component] = found
-
-
-@inlined
-def _add_rows(
-    values: Array, first: int, row: int, width: int, weights: Array, i: int, line: Array, k: int
-) -> None:
-    """Add a run of each row in plane i of the stencil to the `line`, from its place k."""
-    a = b = c = d = fill(values, 0.0)
-    for j in range(width):
-        at, weight = first + j * row, weights[1, j]
-        a, b = a + weight * load(values, at), b + weight * load(values, at + _LANES)
-        c = c + weight * load(values, at + 2 * _LANES)
-        d = d + weight * load(values, at + 3 * _LANES)
-    for part, sums in enumerate((a, b, c, d)):
-        store(line, k + part * _LANES, load(line, k + part * _LANES) + weights[0, i] * sums)
+    weights, across = stack(np.float64, WEIGHTS), stack(values.dtype, (2, TAPS))
+    line = stack(values.dtype, (3 * TAPS + _RUN,))
+    for p in order:
+        x, y, z = first_taps(samples, weights, cells[p, 0], cells[p, 1], cells[p, 2])
+        for tap in range(TAPS):
+            across[0, tap], across[1, tap] = weights[0, tap], weights[1, tap]
+        for k in range(0, width * count, 2 * lanes):
+            low = high = fill(values, 0.0)
+            for i in range(width):
+                first = ((x + i) * values.shape[1] + y) * row + z * count + k
+                a = b = fill(values, 0.0)
+                for j in range(width):
+                    at, weight = first + j * row, across[1, j]
+                    a, b = a + weight * load(values, at), b + weight * load(values, at + lanes)
+                low, high = low + across[0, i] * a, high + across[0, i] * b
+            store(line, k, low)
+            store(line, k + lanes, high)
+        for component in range(count):
+            found = 0.0
+            for k in range(width):
+                found += weights[2, k] * line[component + k * count]
+            result[p, component] = found

@@ -92,15 +92,11 @@ class SampleWindow:
 
     def _ask_owners(self, cells: Array, answer: Callable[[Array], Array]) -> Array:
         world, size, (px, py) = self._box.world, self._stencil.size, self._box.ranks
-        cells %= size
-        index = np.minimum(cells[:, :2].astype(np.int64), size - 1)
-        ranks = owners(index[:, 0], size, px) * py + owners(index[:, 1], size, py)
-        order = np.argsort(ranks, kind="stable")
-        asked, counts = world.exchange(cells[order], np.bincount(ranks, minlength=world.size))
-        answers, _ = world.exchange(answer(asked), counts)
-        unsorted = np.empty_like(answers)
-        unsorted[order] = answers
-        return unsorted
+        x, y = (np.floor(cells[:, axis]).astype(np.int64) % size for axis in (0, 1))
+        rank_x, rank_y = (owners(np.arange(size), size, n) for n in (px, py))
+        ranks = (rank_x.take(x) * py + rank_y.take(y)).astype(np.min_scalar_type(world.size))
+        is_at_home = not world.max(int(np.any(ranks != world.rank)))
+        return answer(cells) if is_at_home else world.ask(cells, ranks, answer)
 
 
 def _tile_by_tile(cells: Array) -> Array:

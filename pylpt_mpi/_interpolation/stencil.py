@@ -43,6 +43,16 @@ class Stencil:
         """A bound on the rms error in a field that has this power by frequency."""
         return math.sqrt(self.noise @ power)
 
+    def rounding_gain(self, power: Array) -> float:
+        """How much of the samples' relative rounding is in the result, for such a field.
+
+        The samples are the field over the kernel's transform, and the taps average their errors.
+        """
+        boost = (self.transform[0] / self.transform) ** 2
+        taps = self.polynomials[-1] / self.transform[0]
+        # The three axes are taken as alike and independent.
+        return float((boost @ power / power.sum() * (taps @ taps)) ** 1.5)
+
 
 def choose_stencil(
     power: Array, accuracy: float, max_oversampling: float = math.inf, points: float = 1.0

@@ -151,8 +151,10 @@ class MeshStep:
         parts: dict[str, Any] = {"error_estimate": math.nan}
         if found := self.haloes(a, particles):
             parts["haloes"], parts["trusted_mass"] = found
-        if settings.wants_grid:
+        if settings.wants_grid and settings.multistream.velocity:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
+        elif settings.wants_grid:
+            parts["delta"] = run.box.inverse(fields.delta)
         if settings.wants_redshift_space:
             parts["redshift_space"] = run.box.inverse(fields.redshift_space)
         lacking = partial(missing_power, settings.drawn_from, run.cosmology, *self._box, a)

@@ -20,6 +20,7 @@ from pylpt_mpi._formats.native import haloes
 from pylpt_mpi._formats.native.snapshot import read_header
 from pylpt_mpi._formats.native.summary import OutputRecord, Summary
 from pylpt_mpi._formats.provenance import PROGRAM
+from pylpt_mpi._state.state import NO_VELOCITY
 
 _NO_LATTICE = 'Particles are drawn only from one simple lattice in one file. Write "grid" too.'
 
@@ -75,7 +76,8 @@ def _snapshot(file: h5py.File, path: Path) -> OutputFile:
     if lagrangian and header.species:
         raise InputError(_NO_LATTICE)
     if lagrangian and "displacement" not in header.fields:
-        raise InputError('It has neither the "grid" nor the "particles" of output.write.')
+        neither = 'It has neither the "grid" nor the "particles" of output.write.'
+        raise InputError(NO_VELOCITY if "delta" in header.fields else neither)
 
     def read(name: str, x: int) -> Array:
         return np.asarray(file[name][..., x, :, :], float)

@@ -139,7 +139,8 @@ def contents_of(config: Config, load: PreparedLoad | None) -> Contents:
     """What each output of the series holds, for the formats to size and to check."""
     output, masses, census = config.output, starts_as_fluid(config), load.census if load else None
     is_single = output.precision == "single"
-    return Contents(config.box.grid, output.write, masses, is_single, None, census, output.files)
+    rest = census, output.files, config.multistream.velocity
+    return Contents(config.box.grid, output.write, masses, is_single, None, *rest)
 
 
 def writer_bytes(config: Config, load: PreparedLoad | None) -> float:

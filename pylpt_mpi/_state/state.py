@@ -11,6 +11,8 @@ from pylpt_mpi._particles.container import Particles
 from pylpt_mpi._particles.species import Species
 from pylpt_mpi._particles.stream import ParticleStream, populations_of
 
+NO_VELOCITY = "This snapshot has no velocity on its grid. Leave multistream.velocity = false out."
+
 
 @dataclass(frozen=True, eq=False)
 class State:

@@ -6,6 +6,7 @@ the accuracy, so the stencil is the cheapest that the fields' own spectra allow.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _COARSEST_ACCURACY, _FINEST_ACCURACY = 1e-4, 1e-15
 _LONGEST_LAST_STEP, _SHORTEST_LAST_STEP = 0.03, 1e-9
 # The error of J at its worst point, over the rms.
 _WORST_ERROR_OVER_RMS = 300
+#: The finest grid for a glass's samples in single precision. Finer ones cost more than they save.
+SINGLE_OVERSAMPLING = 1.6
 
 
 class InterpolationErrors:
@@ -96,21 +99,26 @@ class InterpolationErrors:
 
 
 def stencil_for(
-    box: PeriodicBox, powers: Sequence[Array], accuracy: float, points: int
-) -> tuple[Stencil, float]:
+    box: PeriodicBox, powers: Sequence[Array], accuracy: float, points: int, *, is_single: bool
+) -> tuple[Stencil, float, bool]:
     """A stencil that interpolates fields with these `powers` to so many `points`. Collective.
 
     It is on the coarsest grid that reaches the `accuracy`, since that grid is most of the memory.
-    Its worst relative error comes with it.
+    If the field `is_single`, a finer grid may hold its samples in single precision too, which is
+    several times faster. With the stencil come its worst relative error, and whether they may.
     """
     relative = np.max([power / (power.sum() + TINY) for power in powers], axis=0)
 
-    def choose() -> Stencil:
+    def choose() -> tuple[Stencil, bool]:
+        cheapest = partial(choose_stencil, relative, accuracy, points=points / box.grid**3)
+        if is_single and relative.any():
+            found = cheapest(SINGLE_OVERSAMPLING)
+            if found.error(relative) <= accuracy and found.rounding_gain(relative) <= 1:
+                return found, True
         for oversampling in OVERSAMPLINGS:
-            found = choose_stencil(relative, accuracy, oversampling, points / box.grid**3)
-            if found.error(relative) <= accuracy:
+            if (found := cheapest(oversampling)).error(relative) <= accuracy:
                 break
-        return found
+        return found, False
 
-    stencil = box.world.on_root(choose)
-    return stencil, stencil.error(relative)
+    stencil, in_single = box.world.on_root(choose)
+    return stencil, stencil.error(relative), in_single

@@ -158,7 +158,9 @@ def _size(contents: Contents) -> int:
     load = contents.particles
     columns = (6 if load.grid else 9) + (contents.has_unequal_masses or load.has_gas)
     of_particles = columns * ("particles" in contents.words)
-    on_grid = (7 if contents.multistream else 4) * ("grid" in contents.words)
+    on_grid = (1 + 6 * contents.mesh_has_velocity if contents.multistream else 4) * (
+        "grid" in contents.words
+    )
     on_grid += "redshift_space" in contents.words
     numbers = on_grid * contents.grid**3 + of_particles * contents.rows
     views = xdmf.views_bytes(contents.grid if on_grid else load.grid or contents.grid)
