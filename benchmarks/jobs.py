@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks import ROOT
 from benchmarks.measure import Cost, fft_seconds, run, side_by_side
-from benchmarks.plan_accuracy import LIMIT
+from benchmarks.plan_accuracy import LIMITS
 
 MAIN_GRID, MAIN_SPACING = 128, 1000 / 128
 SPECTRUM = ROOT / "examples" / "camb_matterpower.dat"
@@ -115,7 +115,7 @@ def planned(cost):
     if not isinstance(cost, OurCost):
         return ""
     ratio = cost.planned_bytes() / cost.bytes
-    return f"; plan {ratio:.2f} of that" + f", OFF BY OVER {LIMIT:.0%}" * (abs(ratio - 1) > LIMIT)
+    return f"; plan {ratio:.2f} of that" + ", TOO FAR OFF" * (not LIMITS[0] <= ratio <= LIMITS[1])
 
 
 def advantage(cost, other):

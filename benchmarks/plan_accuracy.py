@@ -2,7 +2,7 @@
 
     python -m benchmarks.plan_accuracy [--ranks N] [CASE]...
 
-It exits with 1 if a prediction is off by more than a quarter.
+It exits with 1 if a prediction is more than 5% low, or 30% high.
 """
 
 import argparse
@@ -21,6 +21,18 @@ from pylpt_mpi._run.config import load_config
 EXAMPLES = Path(__file__).parents[1] / "examples"
 THIRD_ORDER = ["initial.smoothing=0", "evolution.order=3", "evolution.steps=1", "output.z=[49]"]
 FINE_PARTICLES = ["box.grid=64", "multistream.particles=192", "multistream.steps=4"]
+ICS = [*THIRD_ORDER, "output.write=[gadget]", "output.precision=single"]
+
+
+def _main_job(grid):
+    return [f"box.grid={grid}", f"box.size={1000 * grid / 128}"]
+
+
+def _mesh_job(grid):
+    sizes = f"box.grid={grid}", f"box.size={4 * grid}", f"multistream.particles={grid}"
+    return [*sizes, "multistream.steps=4", "multistream.k_max=0.1"]
+
+
 #: Each is an example, and the keys to change in it.
 CASES = {
     "main_job": ("planck", []),
@@ -31,8 +43,17 @@ CASES = {
     "vortical": ("generic_field", ["box.grid=96"]),
     "cosmic_web": ("cosmic_web", []),
     "fine_particles": ("cosmic_web", [*FINE_PARTICLES, "output.write=[gadget]"]),
+    "main_208": ("planck", _main_job(208)),
+    "main_320": ("planck", _main_job(320)),
+    "main_384": ("planck", _main_job(384)),
+    "ics_512": ("planck", [*ICS, "box.grid=512"]),
+    "mesh_128": ("cosmic_web", _mesh_job(128)),
+    "mesh_384": ("cosmic_web", [*_mesh_job(384), "multistream.estimate_error=false"]),
+    "haloes": ("haloes", [*_mesh_job(160), "output.z=[2]", "haloes.min_mass=auto"]),
+    "lightcone": ("lightcone", []),
 }
-LIMIT = 0.25
+#: The least and the most that a prediction may be, over the truth.
+LIMITS = 0.95, 1.3
 
 
 def measured(path: Path, keys: list[str], ranks: int) -> dict:
@@ -41,7 +62,7 @@ def measured(path: Path, keys: list[str], ranks: int) -> dict:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "pylpt_mpi", "--quiet", str(path)]
         command += [f"--set={key}" for key in (*keys, f"output.directory={folder}")]
-        subprocess.run(launcher * (ranks > 1) + command, check=True)
+        subprocess.run(launcher * (ranks > 1) + command, check=True, capture_output=True)
         return json.loads(Path(folder, "summary.json").read_text())
 
 
@@ -56,6 +77,7 @@ def compare(case: str, ranks: int) -> float:
     print(
         f"| {case} | {plan.forecast.order}, {step['order']} "
         f"| {plan.forecast.terms}, {step['fields']} "
+        f"| {plan.forecast.grid}, {step['grid']} "
         f"| {predicted / 2**30:.2f}, {peak / 2**30:.2f} | {predicted / peak - 1:+.0%} |",
         flush=True,
     )
@@ -67,10 +89,10 @@ def main() -> int:
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--ranks", type=int, default=2)
     arguments = parser.parse_args()
-    print("| case | order: plan, run | terms: plan, run | GiB: plan, run | error |")
-    print("| --- | --- | --- | --- | --- |")
+    print("| case | order: plan, run | terms: plan, run | grid | GiB: plan, run | error |")
+    print("| --- | --- | --- | --- | --- | --- |")
     errors = [compare(case, arguments.ranks) for case in arguments.cases]
-    return int(max(map(abs, errors)) > LIMIT)
+    return int(not all(LIMITS[0] <= 1 + error <= LIMITS[1] for error in errors))
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ def compiling(**settings: Any) -> Iterator[None]:
     settings["DISABLE_JIT"] = 0
     before = {name: getattr(numba.config, name, None) for name in settings}
     vars(numba.config).update(settings)
-    # Numba makes millions of small objects, and to search them for cycles takes a fifth of its time.
+    # Numba makes millions of small objects, which are slow to search for cycles.
     was_collecting = gc.isenabled()
     gc.disable()
     try:

@@ -218,7 +218,8 @@ def test_the_ranks_of_a_node_share_the_signatures(world, monkeypatch, fails):
         return (fail if fails and world.rank == 1 else compile_kernel)(function, signatures)
 
     monkeypatch.setattr(compiler, "compile_kernel", noted)
-    monkeypatch.setattr(cache, "_places", lambda at=world.broadcast(cache._places()): at)
+    shared = world.broadcast(cache._places())
+    monkeypatch.setattr(cache, "_places", lambda: shared)
     loaded = kernel("f8({real}[::1])")(doubled).compiled(world)
     assert [loaded(np.array([0.1], real)) for real in "df"] == [0.2, np.float32(0.2)]
     assert isinstance(loaded, Linked)
