@@ -25,6 +25,7 @@ from benchmarks import (
     third_order,
     transforms,
     two_ranks,
+    variations,
 )
 
 ROWS = (
@@ -33,6 +34,10 @@ ROWS = (
     particle_mesh.particle_mesh,
     seventh_order.seventh_order,
     jobs.main,
+    variations.first_run,
+    variations.older_processor,
+    variations.caustic,
+    variations.glass,
     particle_spectrum.particle_spectrum,
     galaxy_multipoles.galaxy_multipoles,
     ensemble.ensemble,
@@ -43,6 +48,7 @@ ROWS = (
     haloes.halo_growth,
     haloes.mass_function,
     lightcone.lightcone,
+    gradients.warm_loop,
     gradients.gradients,
     gradients.third_order_gradient,
     gradients.gradient_rounding,

@@ -17,6 +17,7 @@ GRID, SIZE, OMEGA_M = 128, 512.0, 0.31
 STEPS = {"10 steps": 10, "40 steps": 40}
 FIELDS = {"order 3": "displacement", "order 3, density": "delta", "agreement": "displacement"}
 EARLY = 0.04
+THEIR_GRADIENT = "DISCO-DJ's gradient"
 
 
 def with_pylpt_mpi(job, delta, has_gradient):
@@ -27,8 +28,8 @@ def with_pylpt_mpi(job, delta, has_gradient):
     a, options = EARLY, {"order": 3, "steps": 1, "dealias": True}
     options |= {"grid": name == "delta", "particles": name != "delta"}
     if job in STEPS:
-        sizes = {"particles": GRID, "mesh": 2 * GRID, "steps": STEPS[job]}
-        mesh = lpt.Multistream(**sizes, estimate_error=False)
+        sizes = {"particles": len(delta), "mesh": 2 * len(delta), "steps": STEPS[job]}
+        mesh = lpt.Multistream(**sizes, estimate_error=False, velocity=False)
         a, options = 1.0, {"order": 2, "at_caustic": "continue", "multistream": mesh}
 
     def work():
@@ -41,7 +42,7 @@ def with_pylpt_mpi(job, delta, has_gradient):
     return work
 
 
-def with_discodj(job, delta):
+def with_discodj(job, delta, has_gradient):
     import jax
 
     jax.config.update("jax_enable_x64", is_series := job not in STEPS)
@@ -60,7 +61,7 @@ def with_discodj(job, delta):
         positions, _, _ = start.run_nbody(0.02, 1.0, STEPS[job], res_pm=2 * grid)
         return (start.get_delta_from_pos(positions, res=grid) ** 2).sum()
 
-    solve = jax.jit(jax.value_and_grad(loss))
+    solve = jax.jit(jax.value_and_grad(loss) if has_gradient else lambda field: (None, loss(field)))
     return lambda: np.asarray(solve(delta if is_series else delta.astype(np.float32))[1])
 
 
@@ -69,12 +70,13 @@ def _measured(job, side, options, grid=GRID):
     from benchmarks.jobs import SPECTRUM
     from benchmarks.measure import run
 
-    box, python = lpt.Box(SIZE * grid / GRID, grid), {"DISCO-DJ": options.discodj}
+    box = lpt.Box(SIZE * grid / GRID, grid)
+    python = options.discodj if side.startswith("DISCO-DJ") else sys.executable
     with tempfile.TemporaryDirectory() as folder:
         start = lpt.from_spectrum(lpt.Cosmology(OMEGA_M), box, SPECTRUM, seed=1)
         np.save(Path(folder, "delta.npy"), start.delta)
         words = __file__, job, side, options.repeats
-        cost = run([python.get(side, sys.executable), *words], folder=folder)
+        cost = run([python, *words], folder=folder)
         return cost, np.load(Path(folder, "result.npy"))
 
 
@@ -88,7 +90,7 @@ def gradients(options):
             f"{both.result / plain.result:.1f} and {both.bytes / plain.bytes:.1f} times"
         )
         if options.discodj and job == "10 steps":
-            theirs = _measured(job, "DISCO-DJ", options)[0]
+            theirs = _measured(job, THEIR_GRADIENT, options)[0]
             yield (
                 f"{'  DISCO-DJ':16} {theirs.result:.2f} s and {theirs.bytes / 1e9:.2f} GB: we are "
                 f"{theirs.result / both.result:.1f} times as fast, in "
@@ -96,12 +98,26 @@ def gradients(options):
             )
 
 
+def warm_loop(options):
+    """A mesh run of 10 steps to a density, warm in Python, beside DISCO-DJ under `jit`."""
+    if not options.discodj:
+        yield "This is skipped: name a Python that has DISCO-DJ with --discodj."
+        return
+    for grid in 64, 128:
+        ours, theirs = (_measured("10 steps", x, options, grid)[0] for x in ("value", "DISCO-DJ"))
+        yield (
+            f"{grid}³: {ours.result:.2f} s and {ours.bytes / 1e9:.2f} GB, beside "
+            f"{theirs.result:.2f} s and {theirs.bytes / 1e9:.2f} GB: we are "
+            f"{theirs.result / ours.result:.1f} times as fast"
+        )
+
+
 def third_order_gradient(options):
     """The gradient of the displacement's sum of squares, at third order on 32³, beside DISCO-DJ."""
     if not options.discodj:
         yield "This is skipped: name a Python that has DISCO-DJ with --discodj."
         return
-    ours, theirs = (_measured("agreement", x, options, 32)[1] for x in ("gradient", "DISCO-DJ"))
+    ours, theirs = (_measured("agreement", x, options, 32)[1] for x in ("gradient", THEIR_GRADIENT))
     ours, theirs = map(np.fft.fftn, (ours, theirs))
     held = np.abs(ours) > 1e-12 * np.abs(ours).max()  # we have no Nyquist modes
     yield f"they differ by {np.linalg.norm((ours - theirs)[held]) / np.linalg.norm(ours):.0e}"
@@ -125,8 +141,8 @@ def gradient_rounding(options):
 
 if __name__ == "__main__":
     (job, side, repeats), delta = sys.argv[1:], np.load("delta.npy")
-    is_theirs = side == "DISCO-DJ"
-    work = with_discodj(job, delta) if is_theirs else with_pylpt_mpi(job, delta, side == "gradient")
+    program = with_discodj if side.startswith("DISCO-DJ") else with_pylpt_mpi
+    work = program(job, delta, side.endswith("gradient"))
     np.save("result.npy", work())
     times = []
     while len(times) < int(repeats):

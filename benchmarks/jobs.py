@@ -15,6 +15,7 @@ from benchmarks.plan_accuracy import LIMITS
 
 MAIN_GRID, MAIN_SPACING = 128, 1000 / 128
 SPECTRUM = ROOT / "examples" / "camb_matterpower.dat"
+MAIN_CONFIG = ROOT / "examples" / "planck.toml"
 ONE_THREAD = "parallel.threads=1"
 
 # A peer's ranks have a thread each, as ours do, and likewise skip Open MPI's search for fabrics.
@@ -63,11 +64,12 @@ def _program(verb, config, settings):
         yield [sys.executable, "-m", "pylpt_mpi", *words], folder
 
 
-def ours(config, *settings, ranks=2, inspect=None):
+def ours(config, *settings, ranks=2, inspect=None, environment=None):
     """The cost of a run, with its summary as the result, and in it what `inspect(outputs)` adds."""
     for _ in range(2):  # again, if the first had to compile kernels
         with _program("run", config, settings) as (command, folder):
-            cost, outputs = run(command, ranks=ranks, folder=folder), folder / "pylpt_output"
+            cost = run(command, ranks=ranks, folder=folder, environment=environment)
+            outputs = folder / "pylpt_output"
             summary = json.loads((outputs / "summary.json").read_text())
             summary |= inspect(outputs) if inspect else {}
         if not summary["seconds_by_activity"].get("compilation"):
@@ -128,9 +130,9 @@ def time_split(cost):
     return ", ".join(f"{name} {seconds:.2f} s" for name, seconds in activities.items())
 
 
-def main_job(*settings, grid=MAIN_GRID, ranks=2):
+def main_job(*settings, grid=MAIN_GRID, **launch):
     box = f"box.grid={grid}", f"box.size={grid * MAIN_SPACING}"
-    return ours(ROOT / "examples" / "planck.toml", *box, *settings, ranks=ranks)
+    return ours(MAIN_CONFIG, *box, *settings, **launch)
 
 
 def main(options):

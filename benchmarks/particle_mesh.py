@@ -34,11 +34,11 @@ write_snapshot = "snapshot"
 """
 
 
-def mesh_job(*settings, grid=PARTICLES, ranks=2):
+def mesh_job(*settings, grid=PARTICLES, **launch):
     """With `grid` particles a side, at the same resolution."""
     box = f"box.grid={grid}", f"box.size={grid * SIZE / PARTICLES}"
     mesh = f"multistream.particles={grid}", f"multistream.mesh={grid * MESH // PARTICLES}"
-    return ours(JOB, *box, *mesh, *settings, ranks=ranks)
+    return ours(JOB, *box, *mesh, *settings, **launch)
 
 
 def _with_fastpm(program):

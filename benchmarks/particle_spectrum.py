@@ -22,7 +22,7 @@ OVERSAMPLINGS = (1.0, 1.125, 1.25, 1.5, 1.75, 2.0)
 SAMPLE = 32  # modes, each a sum over all particles
 
 
-def ours(path, grid, **_):
+def ours(path, grid, tolerance, **_):
     """Its threads are those of OMP_NUM_THREADS."""
     import pylpt_mpi
     from pylpt_mpi._analysis.spectra import power_spectrum
@@ -30,9 +30,10 @@ def ours(path, grid, **_):
 
     # Load the kernels, and start MPI.
     tiny = pylpt_mpi.from_spectrum(_cosmology(), pylpt_mpi.Box(1000.0, 8), seed=1)
-    assert spread(pylpt_mpi.evolve(tiny, 0.1, order=1, particles=True)).delta.any()
+    tiny = pylpt_mpi.evolve(tiny, 0.1, order=1, particles=True)
+    assert spread(tiny, 4, tolerance=tolerance).delta.any()
     start = time.perf_counter()
-    particles = spread(path, grid)
+    particles = spread(path, grid, tolerance=tolerance)
     power_spectrum(particles.box, particles.delta)
     world = particles.box.world
     seconds = float(world.max(time.perf_counter() - start))
@@ -99,10 +100,10 @@ def _compare(path, grid, tolerance, options):
     # Direct sums vouch for a sample of the modes, and a much finer grid for the shells.
     waves = _sample(grid // 2)
     exact, truth = _direct_sums(path, waves), _shells(spread(path, 3 * grid // 2), grid // 2)
-    own = spread(path, grid)
+    own, job = spread(path, grid, tolerance=tolerance), {"grid": grid, "tolerance": tolerance}
     own_errors = errors(_shells(own, grid // 2), own.delta[*waves.T])
     rows = {
-        f"pylpt_mpi, {ranks} × {threads}": ({"grid": grid, "threads": threads}, ranks, own_errors)
+        f"pylpt_mpi, {ranks} × {threads}": (job | {"threads": threads}, ranks, own_errors)
         for ranks, threads in ((CORES, 1), (1, CORES), (1, 1))
     }
     for scheme in ORDERS if options.pylians else ():

@@ -218,7 +218,8 @@ def _add_scaling(add: Callable[..., object]) -> None:
     for name, about in numbers.items():
         add(f"--{name}", type=int, metavar="N", help=about)
     add("--repeats", type=int, default=2, metavar="N", help="time the best of N (default: 2)")
-    add("--only", type=str.lower, choices=("series", "mesh"), help="one of the two jobs")
+    jobs = "series", "mesh", "haloes", "lightcone"
+    add("--only", type=str.lower, choices=jobs, help="one job, in place of the first two")
     add("--decomposition", type=str.lower, choices=("auto", "slab", "pencil"), default="auto")
     add("--model-only", action="store_true", help="time the network and one rank, and no more")
     add("--output", type=Path, default="pylpt_scaling", metavar="DIR", help="default: %(default)s")

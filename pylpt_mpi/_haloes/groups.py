@@ -72,6 +72,7 @@ def friends_of_friends(tiled: Tiled, length: float, min_members: int) -> Groups:
         group=verdicts[:, 0].astype(np.int32)[number],
         slice=verdicts[:, 1:].T.astype(np.uint8).take(number, -1),
     )
+    world.stopwatch.counts["members"] += len(rows)
     if world.size > 1:
         members = sent(world, members, np.arange(len(rows)), homes[number])
     return Groups(forest, members, int(members["group"].max(initial=-1)) + 1, percolating)

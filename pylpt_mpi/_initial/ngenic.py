@@ -84,10 +84,8 @@ def column_seeds(world: World, seed: int, *wanted: tuple[Array, ...]) -> list[Ar
     """The table's entries at each pair of arrays of waves. No rank holds the rest. Collective."""
     places = [_place_in_table(*waves) for waves in wanted]
     distinct, back = np.unique(np.concatenate(places, axis=None), return_inverse=True)
-    uniforms = np.empty(distinct.size)
-    draw = uniforms_at.compiled(world)
     with world.stopwatch.timing("kernels"):
-        draw(uniforms, seed, distinct)
+        uniforms = uniforms_at(world, seed, distinct)
     seeds = (LARGEST_SEED * uniforms).astype(np.int64)[back]
     parts = np.split(seeds, np.cumsum([place.size for place in places[:-1]], dtype=int))
     return [part.reshape(place.shape) for part, place in zip(parts, places, strict=True)]

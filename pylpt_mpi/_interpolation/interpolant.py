@@ -85,11 +85,7 @@ _AT_POINTS = f"void({SAMPLES}, f8[:, ::1], i8[::1], f8[:, :, ::1])"
 
 @kernel(_AT_POINTS)
 def _gather_values(samples: Samples, cells: Array, order: Array, values: Array) -> None:
-    """The values alone. Neighbours take each plane together, which keeps it in the first cache.
-
-    For widths of 9 and 10, the row kernel of `lean_interpolation` took 1.5 times as long on these
-    samples.
-    """
+    """The values alone. Neighbours take each plane together, which keeps it in the first cache."""
     weights, firsts = stack(np.float64, _GROUP_WEIGHTS), stack(np.int64, (_GROUP,))
     for start in range(0, len(order), _GROUP):
         group = order[start : start + _GROUP]

@@ -107,6 +107,7 @@ class Maps:
 
     def add(self, records: Array, counts: Array) -> None:
         """Collective."""
+        self._world.stopwatch.counts.update(cone_rounds=1, crossings=len(records))
         arrived = self._world.exchange(records, counts)[0]
         self._add(arrived, arrived.view(np.uint32), self._sums)
 

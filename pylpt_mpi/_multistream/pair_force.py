@@ -96,6 +96,7 @@ class PairForce:
         law = reach * TICKS, self.reach, edge**2, smoothed**-3
         pull, forest = _pull.compiled(world), self._forest(tiled)
         result, tasks = np.empty((3, own.held), np.float32), []
+        world.stopwatch.counts.update(pair_forces=1, pair_targets=own.held)
         with world.stopwatch.timing("pairs"):
             # A group's box and the reach around it must not meet their own images.
             widest = min(_WIDEST_GROUP * reach, 1 / 2) * TICKS

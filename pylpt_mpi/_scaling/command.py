@@ -11,7 +11,7 @@ from pylpt_mpi._parallel.layout import Decomposition
 from pylpt_mpi._parallel.world import World
 from pylpt_mpi._run.listener import counted
 from pylpt_mpi._scaling import tables
-from pylpt_mpi._scaling.jobs import JOBS
+from pylpt_mpi._scaling.jobs import JOBS, USUAL_JOBS
 from pylpt_mpi._scaling.plan import Cluster, plan_runs
 from pylpt_mpi._scaling.study import ScalingStudy
 
@@ -43,7 +43,7 @@ def measure_scaling(
     # Ranks must be alike for their counts to compare, so all have the threads of the poorest.
     world = World(comm, threads)
     world = World(comm, int(world.min(world.thread_pool.size)))
-    jobs, cluster = [JOBS[only]] if only else [*JOBS.values()], Cluster.of(world)
+    jobs, cluster = [JOBS[only]] if only else USUAL_JOBS, Cluster.of(world)
     plan = plan_runs(cluster, jobs, block, grid, decomposition)
     world.on_root(lambda: _prepare(output))
 
@@ -69,7 +69,7 @@ def _check(
     only: str | None, block: int | None, grid: int | None, threads: int | None, repeats: int
 ) -> None:
     if only is not None and only not in JOBS:
-        raise InputError(f"--only must be {' or '.join(JOBS)}, not {only!r}.")
+        raise InputError(f"--only must be one of {', '.join(JOBS)}, not {only!r}.")
     for name, side in (("block", block), ("grid", grid)):
         if side is not None and not (is_count(side, _LEAST_SIDE, _MOST_SIDE) and side % 2 == 0):
             raise InputError(

@@ -19,16 +19,27 @@ from pylpt_mpi._cosmology.eisenstein_hu import eisenstein_hu_spectrum
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._fft.transform import planes_in_a_batch
 from pylpt_mpi._interpolation.gather import FIELDS
+from pylpt_mpi._multistream.pair_force import PairForce
 from pylpt_mpi._parallel.ghost_cells import around_blocks, rounds, spans
 from pylpt_mpi._parallel.layout import misalignment, share
 from pylpt_mpi._parallel.network import Network
 from pylpt_mpi._scaling.jobs import COSMOLOGY, ScalingJob, Timing
 
 Ranks = tuple[int, int]
+# How many exchanges among all ranks, and the messages and bytes that one rank sends in them.
+_Traffic = tuple[float, float, float]
 
 _SINGLE, _DOUBLE = 4, 8
 # Its site, displacement, rate and mass.
 _PARTICLE_BYTES = 3 * 2 + 7 * _SINGLE
+# A ghost has no rate. A halo's member has also an ID, its group, and three slices.
+_GHOST_BYTES, _MEMBER_BYTES = 3 * 2 + 4 * _SINGLE + 1, _PARTICLE_BYTES + 8 + 4 + 3
+# A fast particle has also its mark, and its tides from two levels of steps.
+_FAST_BYTES = _PARTICLE_BYTES + 1 + 2 * _SINGLE
+# A pixel and three weights.
+_CROSSING_BYTES = 4 * _SINGLE
+# The finder's exchanges among all ranks: a question and its answer, the members, and the sorting.
+_FINDERS_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -90,7 +101,43 @@ class Model:
         neighbours = math.prod(min(parts, 3) for parts in ranks) - 1
         counts["exchange_messages"] = steps * neighbours
         counts["exchange_bytes"] = migrants * _PARTICLE_BYTES
-        return Prediction(counts, self._work(grid, points, ranks), steps * (count - 1))
+        calls: float = steps
+        parts = self._pairs(grid, ranks), self._finder(grid, ranks), self._cone(grid, ranks)
+        for exchanges, messages, sent in parts:
+            calls += exchanges
+            counts["exchange_messages"] += messages
+            counts["exchange_bytes"] += sent
+        return Prediction(counts, self._work(grid, points, ranks), round(calls * (count - 1)))
+
+    def _pairs(self, grid: int, ranks: Ranks) -> _Traffic:
+        """Each force fetches the ghosts within its reach. A substep first shares out its particles.
+
+        Its domains follow a few haloes, so each cut is taken to move by that reach too.
+        """
+        forces, targets = self.serial.counts["pair_forces"], self._own("pair_targets", grid, ranks)
+        substeps = max(forces - len(self._growth), 0)
+        reach = PairForce(grid, self._stencil_grid(grid), 0.0).reach
+        border = math.prod(min(1 + 2 * reach * p / grid, p) for p in ranks) - 1
+        neighbours = math.prod(min(parts, 3) for parts in ranks) - 1
+        exchanges = forces + substeps
+        sent = targets * border * (_GHOST_BYTES + _FAST_BYTES / 2)
+        return exchanges, exchanges * neighbours, sent
+
+    def _finder(self, grid: int, ranks: Ranks) -> _Traffic:
+        """Each group is measured on a rank that is as good as random."""
+        members, count = self._own("members", grid, ranks), math.prod(ranks)
+        calls = _FINDERS_ROUNDS * bool(members)
+        return calls, calls * (count - 1), members * (1 - 1 / count) * _MEMBER_BYTES
+
+    def _cone(self, grid: int, ranks: Ranks) -> _Traffic:
+        """Each crossing goes to its pixel's rank."""
+        calls, count = self._own("cone_rounds", grid, ranks), math.prod(ranks)
+        sent = self._own("crossings", grid, ranks) * (1 - 1 / count) * _CROSSING_BYTES
+        return calls, calls * (count - 1), sent
+
+    def _own(self, name: str, grid: int, ranks: Ranks) -> float:
+        """One rank's share of a count that grows with the volume."""
+        return self.serial.counts[name] * (grid / self.serial.grid) ** 3 / math.prod(ranks)
 
     def _transposes(self, grid: int, width: int, ranks: Ranks) -> dict[str, float]:
         """A transform sends its lines among px ranks, and each batch of its rows among py."""

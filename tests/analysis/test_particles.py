@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from pylpt_mpi import InputError, ParticleLoad
+from pylpt_mpi import Catalogue, InputError, ParticleLoad
 from pylpt_mpi._api.particles import is_particle_file, spread
 from pylpt_mpi._api.snapshot import Snapshot
 from pylpt_mpi._fields.box import PeriodicBox
@@ -15,6 +15,7 @@ from pylpt_mpi._formats.provenance import provenance
 from pylpt_mpi._multistream.fields import MultistreamFields
 from pylpt_mpi._particles.sites import at_lattice
 from pylpt_mpi._particles.spreading import exact_mesh
+from pylpt_mpi.statistics import power_spectrum
 from support import loads, states
 
 pytestmark = pytest.mark.any_ranks
@@ -178,3 +179,33 @@ def test_a_saved_file_keeps_its_background_and_its_trust_while_open_elsewhere(sh
         found = spread(shared_path / "particles.hdf5")
         assert (found.cosmology, found.trusted_k) == (cosmology, trust)
     assert spread(Snapshot(state)).trusted_k == trust
+
+
+def lumps(world, count, seed):
+    """This rank's share of a unit box of points in 300 clumps, and a fifth more at random."""
+    random = np.random.default_rng(seed)
+    points = random.random((300, 3))[random.integers(0, 300, count)]
+    points += random.normal(0, 0.02, (count, 3))
+    points[::5] = random.random(points[::5].shape)
+    return Catalogue(points[world.rank :: world.size] % 1, 1.0)
+
+
+@pytest.mark.parametrize(("tolerance", "seed"), [(1e-2, 1), (1e-2, 2), (3e-2, 3), (1e-3, 4)])
+def test_the_power_is_within_a_tolerance_that_is_named(world, tolerance, seed):
+    points = lumps(world, 20_000, seed)
+    rough, exact = (power_spectrum(spread(points, 16, tolerance=x))["P"] for x in (tolerance, None))
+    assert 1e-5 < np.abs(rough / exact - 1).max() <= tolerance
+
+
+def test_particles_near_their_lattice_get_the_exact_sums(world):
+    moved = np.indices((24,) * 3).reshape(3, -1).T + np.random.default_rng(1).normal(
+        0, 0.01, (24**3, 3)
+    )
+    points = Catalogue(moved[world.rank :: world.size] % 24, 24.0)
+    np.testing.assert_array_equal(*(spread(points, 16, tolerance=x).delta for x in (0.01, None)))
+
+
+@pytest.mark.parametrize("tolerance", [0, 1, "0.01", float("nan")])
+def test_a_tolerance_that_is_no_share_is_refused(world, tolerance):
+    with pytest.raises(InputError, match="tolerance"):
+        spread(lumps(world, 100, 1), 8, tolerance=tolerance)

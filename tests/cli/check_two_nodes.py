@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 import pytest
 
+import pylpt_mpi
 from pylpt_mpi._compiled import cache
 from pylpt_mpi._particles import motion
 from support.program import run_program, run_python
@@ -21,6 +22,15 @@ from support.runs import SMALL, assert_one_message, assert_same_run, write_confi
 from support.web import WEB
 
 NAMES = ("east", "west")
+PAIRS = """
+cosmology = {omega_m = 0.31, h = 0.68, omega_b = 0.049, n_s = 0.965, sigma8 = 0.8}
+box = {size = 100.0, grid = 32}
+evolution.at_caustic = "continue"
+multistream = {particles = 40, steps = 12}
+haloes.min_members = 10
+lightcone = {z_edges = [0, 0.03, 0.06], nside = 4, z_sources = [0.06]}
+output.write = ["particles", "haloes"]
+"""
 # Each rank's view of its node, and whether it compiles a kernel of the particle mesh.
 PROBE = """
 import json, os, socket, sys
@@ -122,6 +132,33 @@ def test_a_run_restarts_on_other_ranks(tmp_path, text, limit):
         assert run(config, tmp_path / "two", *words, ranks=ranks).returncode == 75
     finish(config, tmp_path / "two", "--restart", ranks=4)
     assert_same_run(tmp_path / "two", tmp_path / "one", limit)
+
+
+def test_haloes_and_a_cone_are_those_of_one_process(tmp_path):
+    """A run with the force between pairs, which stops twice on the way."""
+    config, words = write_config(tmp_path, PAIRS), ("--restart", "--set=checkpoint.time_limit=0")
+    finish(config, tmp_path / "one", ranks=1)
+    for ranks in (3, 2):
+        assert run(config, tmp_path / "two", *words, ranks=ranks).returncode == 75
+    finish(config, tmp_path / "two", "--restart", ranks=4)
+    assert_same_run(tmp_path / "two", tmp_path / "one", 1e-2)  # orbits magnify the rounding
+    one, two = (pylpt_mpi.load_lightcone(tmp_path / name) for name in ("one", "two"))
+    for name, values in one.maps.items():
+        assert np.linalg.norm(two.maps[name] - values) <= 1e-2 * np.linalg.norm(values)
+    one, two = (pylpt_mpi.load_haloes(*tmp_path.glob(f"{x}/haloes*.h5")) for x in ("one", "two"))
+    np.testing.assert_allclose(two["mass"][:10], one["mass"][:10], rtol=0.05)
+
+
+def test_the_finder_gives_the_rows_of_one_process(tmp_path):
+    finish(write_config(tmp_path, PAIRS), tmp_path / "run", ranks=1)
+    (snapshot,) = tmp_path.glob("run/snapshot*.h5")
+    for ranks in 1, 3:
+        result = run_program("haloes", snapshot, f"--output={tmp_path}/{ranks}.h5", ranks=ranks)
+        assert result.returncode == 0, result.stderr
+    one, two = (pylpt_mpi.load_haloes(tmp_path / f"{ranks}.h5") for ranks in (1, 3))
+    assert len(one["count"]) > 10
+    for column in "count", "position", "m200c":
+        np.testing.assert_array_equal(two[column], one[column])
 
 
 def test_gadget_files_are_those_of_one_process(tmp_path):

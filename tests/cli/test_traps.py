@@ -13,7 +13,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pylpt_mpi._cli.arguments import BUILT_IN
-from pylpt_mpi._compiled import cache, linker
+from pylpt_mpi._compiled import cache
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._parallel.launcher import launched_as
 from pylpt_mpi._parallel.layout import length, rank_grid, share
@@ -149,7 +149,7 @@ def test_a_read_only_cache_is_read_and_the_next_is_written(monkeypatch):
 def test_each_kind_of_processor_has_its_own_cache(monkeypatch):
     folders = set()
     for processor in (("one", "+sse2"), ("one", "+sse2,+avx"), ("another", "+sse2")):
-        monkeypatch.setattr(linker, "processor", lambda processor=processor: processor)
+        monkeypatch.setattr(cache, "processor", lambda processor=processor: processor)
         folders.add(cache.file_name(rank_grid, ()).parent)
     assert len(folders) == 3
 

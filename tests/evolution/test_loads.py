@@ -8,6 +8,10 @@ from evolution.problems import LCDM, Generic, particle_fields
 
 import pylpt_mpi
 from pylpt_mpi import InputError, ParticleLoad
+from pylpt_mpi._control.series.interpolation import stencil_for
+from pylpt_mpi._fields.box import PeriodicBox
+from pylpt_mpi._fields.resolution import power_by_frequency
+from pylpt_mpi._interpolation.lean_interpolation import interpolate
 from support import loads
 from support.fields import relative_error
 from support.loads import OPTIONS, PLANCK, SIZE, A, fourier_sum, whole_list
@@ -52,6 +56,20 @@ def test_a_glass_is_tiled_and_has_the_flow_at_its_own_points(
     starts = (loads.glass_tile(count) + corners).reshape(-1, 3) * SIZE / tiles
     np.testing.assert_allclose(found["start"], starts, atol=1e-12)
     assert_exact(found, 1e-6)
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize("decomposition", ["slab", "pencil"])
+def test_a_rough_field_is_interpolated_in_single_precision(world, decomposition):
+    box, random = PeriodicBox(SIZE, 24, world, decomposition), np.random.default_rng(3)
+    noise = box.forward(random.normal(size=(24,) * 3)[box.block]) * box.isotropic(lambda k: k**-2)
+    noise = noise.astype(np.complex64)
+    power, points = power_by_frequency(box, noise), random.uniform(0, SIZE, (3, 200))
+    stencil, _, in_single = stencil_for(box, [power], 1e-6, 24**3, is_single=True)
+    found = np.empty((1, 200), np.float32)
+    interpolate(box, noise[None], stencil, lambda part: points[:, part], found, in_single)
+    exact = fourier_sum(box.gather(box.inverse(noise.astype(complex))), points.T)
+    assert in_single and relative_error(found[0], exact) < 1e-6
 
 
 @pytest.mark.any_ranks

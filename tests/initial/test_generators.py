@@ -87,9 +87,16 @@ def test_ranlux_gives_gsls_numbers(world):
     assert int(uniforms[1, -1] * 2**32) == 1998227290
     assert [*uniforms[2, :50]] == [*itertools.islice(plain_ranlux(4711), 50)]
 
-    places, picked = np.array([0, 11, 12, 12, 500, 9999]), np.empty(6)
-    ranlux.uniforms_at.compiled(world)(picked, 4711, places)
-    np.testing.assert_array_equal(picked, uniforms[2, places])
+    places = np.array([0, 11, 12, 12, 500, 9999])
+    np.testing.assert_array_equal(ranlux.uniforms_at(world, 4711, places), uniforms[2, places])
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4711, ranlux.LARGEST_SEED])
+def test_a_leap_lands_where_the_steps_do(world, seed):
+    stepped = np.empty((1, 10**6))
+    ranlux.first_uniforms.compiled(world)(stepped, np.array([seed]))
+    places = np.sort(np.random.default_rng(seed).integers(0, stepped.size, 200))
+    np.testing.assert_array_equal(ranlux.uniforms_at(world, seed, places), stepped[0, places])
 
 
 @pytest.mark.parametrize("decomposition", ["slab", "pencil"])

@@ -18,6 +18,7 @@ from pylpt_mpi._cli.plan import make_plan, plan
 from pylpt_mpi._report.page import write_report
 from pylpt_mpi._run import sizing
 from pylpt_mpi._run.config import load_config
+from pylpt_mpi.statistics import power_spectrum
 from support.program import PROGRAM, kill, run_program, started
 from support.runs import assert_same_run, summary_in, write_config
 from support.web import COSMOLOGY, WEB, continued, web_start
@@ -38,6 +39,19 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("web")
     run_in(folder)
     return folder / "out"
+
+
+def test_a_run_that_leaves_its_velocity_out(finished, tmp_path):
+    run_in(tmp_path, "multistream.velocity=false")
+    name = summary_in(finished)["snapshots"][-1]["files"][0]
+    whole, lean = (pylpt_mpi.load(x / name) for x in (finished, tmp_path / "out"))
+    np.testing.assert_allclose(lean.delta, whole.delta, atol=1e-5)
+    for field in "delta", "redshift_space":
+        powers = (power_spectrum(x, field=field)["P"] for x in (lean, whole))
+        np.testing.assert_allclose(*powers, rtol=1e-5)
+    for ask in lambda: lean.velocity, lambda: power_spectrum(lean, field="theta"):
+        with pytest.raises(InputError, match=r"multistream\.velocity"):
+            ask()
 
 
 def test_the_summary(finished):

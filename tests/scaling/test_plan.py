@@ -3,7 +3,7 @@
 import pytest
 
 from pylpt_mpi import InputError
-from pylpt_mpi._scaling.jobs import JOBS
+from pylpt_mpi._scaling.jobs import JOBS, USUAL_JOBS
 from pylpt_mpi._scaling.plan import Cluster, plan_runs
 
 
@@ -12,7 +12,7 @@ def cluster(ranks_by_node, gib=200):
 
 
 def planned(machine, block=None, grid=None, decomposition="auto"):
-    return plan_runs(machine, [*JOBS.values()], block, grid, decomposition)
+    return plan_runs(machine, USUAL_JOBS, block, grid, decomposition)
 
 
 def test_ranks_double_within_a_node_and_then_by_whole_nodes():

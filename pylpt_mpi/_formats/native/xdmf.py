@@ -12,9 +12,11 @@ import h5py
 import numpy as np
 
 from pylpt_mpi._formats.distributed import Distributed
+from pylpt_mpi._parallel.thread_pool import chunks
 
 _GROUP = "xdmf"
 _THIS_FILE = b"."
+_POINTS_A_WRITE = 1 << 17
 
 
 def add_views(file: h5py.File, datasets: Mapping[str, str]) -> None:
@@ -72,9 +74,9 @@ def xdmf_text(
 def _add_points(group: h5py.Group, coordinate: h5py.Dataset) -> None:
     """Each point's x, y and z, as repeats of two planes."""
     grid = len(coordinate)
-    rows, columns = np.meshgrid(coordinate[...], coordinate[...], indexing="ij")
-    by_row = group.create_dataset("rows", data=rows)
-    by_column = group.create_dataset("columns", data=columns)
+    by_row, by_column = (group.create_dataset(x, (grid, grid), float) for x in ("rows", "columns"))
+    for part in chunks(grid, max(_POINTS_A_WRITE // grid, 1)):
+        by_row[part], by_column[part] = np.meshgrid(coordinate[part], coordinate, indexing="ij")
     for name, axis, plane in (("x", 1, by_row), ("y", 0, by_row), ("z", 0, by_column)):
         _add_view(group, f"point_{name}", (grid,) * 3, axis, plane, [plane.id.get_space()] * grid)
 
