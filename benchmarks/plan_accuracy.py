@@ -44,13 +44,21 @@ CASES = {
     "cosmic_web": ("cosmic_web", []),
     "fine_particles": ("cosmic_web", [*FINE_PARTICLES, "output.write=[gadget]"]),
     "main_208": ("planck", _main_job(208)),
-    "main_320": ("planck", _main_job(320)),
-    "main_384": ("planck", _main_job(384)),
+    "fine_320": ("cosmic_web", [*FINE_PARTICLES, "multistream.particles=320"]),
+    "main_360": ("planck", [*_main_job(360), "initial.smoothing=22", "initial.seed=7"]),
+    "particles_288": ("planck", [*_main_job(288), "output.write=[particles]", "output.a=[0.7]"]),
+    "vortical_256": ("generic_field", ["box.grid=256"]),
+    "two_steps_192": ("planck", [*_main_job(192), "evolution.steps=2", "output.a=[0.6]"]),
+    "bcc_256": ("planck", [*ICS, "box.grid=256", "particles.load=bcc"]),
     "ics_512": ("planck", [*ICS, "box.grid=512"]),
     "mesh_128": ("cosmic_web", _mesh_job(128)),
+    "density_192": ("cosmic_web", [*_mesh_job(192), "multistream.velocity=false"]),
+    "today_224": ("cosmic_web", [*_mesh_job(224), "output.z=[0]"]),
+    "finer_today": ("cosmic_web", [*_mesh_job(128), "multistream.particles=224", "output.z=[0]"]),
     "mesh_384": ("cosmic_web", [*_mesh_job(384), "multistream.estimate_error=false"]),
     "haloes": ("haloes", [*_mesh_job(160), "output.z=[2]", "haloes.min_mass=auto"]),
     "lightcone": ("lightcone", []),
+    "lightcone_256": ("lightcone", ["box.grid=256", "multistream.particles=256"]),
 }
 #: The least and the most that a prediction may be, over the truth.
 LIMITS = 0.95, 1.3

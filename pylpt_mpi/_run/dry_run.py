@@ -126,9 +126,8 @@ def _forecast(
         memory.building_bytes(replace(series, orders=series.orders[:n]), choice, density=density)
         for n, choice in enumerate(step.found.partial.added, 1)
     ]
-    footprint = Footprint(
-        held + max(share * max(building, default=0), stored + writing), held + stored
-    )
+    stages = memory.first_order_bytes(schedule.start), share * max(building, default=0)
+    footprint = Footprint(held + max(*stages, stored + writing), held + stored)
     return Forecast(len(series.orders), len(series.fields), grid, re_expands, footprint)
 
 

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from pylpt_mpi._analysis.windows import gaussian_window
 from pylpt_mpi._arrays import Array
+from pylpt_mpi._control.mesh.linear_motion import expected_maximum
 from pylpt_mpi._cosmology.growth import linear_growth
 from pylpt_mpi._cosmology.spectrum import Spectrum
 from pylpt_mpi._fields.box import PeriodicBox
@@ -29,6 +30,9 @@ GRID = 32
 
 # More cells than this to a smoothing length change no order, and leave a small box few modes.
 _CELLS_A_SMOOTHING = 2.6
+# A large box has rarer peaks, which the high orders feel, but which fill little of it. So the
+# amplitude is raised by only this power of their heights' ratio. `benchmarks.plan_accuracy` checks.
+_SHARE_OF_RARE_PEAKS = 0.3
 _SAMPLE_SIDE = 96
 _FORESIGHT_GRID = 128
 
@@ -43,7 +47,13 @@ def trial_start(config: Config, inputs: Inputs, world: World) -> InitialFields:
         patch = _patch(config, smoothing, world)
         whole = _variance(inputs.spectrum, box.size, box.grid, smoothing)
         boost = whole / _variance(inputs.spectrum, patch.size, GRID, smoothing)
+        width = max(math.sqrt(2 * math.pi) * smoothing, box.size / box.grid)
+        rarest = [expected_maximum(max(x.size / width, 2) ** 3) for x in (box, patch)]
+        boost *= (rarest[0] / rarest[1]) ** (2 * _SHARE_OF_RARE_PEAKS)
         spectrum = replace(inputs.spectrum, amplitude=boost * inputs.spectrum.amplitude)
+        # The run's own seed says nothing of another box, and would only add its luck.
+        typical = replace(config.initial, seed=None, generator=None, fixed_amplitude=True)
+        config = replace(config, initial=typical)
         return _drawn_alike(config, replace(inputs, spectrum=spectrum), patch)
     return build_start(config, inputs, PeriodicBox(box.size, min(box.grid, GRID), world))
 

@@ -20,6 +20,8 @@ from pylpt_mpi._parallel.world import World
 # A particle has 34 bytes, and half of what it needs for a while in a step, to be sorted and kicked.
 # In a checkpoint it needs no site.
 _ROW, _STORED, _TIDE = 42, 28, 4
+# What sorting the particles for a field adds, once the mesh has gone.
+_SORTING = 10
 # With the force between pairs it has its tide too, and is copied as the fast ones are set apart.
 _ROW_WITH_PAIRS = 55
 # The halo finder's sorted copy, its tree, its labels and the haloes' members.
@@ -31,7 +33,7 @@ _POINT, _BAND_POINT = 4, 14
 # series of low order.
 _SAMPLED, _SERIES = 48, 70
 # For each cell of the grid: the fields of an output, their modes, and the points to spread on.
-_GRID_FIELDS, _SPECTRA = 140, 45
+_GRID_FIELDS, _DENSITIES, _SPECTRA = 140, 65, 45
 #: Beyond this multiple of the force's cut k_c, where 0.6% of it is left, no mode is transformed.
 BAND = 1.5
 # One field differs from the next, and clusters move a cut further than linear theory does.
@@ -56,9 +58,14 @@ def peak_bytes(choices: MeshChoices, settings: Settings, grid: int, window: floa
     row = _ROW_WITH_PAIRS if choices.softening else _ROW
     held = row * particles * _with_coarse_runs(settings.multistream)
     stepping = 2 * held + _POINT * choices.mesh**3 * window + _BAND_POINT * band
-    fields = _GRID_FIELDS if settings.wants_grid else _SPECTRA * settings.multistream.estimate_error
+    # An output inside a step takes a short step of its own, beside both of its ends.
+    has_inner_output = len(settings.outputs) > 1
+    stepping += row * particles * has_inner_output
+    fields = _SPECTRA * settings.multistream.estimate_error
+    if settings.wants_grid:
+        fields = _GRID_FIELDS if settings.multistream.velocity else _DENSITIES
     writing = fields * cells + particles * max(
-        _ROW * bool(fields),
+        (_ROW if has_inner_output else _SORTING) * bool(fields),
         (_STORED + _SAMPLED * (not settings.single_outputs)) * settings.wants_particles,
     )
     writing = max(writing, _FINDING * particles * bool(settings.haloes))

@@ -23,7 +23,7 @@ from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._state.start import Fluid
 
 #: The interpreter, the libraries and the kernels of one rank.
-RANK_BYTES = 140 << 20
+RANK_BYTES = 145 << 20
 #: The share of a node's memory that a run allows itself.
 USABLE = 0.9
 # Ghost cells multiply the samples of a regrid by about this, on many ranks.
@@ -35,6 +35,8 @@ _LEAST_WORK_FIELDS = 8
 # To measure the density's sensitivity: the modes of Ψ, J and Jδ; and in single precision those of
 # Ψ's last change, and 13 sets of planes.
 _SENSITIVITY_BYTES = 5 * 8 + 16 * 4
+# The displacement's and the velocity's vectors, and their copies while they are compressed.
+_FLUIDS_FIRST_ORDER_BYTES = 5 * 24 + 8
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,11 @@ def spare_bytes(schedule: Schedule) -> float:
 def free_bytes(allowed: int | None, world: World) -> float:
     """What this rank may fill with fields, of the bytes `allowed` or else of its node's."""
     return (USABLE * memory_limit() / world.node.size if allowed is None else allowed) - RANK_BYTES
+
+
+def first_order_bytes(start: StepStart) -> float:
+    """Beside the start. It is made on the user's grid, since it chooses the working one."""
+    return _FLUIDS_FIRST_ORDER_BYTES if isinstance(start.fields, Fluid) else 16
 
 
 def start_bytes(start: StepStart) -> float:
