@@ -64,11 +64,11 @@ def _program(verb, config, settings):
         yield [sys.executable, "-m", "pylpt_mpi", *words], folder
 
 
-def ours(config, *settings, ranks=2, inspect=None, environment=None):
+def ours(config, *settings, ranks=2, inspect=None, **launch):
     """The cost of a run, with its summary as the result, and in it what `inspect(outputs)` adds."""
     for _ in range(2):  # again, if the first had to compile kernels
         with _program("run", config, settings) as (command, folder):
-            cost = run(command, ranks=ranks, folder=folder, environment=environment)
+            cost = run(command, ranks=ranks, folder=folder, **launch)
             outputs = folder / "pylpt_output"
             summary = json.loads((outputs / "summary.json").read_text())
             summary |= inspect(outputs) if inspect else {}

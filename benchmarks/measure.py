@@ -67,7 +67,7 @@ def fft_seconds(grid):
     return median_time(lambda: scipy.fft.irfftn(modes), 9)
 
 
-def run(command, *, ranks=1, folder=None, environment=None):
+def run(command, *, ranks=1, folder=None, environment=None, status=0):
     """The wall time from launch to exit, and the peak resident size summed over the ranks."""
     with tempfile.TemporaryDirectory() as peaks:
         watched = [sys.executable, "-S", "-c", _WATCH, peaks, *map(str, command)]
@@ -82,7 +82,7 @@ def run(command, *, ranks=1, folder=None, environment=None):
             timeout=_TIMEOUT,
         )
         seconds = time.perf_counter() - start
-        if done.returncode:
+        if done.returncode != status:
             raise RuntimeError(f"{command} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
         peak = _RSS_UNIT * sum(int(file.read_text()) for file in Path(peaks).iterdir())
     return Cost(seconds, peak, done.stdout)

@@ -7,11 +7,12 @@ import h5py
 import numpy as np
 
 from benchmarks import second_order
-from benchmarks.jobs import MAIN_CONFIG, SPECTRUM, main_job, ours, scratch, table
+from benchmarks.jobs import MAIN_CONFIG, SPECTRUM, main_job, ours, scratch, table, time_split
 from benchmarks.measure import run, side_by_side
 from benchmarks.particle_mesh import mesh_job
 
 CAUSTIC_GRID, GLASS_TILE = 64, 32
+_AT_A_CAUSTIC = 3
 _TO_A_CAUSTIC = f"""
 cosmology.omega_m = 0.31
 box = {{size = 128.0, grid = {CAUSTIC_GRID}}}
@@ -50,7 +51,9 @@ def older_processor(options):
 
 def caustic(options):
     """An unsmoothed 64³ in 128 Mpc/h, until its first caustic stops it."""
-    yield from table({"2 ranks": partial(ours, _TO_A_CAUSTIC)}, CAUSTIC_GRID, options)
+    job = partial(ours, _TO_A_CAUSTIC, status=_AT_A_CAUSTIC)
+    (cost,) = yield from table({"2 ranks": job}, CAUSTIC_GRID, options)
+    yield time_split(cost)
 
 
 def glass(options):
