@@ -23,13 +23,16 @@ WORKDIR /opt/pylpt
 COPY --chown=pylpt:pylpt . .
 RUN PIP_NO_CACHE_DIR=1 make .venv/.has-mpi .venv/.has-test
 
+# x86-64-v3 makes kernels that every processor with AVX2 can share.
+ARG TARGET=native
 # A container may not read another process's memory, which Open MPI does by default.
 ENV PATH=/opt/pylpt/.venv/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/pylpt \
+    PYLPT_TARGET=${TARGET} \
     OMPI_MCA_btl_vader_single_copy_mechanism=none \
     OMPI_MCA_rmaps_base_oversubscribe=1 \
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
-# This compiles the kernels, for the processor that builds the image. Others compile on first use.
+# This compiles the kernels. A processor that cannot share them compiles its own on first use.
 RUN pylpt doctor && chmod -R a+rX /var/cache/pylpt/*
 
 WORKDIR /data

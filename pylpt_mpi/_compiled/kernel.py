@@ -61,7 +61,7 @@ class Kernel:
         """
         with world.together():
             self._find()
-            if world.is_root and not (fallback.foregone_reason() and self._is_in_numbas_cache()):
+            if world.is_root and not (self._is_in_numbas_cache() and fallback.foregone_reason()):
                 notices.compiling(self.function.__name__.lstrip("_"))
         if min(world.node.size, len(self.signatures)) > 1 and world.node.broadcast(world.is_root):
             self._share_the_signatures(world.node)

@@ -1,7 +1,7 @@
 #!/bin/sh
 # A wheel of the last commit, its source distribution, and pip's install from git each run the
-# built-in example, in a new environment that holds no MPI package and whose other packages are
-# all wheels. Not part of `make test`.
+# built-in example and the main job, in a new environment that holds no MPI package and whose other
+# packages are all wheels. Not part of `make test`.
 #
 #     sh tests/packaging/installs.sh
 set -eu
@@ -18,6 +18,7 @@ check() {
         exit 1
     fi
     "$1/bin/pylpt" --set "output.directory=$1_output"
+    "$1/bin/pylpt" "$checkout/examples/planck.toml" --set "output.directory=$1_main"
     "$1/bin/python" -m pylpt_mpi report "$1_output"
     "$1/bin/pylpt" init void | cmp - "$checkout/examples/void.toml"
     "$1/bin/pylpt" doctor
