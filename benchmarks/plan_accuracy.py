@@ -21,6 +21,7 @@ from pylpt_mpi._run.config import load_config
 EXAMPLES = Path(__file__).parents[1] / "examples"
 THIRD_ORDER = ["initial.smoothing=0", "evolution.order=3", "evolution.steps=1", "output.z=[49]"]
 FINE_PARTICLES = ["box.grid=64", "multistream.particles=192", "multistream.steps=4"]
+ONLY_PARTICLES = ["output.write=[particles]", "haloes.min_mass=auto", "multistream.steps=8"]
 ICS = [*THIRD_ORDER, "output.write=[gadget]", "output.precision=single"]
 
 
@@ -57,6 +58,7 @@ CASES = {
     "finer_today": ("cosmic_web", [*_mesh_job(128), "multistream.particles=224", "output.z=[0]"]),
     "mesh_384": ("cosmic_web", [*_mesh_job(384), "multistream.estimate_error=false"]),
     "haloes": ("haloes", [*_mesh_job(160), "output.z=[2]", "haloes.min_mass=auto"]),
+    "pairs_200": ("haloes", [*_mesh_job(200), "output.z=[0]", *ONLY_PARTICLES]),
     "lightcone": ("lightcone", []),
     "lightcone_256": ("lightcone", ["box.grid=256", "multistream.particles=256"]),
 }

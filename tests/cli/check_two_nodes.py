@@ -149,7 +149,7 @@ def test_haloes_and_a_cone_are_those_of_one_process(tmp_path):
     for name, values in one.maps.items():
         assert np.linalg.norm(two.maps[name] - values) <= 0.05 * np.linalg.norm(values)
     one, two = (pylpt_mpi.load_haloes(*tmp_path.glob(f"{x}/haloes*.h5")) for x in ("one", "two"))
-    np.testing.assert_allclose(two["mass"][:10], one["mass"][:10], rtol=0.05)
+    assert two["mass"][:10].sum() == pytest.approx(one["mass"][:10].sum(), rel=0.03)
 
 
 def test_the_finder_gives_the_rows_of_one_process(tmp_path):

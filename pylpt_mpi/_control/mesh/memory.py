@@ -24,11 +24,13 @@ _ROW, _STORED, _TIDE = 42, 28, 4
 _SORTING = 10
 # With the force between pairs it has its tide too, and is copied as the fast ones are set apart.
 _ROW_WITH_PAIRS = 55
+# That force's sorted copy, its tree and its result.
+_TREE = 30
 # The halo finder's sorted copy, its tree, its labels and the haloes' members.
 _FINDING = 160
 # The force's mesh has its points, and with its modes cut to a `band`, those modes, their planes,
 # the lines between the two, and half as much of a Green's function.
-_POINT, _BAND_POINT = 4, 14
+_POINT, _BAND_POINT = 4, 16
 # Ψ and u in double precision. At the hand-over they are in single, and each cell of the grid has a
 # series of low order.
 _SAMPLED, _SERIES = 48, 70
@@ -58,6 +60,7 @@ def peak_bytes(choices: MeshChoices, settings: Settings, grid: int, window: floa
     row = _ROW_WITH_PAIRS if choices.softening else _ROW
     held = row * particles * _with_coarse_runs(settings.multistream)
     stepping = 2 * held + _POINT * choices.mesh**3 * window + _BAND_POINT * band
+    stepping += _TREE * particles * bool(choices.softening)
     # An output inside a step takes a short step of its own, beside both of its ends.
     has_inner_output = len(settings.outputs) > 1
     stepping += row * particles * has_inner_output
