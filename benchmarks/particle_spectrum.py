@@ -29,9 +29,9 @@ def ours(path, grid, tolerance, **_):
     from pylpt_mpi._api.particles import spread
 
     # Load the kernels, and start MPI.
-    tiny = pylpt_mpi.from_spectrum(_cosmology(), pylpt_mpi.Box(1000.0, 8), seed=1)
+    tiny = pylpt_mpi.from_spectrum(_cosmology(), pylpt_mpi.Box(1000.0, 16), seed=1)
     tiny = pylpt_mpi.evolve(tiny, 0.1, order=1, particles=True)
-    assert spread(tiny, 4, tolerance=tolerance).delta.any()
+    assert spread(tiny, 8, tolerance=tolerance).delta.any()
     start = time.perf_counter()
     particles = spread(path, grid, tolerance=tolerance)
     power_spectrum(particles.box, particles.delta)

@@ -23,7 +23,7 @@ from pylpt_mpi._scaling.model import Model
 GRID, MOST_RANKS = 64, 16
 LAYOUTS = ((2, "slab"), (3, "slab"), (4, "pencil"), (8, "pencil"), (16, "slab"), (16, "pencil"))
 # The particles' migration differs from one field to the next.
-SEEDS = {"series": [SEED], "mesh": range(SEED, SEED + 4)}
+SEEDS = dict.fromkeys(JOBS, (SEED + 1,)) | {"series": [SEED], "mesh": range(SEED, SEED + 4)}
 # In so small a box, a few clusters hold much of the mass.
 CLUSTERED_BOX, BALANCED_RANKS = 50.0, (8, 16)
 
@@ -76,10 +76,10 @@ def scaling(options):
 
     found = run([sys.executable, __file__], ranks=MOST_RANKS).result
     for name in JOBS:
-        yield f"{name:7}" + "".join(f"{count:>20}" for count in found[name][0][1])
+        yield f"{name:9}" + "".join(f"{count:>20}" for count in found[name][0][1])
         for (px, py), pairs in found[name]:
             ratios = "".join(f"{count / predicted:20.2f}" for count, predicted in pairs.values())
-            yield f"{px:2} × {py:<2}{ratios}"
+            yield f"{px:2} × {py:<4}{ratios}"
     names = "fullest block", "fullest domain", "largest window", "planned"
     yield f"{'ranks':7}" + "".join(f"{name:>20}" for name in names)
     for (px, py), ratios in found["balance"]:
