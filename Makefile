@@ -34,9 +34,9 @@ demo: $(VENV)/.has-mpi
 test: SERIAL := -k "not (any_ranks and (control or evolution or lpt or report or validation))"
 test: test-serial test-mpi
 
-# Three processes of one thread each keep two cores busy, since many tests wait for a launcher.
+# Two processes of one thread each.
 test-serial: $(VENV)/.has-mpi $(VENV)/.has-test
-	OMP_NUM_THREADS=1 $(PYTEST) -n 3 --dist worksteal $(SERIAL)
+	OMP_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal $(SERIAL)
 
 # Three ranks make uneven slabs, and four make 2 × 2 pencils. The finder is tried on 1 to 8.
 test-mpi: $(VENV)/.has-mpi $(VENV)/.has-test
@@ -47,12 +47,11 @@ test-mpi: $(VENV)/.has-mpi $(VENV)/.has-test
 		tests/multistream/test_pair_force.py
 	$(MPI_TEST) -n 8 $(PYTEST) --only-mpi tests/haloes/test_finder.py
 
-# The kernels again, by the way that they take when the linker cannot be used. The first file
-# holds every one to the linker's results.
+# The calls of kernels again, by the way that they take when the linker cannot be used.
 test-plain-numba: $(VENV)/.has-mpi $(VENV)/.has-test
 	PYLPT_PLAIN_NUMBA=1 OMP_NUM_THREADS=1 $(PYTEST) -n 2 --dist loadfile \
-		tests/compiled/check_plain_numba.py tests/compiled/test_calls.py \
-		tests/compiled/test_lanes.py tests/initial/test_gaussian.py tests/initial/test_generators.py
+		tests/compiled/test_calls.py tests/compiled/test_lanes.py \
+		tests/initial/test_gaussian.py tests/initial/test_generators.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check

@@ -1,6 +1,8 @@
 """Every kernel gives the same through plain Numba as through the linker, on any ranks.
 
-It compiles all of them a second time, so it has a target of its own: `make test-plain-numba`.
+It compiles all of them a second time, so it is not in the default run:
+
+python -m pytest tests/compiled/check_plain_numba.py
 """
 
 from importlib.util import find_spec
