@@ -72,7 +72,7 @@ def measured(path: Path, keys: list[str], ranks: int) -> dict:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "pylpt_mpi", "--quiet", str(path)]
         command += [f"--set={key}" for key in (*keys, f"output.directory={folder}")]
-        subprocess.run(launcher * (ranks > 1) + command, check=True, capture_output=True)
+        subprocess.run(launcher * (ranks > 1) + command, check=True)
         return json.loads(Path(folder, "summary.json").read_text())
 
 

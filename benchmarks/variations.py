@@ -10,9 +10,9 @@ from benchmarks import second_order
 from benchmarks.jobs import MAIN_CONFIG, SPECTRUM, main_job, ours, scratch, table, time_split
 from benchmarks.measure import run, side_by_side
 from benchmarks.particle_mesh import mesh_job
+from pylpt_mpi._cli.console import CAUSTIC
 
 CAUSTIC_GRID, GLASS_TILE = 64, 32
-_AT_A_CAUSTIC = 3
 _TO_A_CAUSTIC = f"""
 cosmology.omega_m = 0.31
 box = {{size = 128.0, grid = {CAUSTIC_GRID}}}
@@ -51,7 +51,7 @@ def older_processor(options):
 
 def caustic(options):
     """An unsmoothed 64³ in 128 Mpc/h, until its first caustic stops it."""
-    job = partial(ours, _TO_A_CAUSTIC, status=_AT_A_CAUSTIC)
+    job = partial(ours, _TO_A_CAUSTIC, status=CAUSTIC)
     (cost,) = yield from table({"2 ranks": job}, CAUSTIC_GRID, options)
     yield time_split(cost)
 

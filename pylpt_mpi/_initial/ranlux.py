@@ -39,7 +39,7 @@ _BASE = 1 << _WORD_BITS
 _MODULUS = _BASE**_LONG_LAG - _BASE**_SHORT_LAG + 1
 _A_BLOCK = pow(_BASE, -_LUXURY, _MODULUS)
 # To step through so many numbers takes about as long as a leap.
-_LEAST_LEAP = 4096
+_LEAST_LEAP = 2048
 
 
 @inlined

@@ -98,8 +98,7 @@ class Model:
         move = self._rms_displacement(grid) * (self._growth[1] - self._growth[0])
         leaving = [linear_motion.share_that_leaves(move, size / p) if p > 1 else 0 for p in ranks]
         migrants = (1 - math.prod(1 - x for x in leaving)) * steps * grid**3 / count
-        neighbours = math.prod(min(parts, 3) for parts in ranks) - 1
-        counts["exchange_messages"] = steps * neighbours
+        counts["exchange_messages"] = steps * _neighbours(ranks)
         counts["exchange_bytes"] = migrants * _PARTICLE_BYTES
         calls: float = steps
         parts = self._pairs(grid, ranks), self._finder(grid, ranks), self._cone(grid, ranks)
@@ -118,10 +117,9 @@ class Model:
         substeps = max(forces - len(self._growth), 0)
         reach = PairForce(grid, self._stencil_grid(grid), 0.0).reach
         border = math.prod(min(1 + 2 * reach * p / grid, p) for p in ranks) - 1
-        neighbours = math.prod(min(parts, 3) for parts in ranks) - 1
         exchanges = forces + substeps
         sent = targets * border * (_GHOST_BYTES + _FAST_BYTES / 2)
-        return exchanges, exchanges * neighbours, sent
+        return exchanges, exchanges * _neighbours(ranks), sent
 
     def _finder(self, grid: int, ranks: Ranks) -> _Traffic:
         """Each group is measured on a rank that is as good as random."""
@@ -188,6 +186,10 @@ class Model:
 
     def _power(self, k: Array) -> Array:
         return np.asarray(self._spectrum.power(k) * gaussian_window(k, self.job.smoothing) ** 2)
+
+
+def _neighbours(ranks: Ranks) -> int:
+    return math.prod(min(parts, 3) for parts in ranks) - 1
 
 
 def _largest_share(width: int, ranks: Ranks) -> float:

@@ -37,6 +37,8 @@ _LEAST_WORK_FIELDS = 8
 _SENSITIVITY_BYTES = 5 * 8 + 16 * 4
 # The displacement's and the velocity's vectors, and their copies while they are compressed.
 _FLUIDS_FIRST_ORDER_BYTES = 5 * 24 + 8
+# The growing mode has one potential, and its copy.
+_GROWING_FIRST_ORDER_BYTES = 2 * 8
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,8 @@ def free_bytes(allowed: int | None, world: World) -> float:
 
 def first_order_bytes(start: StepStart) -> float:
     """Beside the start. It is made on the user's grid, since it chooses the working one."""
-    return _FLUIDS_FIRST_ORDER_BYTES if isinstance(start.fields, Fluid) else 16
+    is_fluid = isinstance(start.fields, Fluid)
+    return _FLUIDS_FIRST_ORDER_BYTES if is_fluid else _GROWING_FIRST_ORDER_BYTES
 
 
 def start_bytes(start: StepStart) -> float:

@@ -75,7 +75,7 @@ def _add_points(group: h5py.Group, coordinate: h5py.Dataset) -> None:
     """Each point's x, y and z, as repeats of two planes."""
     grid = len(coordinate)
     by_row, by_column = (group.create_dataset(x, (grid, grid), float) for x in ("rows", "columns"))
-    for part in chunks(grid, max(_POINTS_A_WRITE // grid, 1)):
+    for part in chunks(grid, _POINTS_A_WRITE // grid):
         by_row[part], by_column[part] = np.meshgrid(coordinate[part], coordinate, indexing="ij")
     for name, axis, plane in (("x", 1, by_row), ("y", 0, by_row), ("z", 0, by_column)):
         _add_view(group, f"point_{name}", (grid,) * 3, axis, plane, [plane.id.get_space()] * grid)
