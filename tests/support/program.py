@@ -14,12 +14,12 @@ import pytest
 
 PROGRAM = ("-m", "pylpt_mpi")
 # Lets Open MPI start as root, and with more ranks than cores. Other libraries ignore these.
+# Leave odls_base_sigkill_timeout alone: at 0, an abort often hangs or crashes Open MPI 4's mpiexec.
 _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_mpi_yield_when_idle": "1",  # ranks that spin starve each other on a busy machine
-    "OMPI_MCA_odls_base_sigkill_timeout": "0",  # or a failed job takes up to two seconds to end
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 
