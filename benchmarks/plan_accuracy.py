@@ -1,6 +1,6 @@
 """Compare the memory that `pylpt plan` predicts with the peak of the run itself.
 
-    python -m benchmarks.plan_accuracy [--ranks N] [CASE]...
+    python -m benchmarks.plan_accuracy [--ranks N] [--random SEED] [CASE]...
 
 It exits with 1 if a prediction is more than 5% low, or 30% high.
 """
@@ -13,6 +13,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
 
 from pylpt_mpi._cli.plan import make_plan
 from pylpt_mpi._parallel.world import World
@@ -66,6 +68,33 @@ CASES = {
 LIMITS = 0.95, 1.3
 
 
+def random_cases(seed: int) -> dict[str, tuple[str, list[str]]]:
+    """Sixteen runs of all kinds, on 112³ to 216³."""
+    random, cases = np.random.default_rng(seed), {}
+    for n in range(16):
+        grid, smoothing = random.choice([112, 128, 144, 160, 176, 192, 216]), random.uniform(14, 36)
+        cell, a = smoothing / random.uniform(2, 5), random.uniform(0.3, 1)
+        words = ["grid", "grid,particles", "grid,redshift_space", "gadget"][random.integers(4)]
+        keys = [f"box.grid={grid}", f"initial.seed={random.integers(1000)}", f"output.a=[{a:.2f}]"]
+        keys += [
+            f"output.write=[{words}]",
+            f"output.precision={random.choice(['single', 'double'])}",
+        ]
+        smooth = [f"box.size={grid * cell:.0f}", f"initial.smoothing={smoothing:.0f}"]
+        smooth += [f"evolution.tolerance=1e-{random.integers(3, 9)}"]
+        rough = [*_mesh_job(grid), f"multistream.particles={grid + 16 * random.integers(3)}"]
+        cases[f"{seed}.{n}"] = [
+            ("planck", [*keys, *smooth]),
+            ("planck", [*keys, *smooth]),
+            (
+                "planck",
+                [*keys, *smooth, f"evolution.order={random.integers(2, 5)}", "evolution.steps=1"],
+            ),
+            ("cosmic_web", [*keys, *rough]),
+        ][n % 4]
+    return cases
+
+
 def measured(path: Path, keys: list[str], ranks: int) -> dict:
     """The summary of the run."""
     launcher = [*shlex.split(os.environ.get("MPIEXEC", "mpiexec")), "-n", str(ranks)]
@@ -76,9 +105,8 @@ def measured(path: Path, keys: list[str], ranks: int) -> dict:
         return json.loads(Path(folder, "summary.json").read_text())
 
 
-def compare(case: str, ranks: int) -> float:
+def compare(case: str, example: str, keys: list[str], ranks: int) -> float:
     """Print a row, and return the prediction's relative error."""
-    example, keys = CASES[case]
     path = EXAMPLES / f"{example}.toml"
     plan = make_plan(load_config(path, keys), ranks, World())
     summary = measured(path, keys, ranks)
@@ -98,10 +126,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--ranks", type=int, default=2)
+    parser.add_argument("--random", type=int, metavar="SEED", help="draw the cases from this seed")
     arguments = parser.parse_args()
+    cases = {case: CASES[case] for case in arguments.cases}
+    cases = cases if arguments.random is None else random_cases(arguments.random)
     print("| case | order: plan, run | terms: plan, run | grid | GiB: plan, run | error |")
     print("| --- | --- | --- | --- | --- | --- |")
-    errors = [compare(case, arguments.ranks) for case in arguments.cases]
+    errors = [compare(case, *job, arguments.ranks) for case, job in cases.items()]
     return int(not all(LIMITS[0] <= 1 + error <= LIMITS[1] for error in errors))
 
 

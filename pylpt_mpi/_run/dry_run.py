@@ -29,14 +29,17 @@ from pylpt_mpi._particles.load import PreparedLoad
 from pylpt_mpi._run.config import BoxSection, Config
 from pylpt_mpi._run.inputs import Inputs
 from pylpt_mpi._run.sizing import Footprint, writer_bytes
-from pylpt_mpi._run.trial_start import foresight_starts, trial_start
+from pylpt_mpi._run.trial_start import GRID, foresight_starts, trial_start
 
 _STEPS = 3
 _AMPLE_BYTES = 1 << 62
 # The small box lacks the longest waves, which carry the fluid farthest.
 _FARTHER = 1.5
-# An output's δ and velocity, for each cell.
-_GRID_BYTES = 4 * 8
+# The rarer peaks of a larger box need up to this share more orders. Each is priced as the last.
+_MORE_ORDERS = 0.2
+# The choices of a real run scatter about the trial's, and too little memory is the worse mistake.
+# This is for a run that chooses its order; `benchmarks.plan_accuracy --random` checks it.
+_MARGIN = 1.08
 
 
 @dataclass(frozen=True)
@@ -111,24 +114,32 @@ def _forecast(
     box = config.box
     schedule, series, grid = step.schedule, step.found.series, _working_grid(step, box)
     share, held = (grid / box.grid) ** 3, memory.start_bytes(schedule.start)
-    stored = share * memory.series_bytes(memory.terms_of(series))
+    added = step.found.partial.added
+    if is_guess := box.grid > GRID and not schedule.settings.fixed_order:
+        more = max(round(_MORE_ORDERS * len(series.orders)), 1)
+        added += added[-1:] * more
+        series = replace(series, orders=series.orders + series.orders[-1:] * more)
+    terms = memory.terms_of(series)
+    stored = share * memory.series_bytes(terms)
     re_expands = schedule.start.index > 0 or not schedule.ends_with(step.end)
-    motion = memory.motion_of(series)
-    writing = memory.output_bytes(share, motion, on_grid=False)
-    if schedule.settings.wants_grid or re_expands:
-        writing = memory.regrid_bytes(*_samples(step, box.size, grid, ranks), share)
-    writing = max(writing, memory.load_bytes(load, box.grid, share, motion, math.prod(ranks)))
+    motion, density = memory.motion_of(series), schedule.settings.wants_grid
+    writing = memory.load_bytes(load, box.grid, share, motion, math.prod(ranks))
+    if schedule.settings.wants_particles or not density:
+        writing = max(writing, memory.output_bytes(share, motion))
     if writer := writer_bytes(config, load):
         output = memory.particle_bytes(load, box.grid, motion.width, math.prod(ranks))
-        writing = max(writing, output + _GRID_BYTES * schedule.settings.wants_grid + writer)
-    density = schedule.settings.wants_grid
+        writing = max(writing, output + writer)
+    writing += memory.GRID_BYTES * density
+    if density or re_expands:
+        writing = max(writing, memory.regrid_bytes(*_samples(step, box, grid, ranks), share))
     building = [
         memory.building_bytes(replace(series, orders=series.orders[:n]), choice, density=density)
-        for n, choice in enumerate(step.found.partial.added, 1)
+        for n, choice in enumerate(added, 1)
     ]
-    stages = memory.first_order_bytes(schedule.start), share * max(building, default=0)
-    footprint = Footprint(held + max(*stages, stored + writing), held + stored)
-    return Forecast(len(series.orders), len(series.fields), grid, re_expands, footprint)
+    first = memory.first_order_bytes(schedule.start, terms[: len(series.orders[0].fields)])
+    peak = held + max(first, share * max(building, default=0), stored + writing)
+    footprint = Footprint(peak * (_MARGIN if is_guess else 1), held + stored)
+    return Forecast(step.record.order or 0, step.record.fields or 0, grid, re_expands, footprint)
 
 
 def _working_grid(step: SeriesStep[object], box: BoxSection) -> int:
@@ -141,15 +152,16 @@ def _working_grid(step: SeriesStep[object], box: BoxSection) -> int:
 
 
 def _samples(
-    step: SeriesStep[object], length: float, grid: int, ranks: tuple[int, int]
+    step: SeriesStep[object], users: BoxSection, grid: int, ranks: tuple[int, int]
 ) -> tuple[float, float]:
     """The regrid's oversampling of the working grid, and the factor that its ghost cells add."""
     box, a = step.found.series.box, step.end.a_end
     is_last = step.schedule.ends_with(step.end)
-    stencil = step.found.interpolation(a, density=True, restart=not is_last).stencil(density=True)
-    size = max(grid, math.ceil(stencil.size * length / box.size))
+    errors = step.found.interpolation(a, density=True, restart=not is_last)
+    stencil = errors.stencil_of_like_flow(users.size, grid, users.grid)
+    size = stencil.size
     farthest = max(reach_along(box, x) for x in step.found.errors.sums.modes(a))
-    reach = _FARTHER * farthest * size / length
+    reach = _FARTHER * farthest * size / users.size
     ghost = math.ceil(reach + stencil.width / 2) + 1
     windows = [spans(size, stencil.width, around_blocks(size, n, ghost)) for n in (*ranks, 1)]
     extents = [int(high[0] - low[0]) / -(-size // len(low)) for low, high in windows]

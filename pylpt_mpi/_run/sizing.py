@@ -98,7 +98,9 @@ def leanest_footprint(config: Config, load: PreparedLoad | None = None) -> Footp
     building += memory.series_bytes(terms[:-1])
     share = (_coarsest_working_grid(config) / config.box.grid) ** 3
     motion = Term(last.components, width)
-    writing = memory.output_bytes(share, motion, on_grid=on_grid)
+    writing = (
+        memory.regrid_bytes(1.0, share=share) if on_grid else memory.output_bytes(share, motion)
+    )
     writing = max(writing, memory.load_bytes(load, config.box.grid, share, motion, ranks=1))
     start, series = 32 if is_fluid else width, share * memory.series_bytes(terms)
     footprint = Footprint(start + max(share * building, series + writing), start + series)

@@ -53,12 +53,19 @@ class InterpolationErrors:
         Its error counts as made.
         """
         world, powers = self._box.world, self.series.powers(density=density)
-        relative = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
-        points = (self._grid / self._box.grid) ** 3
         with world.stopwatch.timing("regrid"):
-            found = world.on_root(lambda: choose_stencil(relative, 1.0, self._oversampling, points))
+            found = world.on_root(lambda: self._cheapest(powers, self._grid))
         self._add({m: found.error(power) for m, power in powers.items()})
         return found
+
+    def stencil_of_like_flow(self, size: float, working_grid: int, grid: int) -> Stencil:
+        """The density's stencil for a flow with the same spectra, in another box and grids."""
+        ratio, powers = self._box.size / size, {}
+        waves = ratio * np.arange(working_grid // 2)
+        for measure, power in self.series.powers(density=True).items():
+            logarithm = np.interp(waves, range(len(power)), np.log(power + TINY**2), right=-np.inf)
+            powers[measure] = ratio * np.exp(logarithm)
+        return self._box.world.on_root(lambda: self._cheapest(powers, grid))
 
     def close_enough(self) -> float:
         """The length of a Newton step after which the regrid may stop, in Mpc/h.
@@ -83,6 +90,11 @@ class InterpolationErrors:
         """Count the error that an unchecked last Newton step of this length leaves."""
         powers = self.series.powers(density=True)
         self._add({m: curvature(self._box, p) * last_step**2 / 2 for m, p in powers.items()})
+
+    def _cheapest(self, powers: dict[int, Array], grid: int) -> Stencil:
+        relative = np.max([power / self._aim(m, power) ** 2 for m, power in powers.items()], axis=0)
+        points = (grid / (2 * len(relative))) ** 3
+        return choose_stencil(relative, 1.0, self._oversampling, points)
 
     def _aim(self, measure: int, power: Array) -> float:
         """The rms error to allow in a field."""

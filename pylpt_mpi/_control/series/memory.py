@@ -26,6 +26,8 @@ from pylpt_mpi._state.start import Fluid
 RANK_BYTES = 145 << 20
 #: The share of a node's memory that a run allows itself.
 USABLE = 0.9
+#: An output's δ and velocity. They are held while its particles are made.
+GRID_BYTES = 4 * 8
 # Ghost cells multiply the samples of a regrid by about this, on many ranks.
 _USUAL_GHOST_FACTOR = 1.3
 # What an unsmoothed field needs to be interpolated to the default tolerance.
@@ -35,8 +37,8 @@ _LEAST_WORK_FIELDS = 8
 # To measure the density's sensitivity: the modes of Ψ, J and Jδ; and in single precision those of
 # Ψ's last change, and 13 sets of planes.
 _SENSITIVITY_BYTES = 5 * 8 + 16 * 4
-# The displacement's and the velocity's vectors, and their copies while they are compressed.
-_FLUIDS_FIRST_ORDER_BYTES = 5 * 24 + 8
+# The modes of δ, div u and curl u, with two fields of work space; and of one vector.
+_FLUIDS_PARTS_BYTES, _VECTOR_BYTES = 7 * 8, 3 * 8
 # The growing mode has one potential, and its copy.
 _GROWING_FIRST_ORDER_BYTES = 2 * 8
 
@@ -72,16 +74,15 @@ def regrid_bytes(oversampling: float, ghost_factor: float = 1.0, share: float = 
 
     Their planes give way to δ and u on the user's grid. The series has a `share` of its cells.
     """
-    return share * (16 + 64 * oversampling**3 * ghost_factor) + max(share * 64 * oversampling, 32)
+    planes = share * 64 * oversampling
+    return share * (16 + 64 * oversampling**3 * ghost_factor) + max(planes, GRID_BYTES)
 
 
-def output_bytes(share: float, motion: Term, *, on_grid: bool) -> float:
-    """The least that an output needs beside the series, whose sum has the form of `motion`.
+def output_bytes(share: float, motion: Term) -> float:
+    """What an output's particles need beside the series, whose sum has the form of `motion`.
 
-    For particles alone that is their six fields, and the modes and planes of one vector.
+    That is their six fields, and the modes and planes of one vector.
     """
-    if on_grid:
-        return regrid_bytes(1.0, share=share)
     return motion.width * (6 + share * (motion.components + 1))
 
 
@@ -137,9 +138,10 @@ def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> f
     afterwards = share * (series_bytes(terms_of(series)) + _width(choice) * choice.channels)
     motion = motion_of(series)
     motion = replace(motion, components=3) if choice.channels > 1 else motion
-    box = schedule.start.fields.box
+    box, wants_particles = schedule.start.fields.box, schedule.settings.wants_particles
     sampled = load_bytes(schedule.settings.load, box.grid, share, motion, box.world.size)
-    afterwards += max(output_bytes(share, motion, on_grid=density), sampled)
+    particles = max(output_bytes(share, motion), sampled) + GRID_BYTES * density
+    afterwards += max(regrid_bytes(1.0, share=share) * density, particles * wants_particles)
     return max(share * building_bytes(series, choice, density=density), afterwards)
 
 
@@ -155,10 +157,11 @@ def free_bytes(allowed: int | None, world: World) -> float:
     return (USABLE * memory_limit() / world.node.size if allowed is None else allowed) - RANK_BYTES
 
 
-def first_order_bytes(start: StepStart) -> float:
+def first_order_bytes(start: StepStart, terms: Iterable[Term]) -> float:
     """Beside the start. It is made on the user's grid, since it chooses the working one."""
-    is_fluid = isinstance(start.fields, Fluid)
-    return _FLUIDS_FIRST_ORDER_BYTES if is_fluid else _GROWING_FIRST_ORDER_BYTES
+    if isinstance(start.fields, Fluid):
+        return _FLUIDS_PARTS_BYTES + max(series_bytes(terms), _VECTOR_BYTES)
+    return _GROWING_FIRST_ORDER_BYTES
 
 
 def start_bytes(start: StepStart) -> float:
