@@ -66,14 +66,18 @@ def require_all_kept(finished: Finished, seeds: Sequence[int]) -> None:
         )
 
 
-def misfits(finished: Finished) -> dict[int, str]:
-    """The seeds whose results have other shapes than most have, with the reason."""
+def misfits(finished: Finished, earlier: Collection[int]) -> dict[int, str]:
+    """The seeds whose results have other shapes than most have, with the reason.
+
+    If there are seeds of `earlier` launches, only they count, so that none of them is lost.
+    """
     shapes = {seed: [*map(shapes_of, each)] for seed, each in sorted(finished.items())}
     texts = {seed: str([sorted(x.items()) for x in each]) for seed, each in shapes.items()}
-    usual = max(counts := Counter(texts.values()), key=counts.__getitem__, default="")
+    counts = Counter(text for seed, text in texts.items() if seed in earlier or not earlier)
+    usual = max(counts, key=counts.__getitem__, default="")
     return {
         seed: f"measure gave other names or shapes than for the other seeds: {shapes[seed]}. Give "
-        "each statistic fixed bins."
+        "each statistic fixed bins, and restart with the same function."
         for seed, text in texts.items()
         if text != usual
     }

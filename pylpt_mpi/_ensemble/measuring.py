@@ -20,13 +20,21 @@ from pylpt_mpi._formats.native.ensemble import Sample
 Measure: TypeAlias = Callable[..., Any]
 
 
-def takes_the_seed(measure: Measure) -> bool:
-    """Refuses what could not be called at all."""
+def with_seed(measure: Measure) -> Callable[[Snapshot, int], Any]:
+    """As a function of a snapshot and its seed. It refuses what could not be called at all."""
     if callable(measure):
-        for arguments in ["snapshot"], ["snapshot", "seed"]:
+        signature = inspect.signature(measure)
+        # A parameter of that name wants the seed, even if it has a default.
+        if "seed" in signature.parameters.keys() - getattr(measure, "keywords", {}):
             with suppress(TypeError):
-                inspect.signature(measure).bind(*arguments)
-                return len(arguments) == 2
+                signature.bind("snapshot", seed=0)
+                return lambda snapshot, seed: measure(snapshot, seed=seed)
+        with suppress(TypeError):
+            signature.bind("snapshot")
+            return lambda snapshot, _: measure(snapshot)
+        with suppress(TypeError):
+            signature.bind("snapshot", "seed")
+            return measure
     raise InputError(
         f"measure must be a function of a snapshot, or of a snapshot and its seed, not {measure!r}."
     )
@@ -42,7 +50,7 @@ def sample_of(snapshot: Snapshot, seed: int, measure: Measure | None) -> Sample:
     bins = {f"{name}/{column}": table[column] for name in values for column in ("k", "modes")}
     bins |= {"multipoles/ell": np.array(ORDERS)} if "multipoles" in values else {}
     if measure is not None:
-        values |= _named(measure(*(snapshot, seed)[: 1 + takes_the_seed(measure)]), "measured")
+        values |= _named(with_seed(measure)(snapshot, seed), "measured")
     accuracy = {"error_estimate": state.error_estimate, "grid_error": state.grid_error}
     accuracy["multistream"] = float(state.multistream)
     for name in "trusted_k", "spectrum_trusted_k":

@@ -17,7 +17,7 @@ from typing import Any
 from pylpt_mpi._checks import require_switches
 from pylpt_mpi._control.series.memory import RANK_BYTES, free_bytes
 from pylpt_mpi._ensemble import checks
-from pylpt_mpi._ensemble.measuring import Measure, takes_the_seed
+from pylpt_mpi._ensemble.measuring import Measure, with_seed
 from pylpt_mpi._ensemble.member import Recipe
 from pylpt_mpi._ensemble.seeds import checked_seeds, in_ranges
 from pylpt_mpi._ensemble.store import EnsembleSummary, Store
@@ -105,7 +105,7 @@ class Options:
     def __post_init__(self) -> None:
         require_switches(paired=self.paired, keep_files=self.keep_files)
         if self.measure is not None:
-            takes_the_seed(self.measure)
+            with_seed(self.measure)
 
 
 class Ensemble:
@@ -153,13 +153,13 @@ class Ensemble:
             summary, done = world.on_root(lambda: self._earlier(summary, restart, overwrite))
             pending = [seed for seed in options.seeds if seed not in done]
             recipe = self._recipe(inputs, summary, pending)
-            summary.multistream = recipe.choices
+            summary.multistream, summary.finished = recipe.choices, in_ranges(done)
             world.on_root(lambda: self._begin(summary, inputs, overwrite))
             failed, before = self._work(recipe, pending), summary.seconds
             all_arrive(world.comm)
             summary.failed = {x: why for each in world.allgather(failed) for x, why in each.items()}
             summary.seconds = before + time.monotonic() - self._request.began
-            summary = world.on_root(lambda: self._conclude(summary, inputs, unlocked))
+            summary = world.on_root(lambda: self._conclude(summary, inputs, unlocked, done))
         return world.broadcast(summary)  # no rank returns before the directory is free
 
     def _inputs(self, restart: bool) -> Inputs:
@@ -262,11 +262,11 @@ class Ensemble:
         return failed
 
     def _conclude(
-        self, summary: EnsembleSummary, inputs: Inputs, warnings: list[str]
+        self, summary: EnsembleSummary, inputs: Inputs, warnings: list[str], earlier: set[int]
     ) -> EnsembleSummary:
         """Merge what is done, and say how it went. For one rank."""
         config, store, finished = self._config, self._store, self._store.finished()
-        summary.failed = dict(sorted((summary.failed | checks.misfits(finished)).items()))
+        summary.failed = dict(sorted((summary.failed | checks.misfits(finished, earlier)).items()))
         finished = {seed: x for seed, x in finished.items() if seed not in summary.failed}
         is_over = len(finished) + len(summary.failed) == len(self._options.seeds)
         summary.status = ("failed" if summary.failed else "completed") if is_over else "interrupted"

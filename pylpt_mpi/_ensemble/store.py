@@ -18,6 +18,7 @@ import msgspec
 import numpy as np
 
 from pylpt_mpi._control.multistream import MeshChoices
+from pylpt_mpi._ensemble.seeds import in_ranges
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.native.ensemble import Sample, read_ensemble, write_ensemble
 from pylpt_mpi._formats.text import read_text
@@ -104,6 +105,12 @@ class Store:
         for path in self.records.glob("[0-9]*.json"):
             with suppress(ValueError, TypeError, KeyError):
                 found[int(path.stem)] = [_sample(**x) for x in json.loads(path.read_bytes())]
+        for path, own in zip(self.files, merged, strict=True):
+            if lacking := {x for each in merged for x in each} - found.keys() - own.keys():
+                raise InputError(
+                    f"Cannot restart: {path} is missing, or lacks the seeds {in_ranges(lacking)} "
+                    "that the other files have. Put it back, or use --overwrite."
+                )
         return found
 
     def merge(

@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -153,6 +154,40 @@ def test_a_seed_that_fails_is_named_and_tried_again(world, shared_path, ensemble
 )
 def test_an_empty_measurement_is_named(ensemble, measure, words):
     assert words in " ".join(ensemble([1, 2], measure=measure)["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("measure", "expected"),
+    [
+        (lambda _, seed=0: seed, [3, 4]),
+        (lambda _, bins=0, *, seed: seed + bins, [3, 4]),
+        (lambda _, number: number, [3, 4]),
+        (lambda _, bins=7: bins, [7, 7]),
+        (partial(lambda _, seed: seed, seed=9), [9, 9]),
+    ],
+    ids=range(5),
+)
+def test_a_function_gets_the_seed_if_it_asks(shared_path, ensemble, measure, expected):
+    ensemble("3-4", measure=measure)
+    assert contents(shared_path / "out/ensemble_000.h5")["measured/samples"].tolist() == expected
+
+
+def test_a_restart_with_another_function_loses_no_finished_seed(shared_path, ensemble):
+    ensemble("1", measure=lambda _: {"a": 1})
+    before = contents(shared_path / "out/ensemble_000.h5")
+    summary = ensemble("1-3", measure=lambda _: {"a": 1, "b": 2}, restart=True)
+    assert (summary["finished"], [*summary["failed"]]) == ("1", [2, 3])
+    after = contents(shared_path / "out/ensemble_000.h5")
+    assert_array_equal(after["power/samples"], before["power/samples"])
+
+
+@pytest.mark.parametrize("missing", [0, 1])
+def test_a_restart_does_not_replace_the_files_beside_a_missing_one(shared_path, ensemble, missing):
+    ensemble("1-2", "output.a=[0.01,0.02]")
+    (shared_path / f"out/ensemble_00{missing}.h5").unlink()
+    with pytest.raises(InputError, match=f"ensemble_00{missing}.h5 is missing"):
+        ensemble("3", "output.a=[0.01,0.02]", restart=True)
+    assert contents(shared_path / f"out/ensemble_00{1 - missing}.h5")["seeds"].tolist() == [1, 2]
 
 
 def test_a_caustic_fails_its_seed(ensemble):
