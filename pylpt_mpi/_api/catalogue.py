@@ -121,7 +121,7 @@ def load_catalogue(
     *,
     a: float | None = None,
     cosmology: Cosmology | None = None,
-    in_redshift_space: bool = False,
+    in_redshift_space: bool | None = None,
     comm: Any = None,
 ) -> Catalogue:
     """Read a plain table of objects, and share its rows among the ranks. Collective.
@@ -153,13 +153,16 @@ def load_catalogue(
             box_size=stated["box_size"] if box_size is None else box_size,
             a=stated["a"] if a is None else a,
             cosmology=Cosmology(**theirs) if is_theirs else cosmology,
-            in_redshift_space=stated["in_redshift_space"] or in_redshift_space,
+            in_redshift_space=stated["in_redshift_space"]
+            if in_redshift_space is None
+            else in_redshift_space,
             comm=comm,
             **table.columns,
         )
     except InputError as error:
         raise InputError(f"In {path}: {error}") from error
-    used = {"box_size": catalogue.box_size, "a": catalogue.a}
+    used: dict[str, Any] = {"box_size": catalogue.box_size, "a": catalogue.a}
+    used |= {"in_redshift_space": in_redshift_space} if stated["in_redshift_space"] else {}
     used |= {key: getattr(catalogue.cosmology, key, None) for key in theirs}
     catalogue.warnings += table.warnings + tuple(
         f"{path.name} says that {key} is {said}, but {used[key]} was given, and is used."

@@ -35,7 +35,8 @@ class Field:
     Args:
         delta: The whole cube, or this rank's block of a `Box` with that grid. Its mean must be
             zero. Of a dataset of h5py or a memory-mapped cube, each rank reads only its block. If
-            one rank has the cube, the others may give None. It is never changed.
+            one rank has the cube, and its grid is even, the others may give None. It is never
+            changed.
         box_size: The box's side, in comoving Mpc/h.
         a: The scale factor. With `cosmology`, it is needed to reconstruct.
         cosmology: The background.
@@ -111,9 +112,11 @@ def _on_a_box(world: World, delta: Any, size: float) -> tuple[PeriodicBox, Sampl
         )
     grid = given[0][2]
     box = PeriodicBox(size, grid + grid % 2, world)
-    if given.count((grid,) * 3) == world.size > 1:
-        _require_one_cube(world, array)
-    if len(given) < world.size and given[0] == (box.grid,) * 3:
+    if given.count((grid,) * 3) > 1:
+        _require_one_cube(world, array if shapes[world.rank] == (grid,) * 3 else None)
+    if len(given) < world.size and given[0] == (grid,) * 3:
+        if grid % 2:
+            raise InputError(f"delta has an odd grid, {grid}, so every rank must give the cube.")
         array = _own_block(box, array, shapes.index(given[0]))
     elif grid == box.grid and given[0] != (grid,) * 3:
         box = next((x for x in _decompositions(box) if world.allgather(x.shape) == shapes), box)
@@ -123,8 +126,9 @@ def _on_a_box(world: World, delta: Any, size: float) -> tuple[PeriodicBox, Sampl
 def _require_one_cube(world: World, cube: Any) -> None:
     """One plane stands for it, since it may be in a file."""
     with world.together():
-        digest = zlib.crc32(np.ascontiguousarray(cube[len(cube) // 2]).data)
-    if len({*world.allgather(digest)}) > 1:
+        plane = None if cube is None else np.ascontiguousarray(cube[len(cube) // 2])
+    digest = None if plane is None else zlib.crc32(plane.data)
+    if len({*world.allgather(digest)} - {None}) > 1:
         raise InputError(
             "delta differs between the ranks. Each must give the same cube, or its own block of "
             "it, or all but one must give None."

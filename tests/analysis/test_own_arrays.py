@@ -265,6 +265,7 @@ def test_what_differs_between_the_ranks_is_refused(world):
         lambda: statistics.spread(points, 8, line_of_sight="xyz"[world.rank % 3]),
         lambda: lpt.reconstruct(points, "standard", bias=1.0 + world.rank),
         lambda: lpt.Field(cube - cube.mean(), 100),
+        lambda: lpt.Field(cube - cube.mean() if world.rank < 2 else None, 100),
     ):
         with pytest.raises(lpt.InputError, match="differs between the ranks"):
             call()

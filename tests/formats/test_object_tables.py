@@ -107,8 +107,11 @@ def test_a_table_may_state_its_box_and_its_time(world, shared_path):
         ("x\ty\tz\tm\n1\t2\t3\t4\n1\t\t3\t4\n", "line 3"),
         ("# a = 0.5\n# redshift = 2\nx y z\n" + lines(ROWS[:, :3]), "Keep only one"),
         ("# in_redshift_space = perhaps\nx y z\n" + lines(ROWS[:, :3]), "true or false"),
+        ("# a = 0.5\n# a = 0.7\nx y z\n" + lines(ROWS[:, :3]), "Keep only one"),
+        ("# a = 1/2\nx y z\n" + lines(ROWS[:, :3]), "one plain number"),
+        ("# redshift = 0,5\nx y z\n" + lines(ROWS[:, :3]), "one plain number"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_a_bad_table_is_named(world, shared_path, text, words):
     path = saved(world, shared_path / "bad.txt", lambda x: x.write_text(text))
@@ -124,8 +127,10 @@ def test_a_bad_table_is_named(world, shared_path, text, words):
         ("x y z u v w", "has u, v, w, which will not be used"),
         ("x y z WEIGHT_FKP b c", "WEIGHT_FKP"),
         ("# w0 = -0.7\nx y z a b c", "w0 is -0.7"),
+        ("x y z w_fkp b c", "w_fkp"),
+        ("# initial redshift = 49\nx y z a b c", "taken for its redshift"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_what_a_table_says_is_not_passed_over(world, shared_path, header, words):
     text = f"{header}\n{lines(ROWS[:, :6])}"
@@ -133,6 +138,33 @@ def test_what_a_table_says_is_not_passed_over(world, shared_path, header, words)
     found = lpt.load_catalogue(path, 100, cosmology=lpt.Cosmology(0.3))
     assert found.weights is None
     assert [words in warning for warning in found.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("header", "a"),
+    [
+        ("redshift = 1\n# initial redshift = 49", 0.5),
+        ("starting a = 0.02\n# a = 0.5", 0.5),
+        ("a = 0.5, initial z = 49", 0.5),
+        ("Galaxies at z = 1", 0.5),
+        ("observer at x=0 y=0 z=0", None),
+        ("1+z = 2", None),
+        ("fiducial omega_m = 0.25", None),
+    ],
+    ids=range(7),
+)
+def test_a_comment_does_not_replace_what_a_table_states(world, shared_path, header, a):
+    text = f"# omega_m = 0.31\n# {header}\nx y z\n{lines(ROWS[:, :3])}"
+    found = lpt.load_catalogue(saved(world, shared_path / "a", lambda x: x.write_text(text)), 100)
+    assert (found.a, found.cosmology, found.warnings) == (a, lpt.Cosmology(0.31), ())
+
+
+def test_a_table_may_be_curved_and_an_argument_may_deny_redshift_space(world, shared_path):
+    header = "# Omega_m = 0.3, Omega_Lambda = 0.6, in_redshift_space = 1\nx y z\n"
+    path = saved(world, shared_path / "a.txt", lambda x: x.write_text(header + lines(ROWS[:, :3])))
+    found = lpt.load_catalogue(path, 100, in_redshift_space=False)
+    assert (found.cosmology.omega_k, found.in_redshift_space) == (pytest.approx(0.1), False)
+    assert "says that in_redshift_space is True" in found.warnings[0]
 
 
 def test_a_header_takes_lists_and_words(world, shared_path):

@@ -30,7 +30,10 @@ _ATTRIBUTES = {
     "in_redshift_space": "inredshiftspace",
     **{key.name: key.name.replace("_", "").lower() for key in fields(Cosmology)},
     "omega_m": "omegam|omega0|om0?",
+    "omega_lambda": "omegal(ambda)?|ode0",
 }
+#: The keys that give the time.
+TIMES = {"a", "redshift"}
 _SWITCHES = {"1|t|true|y|yes": 1, "0|f|false|n|no": 0}
 # A redshift and a scale factor may each be given to two digits.
 _ROUNDING = 0.02
@@ -84,7 +87,7 @@ def require_positions(found: Mapping[str, object], names: Iterable[str], file: o
 def about_unused(names: Iterable[str], file: Path) -> Iterator[str]:
     """Columns that look as if they were meant to count."""
     found = columns_among(names := [*names], file)
-    meant = "weight" + "|^[uvw]$" * ("velocities" not in found)
+    meant = "weight|^w(t|gt|fkp|sys|comp)" + "|^[uvw]$" * ("velocities" not in found)
     used = [x for each in found.values() for x in each]
     if unused := [x for x in names if re.search(meant, _bare(x)) and x not in used]:
         yield (
@@ -93,14 +96,27 @@ def about_unused(names: Iterable[str], file: Path) -> Iterator[str]:
         )
 
 
-def stated_in(attributes: Mapping[str, Any], file: Path) -> dict[str, Any]:
+def key_of(name: str) -> str | None:
+    """What an attribute of this name states, if it is one that we read."""
+    return next((x for x, names in _ATTRIBUTES.items() if re.fullmatch(names, _bare(name))), None)
+
+
+def stated_in(attributes: Iterable[tuple[str, Any]], file: Path) -> dict[str, Any]:
     """The box, the time and the background that these give, as a `Catalogue`'s arguments."""
     found: dict[str, Any] = {}
-    for name, value in attributes.items():
-        for key in (x for x, pattern in _ATTRIBUTES.items() if re.fullmatch(pattern, _bare(name))):
-            value = _switch(value, file) if key == "in_redshift_space" else value
-            if numbers := numbers_in(value):
-                found.setdefault(key, numbers[0] if len(numbers) == 1 else numbers)
+    for name, value in attributes:
+        if not (key := key_of(name)):
+            continue
+        if numbers := numbers_in(_switch(value, file) if key == "in_redshift_space" else value):
+            first = found.setdefault(key, numbers[0] if len(numbers) == 1 else numbers)
+            if not math.isclose(np.mean(first), np.mean(numbers), rel_tol=_ROUNDING):
+                raise InputError(
+                    f"{file} gives {key} as {first} and as {numbers[-1]}. Keep only one."
+                )
+    if all(isinstance(found.get(x), float) for x in ("omega_m", "omega_lambda")):
+        rest = 1 - found["omega_m"] - found["omega_lambda"] - np.sum(found.get("omega_r", 0))
+        if abs(rest) > _ROUNDING / 2:
+            found.setdefault("omega_k", float(rest))
     stated: dict[str, Any] = {key: found[key] for key in ("box_size", "a") if key in found}
     if isinstance(z := found.get("redshift"), float) and z > -1:
         a = stated.setdefault("a", 1 / (1 + z))
@@ -111,7 +127,7 @@ def stated_in(attributes: Mapping[str, Any], file: Path) -> dict[str, Any]:
 
 
 def _switch(value: Any, file: Path) -> int:
-    word = str(np.ravel(value).astype(str)[0]).lower().removesuffix(".0")
+    word = " ".join(np.ravel(value).astype(str)).lower().removesuffix(".0")
     for pattern, meaning in _SWITCHES.items():
         if re.fullmatch(pattern, word):
             return meaning

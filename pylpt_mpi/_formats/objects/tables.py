@@ -104,7 +104,7 @@ def _from_hdf5(path: Path, world: World) -> ObjectTable:
                 unit = own.get("units", own.get("unit", units.get(name)))
                 unit = unit.decode() if isinstance(unit, bytes) else unit
                 require_unit(f"{name} in {path}", unit, UNITS[quantity])
-        stated = stated_in({**holder.attrs, **file.attrs}, path)
+        stated = stated_in({**holder.attrs, **file.attrs}.items(), path)
         return ObjectTable(_own_rows(columns, path, world), stated, (*about_unused(columns, path),))
 
 

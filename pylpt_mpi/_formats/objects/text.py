@@ -1,8 +1,10 @@
 """A table of objects in text. One rank reads it, as tolerantly as a spectrum's table."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,13 @@ from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.objects.arrays import about_units, astropy_units, require_unit
 from pylpt_mpi._formats.objects.names import (
+    TIMES,
     UNITS,
     ObjectTable,
     about_unused,
     columns_among,
     has_axes,
+    key_of,
     stated_in,
 )
 from pylpt_mpi._formats.text import read_text
@@ -27,6 +31,10 @@ _ENDS = 500
 # A name, and its unit or its number in brackets: "x", "x[Mpc/h]", "2:x (Mpc/h)" or "x(17)".
 _NAME = re.compile(r"([^\W\d][\w./]*)(?:\s*[\[(]([^\])]*)[\])])*")
 _KEY = re.compile(r"([A-Za-z][\w ]*?)\s*[=:]\s*(\[.*?\]|[-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?|\w+)")
+# A key that is only the end of "1 + z"; a value that goes on as in "1/2" or "0,5"; and a point.
+_IN_A_FORMULA, _GOES_ON = re.compile(r"\w\s*[+*/^]\s*$"), re.compile(r"(,|\s*[/*^]\s*)\d")
+_PLACE = re.compile(r"(?i)\by\s*[=:]")
+_JOINING_WORDS = "at", "with", "and", "for"
 _ROW = re.compile(r"[\s,;]*[-+.\d]")
 
 
@@ -46,13 +54,39 @@ def read_text_table(path: Path) -> ObjectTable:
         found = np.transpose([table.column(n) if values is None else values[:, n] for n in places])
         columns[quantity] = found if places[1:] else found[:, 0]
     header = "\n".join(table.header)
-    stated = {
-        last_words: re.findall(r"[^][,\s]+", value)
-        for key, value in _KEY.findall(header)
-        for last_words in (key, key.split()[-1])
-    }
+    stated, doubts = _statements(table.header, path)
     warnings = *about_unused(names, path), *about_units(header, path.name, "velocities" in columns)
-    return ObjectTable(columns, stated_in(stated, path), warnings)
+    return ObjectTable(columns, stated_in(stated, path), (*warnings, *doubts))
+
+
+def _statements(header: Sequence[str], path: Path) -> tuple[list[tuple[str, Any]], list[str]]:
+    """The header's known keys with their values, and a warning for each that is in doubt.
+
+    "Galaxies at z = 1" states the redshift. "Initial z = 49" may too, if nothing else does.
+    """
+    plain, doubtful = [], {}
+    for line in header:
+        for found in _KEY.finditer(line):
+            words, values = found[1].split(), re.findall(r"[^][,\s]+", found[2])
+            name = found[1] if key_of(found[1]) else words[-1]
+            is_of_a_place = name.lower() == "z" and _PLACE.search(line)
+            if not key_of(name) or is_of_a_place or _IN_A_FORMULA.search(line[: found.start()]):
+                continue
+            if _GOES_ON.match(line, found.end()):
+                raise InputError(
+                    f"In {path}, {name} must be one plain number, or a list in brackets: {line!r}."
+                )
+            if name == found[1] or words[-2].lower() in _JOINING_WORDS:
+                plain.append((name, values))
+            else:
+                doubtful[found[0]] = name, values
+    known = {key_of(name) for name, _ in plain}
+    known |= TIMES if known & TIMES else set()
+    doubtful = {text: x for text, x in doubtful.items() if key_of(x[0]) not in known}
+    doubts = [
+        f"{path.name} says {text!r}, which is taken for its {x[0]}." for text, x in doubtful.items()
+    ]
+    return [*plain, *doubtful.values()], doubts
 
 
 def _filled(lines: list[str]) -> list[str]:
