@@ -43,7 +43,8 @@ def mass_function(
     Returns:
         A row for each bin: its geometric centre `M` in M☉/h; `dn_dlnM` in (h/Mpc)³, and its Poisson
         `error`; the number of `haloes`; `n_above`, their density from `M_from` up; `trusted`, which
-        is 1 if the bin lies above `trusted_mass`; and the edges `M_from` and `M_to`.
+        is 1 if the bin lies above `trusted_mass` and within any `cut`; and the edges `M_from` and
+        `M_to`.
     """
     if isinstance(haloes, str | PathLike):
         haloes = load_haloes(haloes)
@@ -56,17 +57,25 @@ def mass_function(
     edges = _edges(haloes, float(box.world.max(masses.max(initial=0))), bins)
     above = box.world.sum(len(masses) - np.searchsorted(np.sort(masses), edges))
     count, per_halo = -np.diff(above), 1 / (box.size**3 * np.diff(np.log(edges)))
+    cut = haloes._state.required_haloes().cut
+    low, high = cut or (0, math.inf)
+    is_trusted = (edges[:-1] >= haloes.trusted_mass) & (edges[:-1] >= low) & (edges[1:] <= high)
     columns: Columns = {
         "M": (np.sqrt(edges[:-1] * edges[1:]), MASS),
         "dn_dlnM": (count * per_halo, DENSITY),
         "error": (np.sqrt(count) * per_halo, DENSITY),
         "haloes": (count, NONE),
         "n_above": (above[:-1] / box.size**3, DENSITY),
-        "trusted": ((edges[:-1] >= haloes.trusted_mass).astype(np.int64), NONE),
+        "trusted": (is_trusted.astype(np.int64), NONE),
         **edge_columns("M", edges, MASS),
     }
     origin = Origin(box, haloes.cosmology, haloes.a)
     origin.warnings = haloes.warnings
+    if cut:
+        origin.warnings += (
+            f"These haloes were cut to masses from {low:.3g} to {high:.3g} Msun/h. Bins beyond "
+            "that lack haloes, and so do bins near it if the cut was by another kind of mass.",
+        )
     about = (
         f"The mass function of the haloes, by their column {name}. `error` is Poisson's alone.",
         f"linking_length = {haloes.finder.linking_length:g}, particle_mass = "

@@ -106,9 +106,14 @@ class Haloes:
         """
         mass = self[checked_mass("by", by)]
         if not (is_number(low) and (is_number(high) or high == math.inf) and low < high):
-            raise InputError(f"A cut needs two masses in rising order, not {low!r} and {high!r}.")
+            cause = " Only a run knows trusted_mass." * (isinstance(low, float) and math.isnan(low))
+            raise InputError(
+                f"A cut needs two masses in rising order, not {low!r} and {high!r}.{cause}"
+            )
         rows = in_turn(self._world, self._rows.taken(np.flatnonzero((low <= mass) & (mass < high))))
-        haloes = replace(self._state.required_haloes(), rows=rows)
+        found = self._state.required_haloes()
+        least, most = found.cut or (low, high)
+        haloes = replace(found, rows=rows, cut=(float(max(low, least)), float(min(high, most))))
         return Haloes(replace(self._state, haloes=haloes), self._weight)
 
     def weighted_by(self, weight: Mass | Literal["number"]) -> "Haloes":
@@ -132,6 +137,8 @@ class Haloes:
         write_haloes(path, self._state, configuration="")
 
     def __getitem__(self, name: str) -> Array:
+        if not isinstance(name, str):
+            raise TypeError("Haloes are indexed by a column's name. To choose rows, use cut.")
         if british(name) not in COLUMNS:
             raise KeyError(f"There is no column {name!r}, only {', '.join(self)}.")
         view = self._rows[british(name)].T.view()

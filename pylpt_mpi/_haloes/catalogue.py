@@ -61,13 +61,15 @@ class HaloList:
     """This rank's `rows` of the haloes that a `finder` found, by falling count.
 
     `particle_mass` is the mean of those that link, in M☉/h. `percolating` is the share of all
-    particles that are in groups which reach round the box. Those groups are left out.
+    particles that are in groups which reach round the box. Those groups are left out. If the
+    user has `cut` the list, it lacks haloes outside that range of mass.
     """
 
     rows: Particles
     finder: HaloFinder
     particle_mass: float
     percolating: float = 0.0
+    cut: tuple[float, float] | None = None
 
 
 def found_in(particles: Particles, even: Domains, setting: Setting, finder: HaloFinder) -> HaloList:

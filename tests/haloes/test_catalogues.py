@@ -1,5 +1,6 @@
 """Haloes as a user meets them: of files, in files, as a source of statistics, and as a command."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -114,6 +115,17 @@ def test_the_mass_function_counts_every_halo_once(haloes):
     assert len(statistics.mass_function(haloes, mass="m200c", bins=200)["M"]) == 200
 
 
+def test_no_bin_is_trusted_that_a_cut_has_emptied(haloes, shared_path):
+    whole = lpt.Haloes(replace(haloes._state, trusted_mass=0.0))
+    edges = whole.particle_mass * np.array([4.5, 10.5, 20.5, 40.5, 80.5])
+    cut = whole.cut(1.2 * edges[0]).cut(0, 1.2 * edges[3])
+    cut.save(shared_path / "cut.h5")
+    for source in cut, shared_path / "cut.h5":
+        table = statistics.mass_function(source, bins=edges)
+        assert table["trusted"].tolist() == [0, 1, 1, 0]
+        assert "were cut" in table.warnings[-1]
+
+
 def test_the_published_fit_is_for_the_right_rms():
     """In white noise σ² = P / V."""
     k = np.arange(0.5, 40000) / 100
@@ -152,6 +164,7 @@ def test_bad_keys_are_named(keys):
 def test_bad_arguments_are_named(haloes, source):
     for words, wrong in {
         "rising order": lambda: haloes.cut(2.0, 1.0),
+        "Only a run knows": lambda: haloes.cut(haloes.trusted_mass),
         "by must be": lambda: haloes.cut(1e13, by="count"),
         "weight must be": lambda: haloes.weighted_by("luminosity"),
         "masses above 0": lambda: statistics.mass_function(haloes, bins=[0, 1e15]),

@@ -218,7 +218,8 @@ class MeshSizing:
             return (
                 f"For haloes.min_mass the run needs {chosen.particles}³ particles. They take "
                 f"{self._bytes(chosen) / 2**30:.3g} GiB of memory, and {max(room, 0) / 2**30:.3g} "
-                "are free. Raise that mass or haloes.tolerance, shrink the box, or use more nodes."
+                "are free. Raise that mass or haloes.tolerance, shrink the box, or use more nodes. "
+                "A finer box.grid may help too, if the start lacks the waves that make such haloes."
             )
         lower = map(self._for, self._wavenumbers(chosen.k_max))
         fits = next((choices for choices in lower if self._bytes(choices) <= room), None)

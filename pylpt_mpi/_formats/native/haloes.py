@@ -52,7 +52,7 @@ def write_haloes(
         file.attrs.update(format_version=FORMAT_VERSION, a=float(state.a), box_size=box.size)
         file.attrs.update(grid=box.grid, particle_mass=haloes.particle_mass, trusted_mass=math.nan)
         file.attrs.update(background_of(state.cosmology) | provenance(state, configuration))
-        file.attrs.update(asdict(haloes.finder))
+        file.attrs.update(asdict(haloes.finder) | ({"cut": haloes.cut} if haloes.cut else {}))
         for name, (units, meaning) in COLUMNS.items():
             file[name].attrs.update(units=units, long_name=meaning)
         file["center"] = h5py.SoftLink("/centre")
@@ -65,6 +65,8 @@ def read_haloes(path: Path, world: World) -> State:
     """An even share of the rows for each rank. Collective."""
     with world.together(), open_hdf5(path) as file:
         stated = dict(file.attrs)
+        if "lightcone_version" in stated:
+            raise InputError(f"{path} is part of a light cone. Give its folder to load_lightcone.")
         if not holds_haloes(stated):
             raise InputError(
                 f"{path} is not a file of haloes. find_haloes finds those of particles."
@@ -75,7 +77,8 @@ def read_haloes(path: Path, world: World) -> State:
         columns = {name: _column(file[name], name in VECTORS, count, own) for name in COLUMNS}
         finder = HaloFinder(**{x.name: np.array(stated[x.name]).item() for x in fields(HaloFinder)})
         rows = in_block([count], (own,), **columns)
-        haloes = HaloList(rows, finder, float(stated["particle_mass"]))
+        cut = (float(stated["cut"][0]), float(stated["cut"][1])) if "cut" in stated else None
+        haloes = HaloList(rows, finder, float(stated["particle_mass"]), cut=cut)
     return State(PeriodicBox(size, grid, world), cosmology, a, haloes=haloes, **accuracy_in(stated))
 
 
