@@ -22,9 +22,9 @@ OVERSAMPLINGS = (1.0, 1.125, 1.25, 1.4, 1.6, 2.0)
 
 _ROUNDING = 1e-17  # which dividing by the kernel's transform magnifies
 _STEPS = 4  # the interval between two oversamplings is tried in so many parts
-# A sample's transforms take about 60 ns. The rest stands for its memory, which is a run's peak: at
-# 60, a regrid can take a third more of that to save a few percent of its time.
-_COST_OF_A_SAMPLE = 200
+# Beyond this oversampling the samples are most of a run's memory. They then count so many times
+# their cost in time, since a wider kernel on a coarser grid is within a few percent as fast.
+_LEAN_OVERSAMPLING, _PRICE_OF_MEMORY = 1.5, 3.3
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,8 @@ def cubic_spline(size: int, grid: int) -> Stencil:
 def _cost(oversampling: float, width: int, points: float) -> float:
     """Nanoseconds a cell, roughly: the transforms, fetching their samples, and the gathering."""
     fetched = width * oversampling**2 * min(points ** (1 / 3), oversampling)
-    return _COST_OF_A_SAMPLE * oversampling**3 + 6 * fetched + points * width**3
+    price = _PRICE_OF_MEMORY if oversampling > _LEAN_OVERSAMPLING else 1
+    return 60 * price * oversampling**3 + 6 * fetched + points * width**3
 
 
 def _best_shape(power: Array, size: int, width: int) -> Stencil:

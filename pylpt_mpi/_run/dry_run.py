@@ -124,12 +124,11 @@ def _forecast(
     re_expands = schedule.start.index > 0 or not schedule.ends_with(step.end)
     motion, density = memory.motion_of(series), schedule.settings.wants_grid
     writing = memory.load_bytes(load, box.grid, share, motion, math.prod(ranks))
-    if schedule.settings.wants_particles or not density:
-        writing = max(writing, memory.output_bytes(share, motion))
+    writing = max(writing, memory.output_bytes(share, motion))
     if writer := writer_bytes(config, load):
         output = memory.particle_bytes(load, box.grid, motion.width, math.prod(ranks))
         writing = max(writing, output + writer)
-    writing += memory.GRID_BYTES * density
+    writing = memory.after_regrid_bytes(schedule.settings, writing)
     if density or re_expands:
         writing = max(writing, memory.regrid_bytes(*_samples(step, box, grid, ranks), share))
     building = [

@@ -13,6 +13,7 @@ import numpy as np
 
 from pylpt_mpi._control.series.choices import NextOrder
 from pylpt_mpi._control.series.schedule import Schedule
+from pylpt_mpi._control.settings import Settings
 from pylpt_mpi._control.step_start import StepStart
 from pylpt_mpi._interpolation.stencil import OVERSAMPLINGS
 from pylpt_mpi._lpt.series import Series
@@ -26,8 +27,10 @@ from pylpt_mpi._state.start import Fluid
 RANK_BYTES = 145 << 20
 #: The share of a node's memory that a run allows itself.
 USABLE = 0.9
-#: An output's δ and velocity. They are held while its particles are made.
-GRID_BYTES = 4 * 8
+# An output's δ and velocity.
+_GRID_BYTES = 4 * 8
+# To reach redshift space: three sets of modes, and two of planes 3/2 as fine, with their messages.
+_REDSHIFT_SPACE_BYTES = 3 * 8 + 2 * 16
 # Ghost cells multiply the samples of a regrid by about this, on many ranks.
 _USUAL_GHOST_FACTOR = 1.3
 # What an unsmoothed field needs to be interpolated to the default tolerance.
@@ -75,7 +78,7 @@ def regrid_bytes(oversampling: float, ghost_factor: float = 1.0, share: float = 
     Their planes give way to δ and u on the user's grid. The series has a `share` of its cells.
     """
     planes = share * 64 * oversampling
-    return share * (16 + 64 * oversampling**3 * ghost_factor) + max(planes, GRID_BYTES)
+    return share * (16 + 64 * oversampling**3 * ghost_factor) + max(planes, _GRID_BYTES)
 
 
 def output_bytes(share: float, motion: Term) -> float:
@@ -84,6 +87,13 @@ def output_bytes(share: float, motion: Term) -> float:
     That is their six fields, and the modes and planes of one vector.
     """
     return motion.width * (6 + share * (motion.components + 1))
+
+
+def after_regrid_bytes(settings: Settings, particles: float) -> float:
+    """An output's fields are held while its `particles` are made, in so many bytes."""
+    is_seen = settings.wants_redshift_space
+    work = max(particles * settings.wants_particles + 8 * is_seen, _REDSHIFT_SPACE_BYTES * is_seen)
+    return _GRID_BYTES * settings.wants_grid + work
 
 
 def load_bytes(
@@ -138,10 +148,10 @@ def next_order_bytes(schedule: Schedule, series: Series, choice: NextOrder) -> f
     afterwards = share * (series_bytes(terms_of(series)) + _width(choice) * choice.channels)
     motion = motion_of(series)
     motion = replace(motion, components=3) if choice.channels > 1 else motion
-    box, wants_particles = schedule.start.fields.box, schedule.settings.wants_particles
+    box = schedule.start.fields.box
     sampled = load_bytes(schedule.settings.load, box.grid, share, motion, box.world.size)
-    particles = max(output_bytes(share, motion), sampled) + GRID_BYTES * density
-    afterwards += max(regrid_bytes(1.0, share=share) * density, particles * wants_particles)
+    rest = after_regrid_bytes(schedule.settings, max(output_bytes(share, motion), sampled))
+    afterwards += max(regrid_bytes(1.0, share=share) * density, rest)
     return max(share * building_bytes(series, choice, density=density), afterwards)
 
 
