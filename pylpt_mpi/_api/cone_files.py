@@ -33,7 +33,7 @@ _MAP_LABELS = {
     "distance_sources": ("Mpc/h", "their comoving distances"),
     "trusted_k": ("h/Mpc", "that of the run, for each shell"),
     **{
-        f"{name}_trusted_ell": ("1", f"each {name}'s C_l is within {TOLERANCE:.0%} up to here")
+        f"{name}_trusted_ell": ("1", f"C_l is within {TOLERANCE:.0%} of this box's, up to here")
         for name in ("delta", "kappa")
     },
 }
@@ -46,6 +46,8 @@ class Outcome:
     a_reached: float
     lattice: PeriodicBox
     has_masses: bool
+    rows_are_single: bool
+    crossed_fraction: float | None
     trusted_k: Array
     trusted_mass: float
     percolating: float
@@ -77,6 +79,8 @@ def write_cone(
         "z_reached": 1 / min(max(outcome.a_reached, geometry.a_far), geometry.a_near) - 1,
         "warnings": as_text("\n".join(warnings)),
     }
+    if outcome.crossed_fraction is not None:
+        attributes |= {"extrapolated": 1, "crossed_fraction": outcome.crossed_fraction}
     edges = {"z_edges": cone.z_edges, "distance_edges": geometry.edges}
     if pixels:
         is_done = geometry.a_edges[:-1] <= outcome.a_reached
@@ -91,8 +95,10 @@ def write_cone(
         own = attributes | {"nside": cone.nside, "ordering": "RING"}
         write_cone_file(file_of(folder, "maps"), world, maps, small, _MAP_LABELS, own)
     if "particles" in cone.write:
-        kind = row_type([x for x in PARTICLE_COLUMNS if x != "mass" or outcome.has_masses], real)
-        columns, own = ledgers["particles"].columns(kind, real), attributes | edges
+        names = [x for x in PARTICLE_COLUMNS if x != "mass" or outcome.has_masses]
+        recorded = real_type(outcome.rows_are_single)
+        columns = ledgers["particles"].columns(row_type(names, recorded), min(real, recorded))
+        own = attributes | edges
         own["fraction"] = cone.fraction
         write_cone_file(file_of(folder, "particles"), world, columns, {}, PARTICLE_COLUMNS, own)
     if finder and "haloes" in cone.write:

@@ -84,6 +84,8 @@ class ConeRecorder(Observer):
         """The state after a step."""
         world, geometry, pixels = step.box.world, self._geometry, self._pixels
         state = {name: x.block if isinstance(x, Shared) else x for name, x in self.state.items()}
+        # A restart may change the output's precision, but the rows so far are on the disk.
+        real = real_type(bool(state.setdefault("is_single", int(step.settings.single_outputs))))
         if not self._ledgers:
             world.on_root(lambda: (self._folder / PARTS).mkdir(exist_ok=True))
             earlier = {name: state.get(name, np.zeros(0, np.int64)) for name in _LISTS}
@@ -95,7 +97,7 @@ class ConeRecorder(Observer):
         for leg in self._legs(step, state):
             search = Search(leg, geometry, pixels.reach if pixels else geometry.radius)
             for piece in geometry.slices(leg.start.a, leg.end.a):
-                self._cross(step, leg, search, piece, maps)
+                self._cross(step, leg, search, piece, maps, real)
                 if "haloes" in geometry.cone.write:
                     self._add_haloes(step, piece, state)
                 if maps and pixels and piece.times[1] == geometry.a_edges[piece.shell]:
@@ -137,14 +139,11 @@ class ConeRecorder(Observer):
             yield Leg(start, start := end)
 
     def _cross(
-        self, step: TakenStep, leg: Leg, search: Search, piece: Slice, maps: Maps | None
+        self, step: TakenStep, leg: Leg, search: Search, piece: Slice, maps: Maps | None, real: Any
     ) -> None:
         """The threads take some tasks in a round, and then the ranks exchange their finds."""
         world, geometry, settings = step.box.world, self._geometry, step.settings
-        lists_particles, real = (
-            "particles" in geometry.cone.write,
-            real_type(settings.single_outputs),
-        )
+        lists_particles = "particles" in geometry.cone.write
         is_smooth = not (step.record.multistream and settings.has_pairs)
         crossings = search.solver(piece)
 
@@ -185,10 +184,16 @@ class ConeRecorder(Observer):
         if pixels:
             for n, kappa in enumerate(state["kappa"].block):
                 write_map_part(self._folder, f"kappa_{n}", world, pixels, kappa)
+        # Errors grow with time. A mesh has estimated them at its step's end already.
+        a = step.record.a_end
+        accuracy = step.accuracy(a if step.record.multistream else min(a, self._geometry.a_near))
+        warnings += (*step.warnings(accuracy),)
         outcome = Outcome(
             a_reached=state["a"],
             lattice=step.box.with_grid(state.get("lattice", step.box.grid)),
             has_masses=bool(state.get("has_masses")),
+            rows_are_single=bool(state["is_single"]),
+            crossed_fraction=accuracy.crossed_fraction,
             trusted_k=state["trusted_k"],
             trusted_mass=state.get("trusted_mass", math.nan),
             percolating=state.get("percolating", 0.0),

@@ -139,6 +139,12 @@ class SeriesStep(Generic[Next]):
         moved, rate = self.flow(a, density=False, served=lattice).of_particles(moved)
         return Motion(lattice, a, moved, rate, mass)
 
+    def accuracy(self, a: float) -> State:
+        """That of the particles alone, which need no regrid."""
+        wanted = replace(self.settings, wants_particles=True, wants_deformation=False)
+        state = self.state(a, replace(wanted, wants_grid=False, wants_redshift_space=False))
+        return replace(state, species=())
+
     def haloes(self, a: float) -> None:
         """A single stream has none."""
 

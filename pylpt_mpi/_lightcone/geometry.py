@@ -128,7 +128,9 @@ class Geometry:
         if extent > self.size:
             yield (
                 f"The cone repeats the box: it is {extent / self.size:.3g} boxes across, and has "
-                f"the volume of {self.boxes:.3g}. So it has fewer modes than a real sky."
+                f"the volume of {self.boxes:.3g}. So it has fewer modes than a real sky. At its "
+                f"far end the box's longest wave has l = {2 * math.pi * far / self.size:.0f}, and "
+                "up to a few times that, C_l is biased even where it is trusted."
                 + " Along the axes one structure lenses again and again, which biases the "
                 "convergence there."
                 * bool(far > self.size and self.cone.z_sources)

@@ -137,6 +137,11 @@ class SeriesPhaseStep:
         haloes = haloes_of_stream(self.box.world, state.stream(), finder)
         return replace(state, haloes=haloes, species=state.species * self.settings.wants_particles)
 
+    def accuracy(self, a: float) -> State:
+        if self.phase.feeds_mesh:  # its error is a small share of the mesh's tolerance
+            return State(self.box, self.expansion.schedule.start.fields.cosmology, a)
+        return self.expansion.accuracy(a)
+
     def motion(self, a: float) -> Motion:
         """Of the particles that the mesh will have, so that a cone has the same throughout."""
         grid = self.phase.hand_over.lattice(self.settings, self.box.grid)

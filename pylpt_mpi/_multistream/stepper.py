@@ -5,7 +5,7 @@ depend on which outputs are asked for.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, Self
@@ -148,17 +148,29 @@ class MeshStep:
         run, settings, particles = self.run, self.settings, self._particles_at(OWN, a)
         tune_heap_for_steps(sizes_vary=bool(run.choices.softening))
         unit, fields = velocity_unit(run.cosmology, a), self._fields(OWN, particles)
-        parts: dict[str, Any] = {"error_estimate": math.nan}
+        parts: dict[str, Any] = {}
         if found := self.haloes(a, particles):
-            parts["haloes"], parts["trusted_mass"] = found
+            parts["haloes"] = found[0]
         if settings.wants_grid and settings.multistream.velocity:
             parts |= zip(("delta", "velocity", "momentum"), fields.flow(unit), strict=True)
         elif settings.wants_grid:
             parts["delta"] = run.box.inverse(fields.delta)
         if settings.wants_redshift_space:
             parts["redshift_space"] = run.box.inverse(fields.redshift_space)
+        accuracy = self.accuracy(a, fields)
+        if settings.wants_particles:
+            parts["species"] = all_matter(self._as_output(particles, unit))
+        return replace(accuracy, **parts)
+
+    @one_blas_thread()
+    def accuracy(self, a: float, fields: MultistreamFields | None = None) -> State:
+        """`fields` are the run's at `a`, if they are at hand."""
+        run, settings = self.run, self.settings
         lacking = partial(missing_power, settings.drawn_from, run.cosmology, *self._box, a)
+        parts: dict[str, Any] = {"error_estimate": math.nan}
         parts["grid_error"] = float(lacking(run.choices.k_max)[0])
+        if settings.haloes:
+            parts["trusted_mass"] = run.trusted_mass(a, settings.haloes)
         if settings.multistream.estimate_error:
             runs, tolerance = self.comparison(a, fields), settings.multistream.tolerance
             errors = measured_errors(runs)
@@ -167,8 +179,6 @@ class MeshStep:
             parts["quadrupole_trusted_k"] = errors.quadrupole_trusted_k(tolerance)
             worst = (errors.worst(run.choices.k_max, x) for x in settings.multistream.trust)
             parts["error_estimate"] = max(each["total"] for each in worst)
-        if settings.wants_particles:
-            parts["species"] = all_matter(self._as_output(particles, unit))
         return State(run.box, run.cosmology, a, multistream=True, **parts)
 
     def motion(self, a: float) -> Motion:

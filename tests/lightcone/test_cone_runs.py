@@ -25,6 +25,7 @@ write = ["maps", "particles"]
 fraction = 0.01
 cap_radius = 40
 """
+COARSE = lpt.Multistream(k_max=0.3, steps=2, particles=16)
 DATA = Path(__file__).parents[1] / "data"
 
 
@@ -69,6 +70,40 @@ def test_a_run_that_stops_at_every_chance_writes_the_same_cone(world, shared_pat
     assert_same_cone(shared_path / "out", shared_path / "whole", 1e-5)
     with pytest.raises(lpt.InputError, match=r"lightcone\.nside was 2"):
         lpt.run(path, [*keys, "lightcone.nside=4"], restart=True)
+
+
+@pytest.mark.parametrize("precisions", [("double", "single"), ("single", "double")])
+def test_a_restart_may_change_the_precision(tmp_path, precisions):
+    path, out = write_config(tmp_path, WEB + CONE), tmp_path / "out"
+    lpt.run(path, [f"output.directory={tmp_path / 'whole'}"])
+    first, then = ([f"output.directory={out}", f"output.precision={x}"] for x in precisions)
+    while not (out / "lightcone_parts/particles_1.bin").exists():  # so those of 0 are checkpointed
+        summary = lpt.run(path, [*first, "checkpoint.time_limit=0"], restart=True)
+        assert summary["status"] == "interrupted"
+    assert lpt.run(path, then, restart=True)["status"] == "completed"
+    assert_same_cone(out, tmp_path / "whole", 1e-3)
+    assert lpt.load_lightcone(out).particles["position"].dtype == np.float32
+
+
+@pytest.mark.parametrize(
+    ("smoothing", "options", "words"),
+    [
+        (0, {"order": 2, "at_caustic": "extrapolate", "grid": False}, "have crossed"),
+        (30, {"order": 1, "steps": 1}, "the series' error"),
+        (
+            0,
+            {"at_caustic": "continue", "multistream": COARSE},
+            "k_max",
+        ),
+    ],
+    ids=["extrapolated", "series", "mesh"],
+)
+def test_a_cone_warns_of_the_runs_own_errors(smoothing, options, words):
+    start = lpt.from_spectrum(COSMOLOGY, lpt.Box(150.0, 16), seed=1, smoothing=smoothing)
+    cone = lpt.LightCone(z_edges=[0, 0.02], observer=[75] * 3, write="particles")
+    found = lpt.evolve(start, 1.0, particles=True, lightcone=cone, **options).lightcone
+    assert words in " ".join(found.warnings)
+    assert ("extrapolated" in found.particles.attrs) == ("crossed" in words)
 
 
 @pytest.mark.parametrize("slices", [1, pytest.param(3, marks=pytest.mark.any_ranks)])
