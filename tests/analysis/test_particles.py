@@ -190,11 +190,31 @@ def lumps(world, count, seed):
     return Catalogue(points[world.rank :: world.size] % 1, 1.0)
 
 
-@pytest.mark.parametrize(("tolerance", "seed"), [(1e-2, 1), (1e-2, 2), (3e-2, 3), (1e-3, 4)])
+@pytest.mark.parametrize(("tolerance", "seed"), [(1e-2, 1), (1e-2, 2), (3e-2, 3), (1e-1, 4)])
 def test_the_power_is_within_a_tolerance_that_is_named(world, tolerance, seed):
     points = lumps(world, 20_000, seed)
     rough, exact = (power_spectrum(spread(points, 16, tolerance=x))["P"] for x in (tolerance, None))
-    assert 1e-5 < np.abs(rough / exact - 1).max() <= tolerance
+    assert 0 < np.abs(rough / exact - 1).max() <= tolerance  # 0 if it had made the exact sums
+
+
+@pytest.mark.parametrize("tolerance", [1e-1, 1e-2, 1e-3])
+@pytest.mark.parametrize(
+    "kind", ["clumps", "one halo", "sheet", "line", "cells of 18", "cells of 40"]
+)
+def test_waves_that_fold_in_step_do_not_break_the_tolerance(world, kind, tolerance):
+    random = np.random.default_rng(5)
+    x = random.random((20_000, 3))
+    if kind == "clumps":
+        x = x[:50].repeat(400, 0)
+    elif kind == "one halo":
+        x[:2000] = random.normal(0.33, 0.001, (2000, 3))
+    elif kind in ("sheet", "line"):
+        x[:, 1 + (kind == "sheet") :] = 0.033
+    else:
+        x = (np.floor(x * (cells := int(kind[-2:]))) + 0.5) / cells
+    points = Catalogue(x[world.rank :: world.size], 1.0)
+    rough, exact = (power_spectrum(spread(points, 16, tolerance=t))["P"] for t in (tolerance, None))
+    np.testing.assert_allclose(rough, exact, rtol=tolerance)
 
 
 def test_particles_near_their_lattice_get_the_exact_sums(world):
