@@ -67,6 +67,15 @@ def holds_haloes(attributes: Mapping[str, Any]) -> bool:
     return "linking_length" in attributes
 
 
+def require_no_cone(path: Path, attributes: Mapping[str, Any]) -> None:
+    """A cone's lists look like any table of objects, but do not fill a periodic box."""
+    if "lightcone_version" in attributes:
+        raise InputError(
+            f"{path} is part of a light cone, and not a periodic box. Read its folder with "
+            "load_lightcone."
+        )
+
+
 def require_known_version(path: Path, version: int, newest: int, of: str = "format") -> None:
     if version > newest:
         raise InputError(

@@ -56,6 +56,12 @@ WRITERS = {
     "rockstar.list": lambda x: x.write_text(
         f"#{' '.join(NAMES)}\n#Units: Positions in Mpc / h\n#Units: Radii in kpc / h\n" + lines()
     ),
+    "signs.list": lambda x: x.write_text(
+        f"#T/|U| {' '.join(NAMES)}\n" + lines(np.c_[ROWS[:, 0], ROWS])
+    ),
+    "signs.csv": lambda x: x.write_text(
+        f"g-r,{','.join(NAMES)},0\n" + lines(np.c_[ROWS[:, 1], ROWS, ROWS[:, 2]], ",")
+    ),
     "astropy.ecsv": astropy,
     "astropy.hdf5": lambda x: astropy(x, path="galaxies"),
     "records.npy": lambda x: np.save(x, RECORDS),
@@ -110,8 +116,10 @@ def test_a_table_may_state_its_box_and_its_time(world, shared_path):
         ("# a = 0.5\n# a = 0.7\nx y z\n" + lines(ROWS[:, :3]), "Keep only one"),
         ("# a = 1/2\nx y z\n" + lines(ROWS[:, :3]), "one plain number"),
         ("# redshift = 0,5\nx y z\n" + lines(ROWS[:, :3]), "one plain number"),
+        ("# z = 0.4-0.6\nx y z\n" + lines(ROWS[:, :3]), "one plain number"),
+        ("# x y z weight\n# Positions x, y, z\n" + lines(ROWS[:, :4]), "could name the columns"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_bad_table_is_named(world, shared_path, text, words):
     path = saved(world, shared_path / "bad.txt", lambda x: x.write_text(text))
@@ -128,9 +136,11 @@ def test_a_bad_table_is_named(world, shared_path, text, words):
         ("x y z WEIGHT_FKP b c", "WEIGHT_FKP"),
         ("# w0 = -0.7\nx y z a b c", "w0 is -0.7"),
         ("x y z w_fkp b c", "w_fkp"),
-        ("# initial redshift = 49\nx y z a b c", "taken for its redshift"),
+        ("# initial redshift = 49\nx y z a b c", "'initial redshift = 49', which is used"),
+        ("# Galaxies at z = 1\nx y z a b c", "which is used"),
+        ("# w = -0.7\nx y z a b c", "w0 is -0.7"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_a_table_says_is_not_passed_over(world, shared_path, header, words):
     text = f"{header}\n{lines(ROWS[:, :6])}"
@@ -146,12 +156,13 @@ def test_what_a_table_says_is_not_passed_over(world, shared_path, header, words)
         ("redshift = 1\n# initial redshift = 49", 0.5),
         ("starting a = 0.02\n# a = 0.5", 0.5),
         ("a = 0.5, initial z = 49", 0.5),
-        ("Galaxies at z = 1", 0.5),
+        ("z = 1\n# 2LPT ICs at z=127, sigma8(z=0) = 0.81", 0.5),
+        ("photo-z = 0.03", None),
         ("observer at x=0 y=0 z=0", None),
         ("1+z = 2", None),
         ("fiducial omega_m = 0.25", None),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_comment_does_not_replace_what_a_table_states(world, shared_path, header, a):
     text = f"# omega_m = 0.31\n# {header}\nx y z\n{lines(ROWS[:, :3])}"
@@ -165,6 +176,21 @@ def test_a_table_may_be_curved_and_an_argument_may_deny_redshift_space(world, sh
     found = lpt.load_catalogue(path, 100, in_redshift_space=False)
     assert (found.cosmology.omega_k, found.in_redshift_space) == (pytest.approx(0.1), False)
     assert "says that in_redshift_space is True" in found.warnings[0]
+
+
+@pytest.mark.parametrize("serialize_meta", [False, True])
+def test_astropys_meta_is_read(world, shared_path, serialize_meta):
+    meta = {"box_size": 100.0, "redshift": 1.0, "in_redshift_space": True}
+    table = pytest.importorskip("astropy.table").Table(RECORDS, meta=meta)
+    path = shared_path / "a.h5"
+    saved(world, path, lambda x: table.write(x, path="data", serialize_meta=serialize_meta))
+    found = lpt.load_catalogue(path)
+    assert (found.box_size, found.a, found.in_redshift_space, found.warnings) == (
+        100,
+        0.5,
+        True,
+        (),
+    )
 
 
 def test_a_header_takes_lists_and_words(world, shared_path):

@@ -20,6 +20,7 @@ from pylpt_mpi._formats.provenance import (
     holds_haloes,
     provenance,
     require_known_version,
+    require_no_cone,
 )
 from pylpt_mpi._haloes.catalogue import COLUMNS, VECTORS, HaloList
 from pylpt_mpi._haloes.finder import HaloFinder
@@ -65,8 +66,7 @@ def read_haloes(path: Path, world: World) -> State:
     """An even share of the rows for each rank. Collective."""
     with world.together(), open_hdf5(path) as file:
         stated = dict(file.attrs)
-        if "lightcone_version" in stated:
-            raise InputError(f"{path} is part of a light cone. Give its folder to load_lightcone.")
+        require_no_cone(path, stated)
         if not holds_haloes(stated):
             raise InputError(
                 f"{path} is not a file of haloes. find_haloes finds those of particles."

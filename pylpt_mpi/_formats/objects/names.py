@@ -30,10 +30,9 @@ _ATTRIBUTES = {
     "in_redshift_space": "inredshiftspace",
     **{key.name: key.name.replace("_", "").lower() for key in fields(Cosmology)},
     "omega_m": "omegam|omega0|om0?",
-    "omega_lambda": "omegal(ambda)?|ode0",
+    "omega_lambda": "omegal(ambda)?|ol|ode0",
+    "w0": "w0?",
 }
-#: The keys that give the time.
-TIMES = {"a", "redshift"}
 _SWITCHES = {"1|t|true|y|yes": 1, "0|f|false|n|no": 0}
 # A redshift and a scale factor may each be given to two digits.
 _ROUNDING = 0.02
@@ -107,7 +106,8 @@ def stated_in(attributes: Iterable[tuple[str, Any]], file: Path) -> dict[str, An
     for name, value in attributes:
         if not (key := key_of(name)):
             continue
-        if numbers := numbers_in(_switch(value, file) if key == "in_redshift_space" else value):
+        numbers = numbers_in(_switch(value, file) if key == "in_redshift_space" else value)
+        if numbers and not (_bare(name) == "w" and numbers[0] >= 0):  # that w is a weight
             first = found.setdefault(key, numbers[0] if len(numbers) == 1 else numbers)
             if not math.isclose(np.mean(first), np.mean(numbers), rel_tol=_ROUNDING):
                 raise InputError(

@@ -14,6 +14,7 @@ from pylpt_mpi._formats.hdf5 import open_hdf5, reading
 from pylpt_mpi._formats.hdf5_filters import filters_of, require_filters
 from pylpt_mpi._formats.nbody.files import is_nbody_file
 from pylpt_mpi._formats.objects.arrays import astropy_units, require_unit
+from pylpt_mpi._formats.objects.comments import statements
 from pylpt_mpi._formats.objects.names import (
     UNITS,
     ObjectTable,
@@ -23,6 +24,7 @@ from pylpt_mpi._formats.objects.names import (
     stated_in,
 )
 from pylpt_mpi._formats.objects.text import read_text_table
+from pylpt_mpi._formats.provenance import require_no_cone
 from pylpt_mpi._parallel.layout import edges, share
 from pylpt_mpi._parallel.world import World
 
@@ -87,6 +89,7 @@ def _from_npy(path: Path, world: World) -> ObjectTable:
 
 def _from_hdf5(path: Path, world: World) -> ObjectTable:
     with open_hdf5(path) as file:
+        require_no_cone(path, file.attrs)
         if len(holders := _tables(file, path)) > 1:
             raise InputError(
                 f"{path} has several tables, {holders[0].name} and {holders[1].name}. Read the "
@@ -96,7 +99,8 @@ def _from_hdf5(path: Path, world: World) -> ObjectTable:
         is_group = isinstance(holder, h5py.Group)
         columns = {x: holder[x] if is_group else holder.fields(x) for x in _names(holder)}
         described = file.get(f"{holder.name}.__table_column_meta__", ())
-        units = astropy_units(line.decode() for line in described)
+        units = astropy_units(comments := [line.decode() for line in described])
+        believed, doubts = statements(comments, path)
         for quantity, names in columns_among(columns, path).items():
             for name in names:
                 require_filters(path, filters_of(dataset := columns[name] if is_group else holder))
@@ -104,8 +108,9 @@ def _from_hdf5(path: Path, world: World) -> ObjectTable:
                 unit = own.get("units", own.get("unit", units.get(name)))
                 unit = unit.decode() if isinstance(unit, bytes) else unit
                 require_unit(f"{name} in {path}", unit, UNITS[quantity])
-        stated = stated_in({**holder.attrs, **file.attrs}.items(), path)
-        return ObjectTable(_own_rows(columns, path, world), stated, (*about_unused(columns, path),))
+        stated = stated_in([*{**holder.attrs, **file.attrs}.items(), *believed], path)
+        warnings = *about_unused(columns, path), *doubts
+        return ObjectTable(_own_rows(columns, path, world), stated, warnings)
 
 
 def _tables(file: h5py.File, path: Path) -> list[Any]:

@@ -1,24 +1,24 @@
 """A table of objects in text. One rank reads it, as tolerantly as a spectrum's table."""
 
+import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._errors import InputError
 from pylpt_mpi._formats.objects.arrays import about_units, astropy_units, require_unit
+from pylpt_mpi._formats.objects.comments import statements
 from pylpt_mpi._formats.objects.names import (
-    TIMES,
     UNITS,
     ObjectTable,
     about_unused,
     columns_among,
     has_axes,
-    key_of,
     stated_in,
 )
 from pylpt_mpi._formats.text import read_text
@@ -30,11 +30,6 @@ _MAX_BYTES = 2**30
 _ENDS = 500
 # A name, and its unit or its number in brackets: "x", "x[Mpc/h]", "2:x (Mpc/h)" or "x(17)".
 _NAME = re.compile(r"([^\W\d][\w./]*)(?:\s*[\[(]([^\])]*)[\])])*")
-_KEY = re.compile(r"([A-Za-z][\w ]*?)\s*[=:]\s*(\[.*?\]|[-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?|\w+)")
-# A key that is only the end of "1 + z"; a value that goes on as in "1/2" or "0,5"; and a point.
-_IN_A_FORMULA, _GOES_ON = re.compile(r"\w\s*[+*/^]\s*$"), re.compile(r"(,|\s*[/*^]\s*)\d")
-_PLACE = re.compile(r"(?i)\by\s*[=:]")
-_JOINING_WORDS = "at", "with", "and", "for"
 _ROW = re.compile(r"[\s,;]*[-+.\d]")
 
 
@@ -45,48 +40,17 @@ def read_text_table(path: Path) -> ObjectTable:
     table, values = _plain(lines, str(path)) or (parse_table("\n".join(lines), str(path)), None)
     names, units = _names(table)
     columns, described = {}, astropy_units(table.header)
-    for quantity, chosen in columns_among(names, path).items():
-        places = [*map(names.index, chosen)]
-        for name, place in zip(chosen, places, strict=True):
+    for quantity, places in _places(names, path).items():
+        for name, place in ((names[n], n) for n in places):
             require_unit(f"{name} in {path}", described.get(name, units[place]), UNITS[quantity])
         if values is not None and not np.isfinite(values[:, places]).all():
             table, values = parse_table("\n".join(lines), str(path)), None
         found = np.transpose([table.column(n) if values is None else values[:, n] for n in places])
         columns[quantity] = found if places[1:] else found[:, 0]
     header = "\n".join(table.header)
-    stated, doubts = _statements(table.header, path)
+    stated, doubts = statements(table.header, path)
     warnings = *about_unused(names, path), *about_units(header, path.name, "velocities" in columns)
     return ObjectTable(columns, stated_in(stated, path), (*warnings, *doubts))
-
-
-def _statements(header: Sequence[str], path: Path) -> tuple[list[tuple[str, Any]], list[str]]:
-    """The header's known keys with their values, and a warning for each that is in doubt.
-
-    "Galaxies at z = 1" states the redshift. "Initial z = 49" may too, if nothing else does.
-    """
-    plain, doubtful = [], {}
-    for line in header:
-        for found in _KEY.finditer(line):
-            words, values = found[1].split(), re.findall(r"[^][,\s]+", found[2])
-            name = found[1] if key_of(found[1]) else words[-1]
-            is_of_a_place = name.lower() == "z" and _PLACE.search(line)
-            if not key_of(name) or is_of_a_place or _IN_A_FORMULA.search(line[: found.start()]):
-                continue
-            if _GOES_ON.match(line, found.end()):
-                raise InputError(
-                    f"In {path}, {name} must be one plain number, or a list in brackets: {line!r}."
-                )
-            if name == found[1] or words[-2].lower() in _JOINING_WORDS:
-                plain.append((name, values))
-            else:
-                doubtful[found[0]] = name, values
-    known = {key_of(name) for name, _ in plain}
-    known |= TIMES if known & TIMES else set()
-    doubtful = {text: x for text, x in doubtful.items() if key_of(x[0]) not in known}
-    doubts = [
-        f"{path.name} says {text!r}, which is taken for its {x[0]}." for text, x in doubtful.items()
-    ]
-    return [*plain, *doubtful.values()], doubts
 
 
 def _filled(lines: list[str]) -> list[str]:
@@ -125,18 +89,25 @@ def _plain(lines: list[str], name: str) -> tuple[TextTable, Array] | None:
 
 
 def _names(table: TextTable) -> tuple[list[str], list[str]]:
-    """Each column's name and unit, from the last line of the header that names x, y and z."""
+    """Each column's name and unit, from the line of the header that names x, y and z."""
     width, cells, misfit = table.values.shape[1], len(table.rows[0].cells), 0
-    for line in reversed(table.header):
-        line = re.sub(r"(?i)^(columns?|fields?|format)\s*[:=]", "", line)
-        # A table's index has an empty name.
-        found = [("", "")] * (line[:1] in (",", ";")) + _NAME.findall(line)
-        names = [name for name, _ in found]
-        if has_axes(names):
-            if len(names) in (width, cells):
-                columns_among(names, table.name)
-                return names, ["" if unit.isdigit() else unit for _, unit in found]
-            misfit = misfit or len(names)
+    fitting: dict[str, tuple[list[str], list[str]]] = {}
+    for line in table.header:
+        for found in _readings(re.sub(r"(?i)^(columns?|fields?|format)\s*[:=]", "", line)):
+            names = [name for name, _ in found]
+            if has_axes(names) and len(names) in (width, cells):
+                fitting[line] = names, ["" if unit.isdigit() else unit for _, unit in found]
+                break
+            misfit = len(names) if has_axes(names) else misfit
+    places = {line: _places(names, table.name) for line, (names, _) in fitting.items()}
+    for first, second in pairwise(places):
+        if places[first] != places[second]:
+            raise InputError(
+                f"In {table.name}, both {first!r} and {second!r} could name the columns. Remove or "
+                "reword the one that does not."
+            )
+    if fitting:
+        return [*fitting.values()][-1]
     if misfit:
         raise InputError(
             f"The header of {table.name} names {misfit} columns, but its rows have {cells}. Give "
@@ -148,3 +119,18 @@ def _names(table: TextTable) -> tuple[list[str], list[str]]:
         f"{table.name} does not name its columns x, y and z. Put a line such as "
         "'# x y z vx vy vz weight' above its rows."
     )
+
+
+def _places(names: list[str], file: object) -> dict[str, list[int]]:
+    """The columns of each quantity."""
+    return {x: [*map(names.index, own)] for x, own in columns_among(names, file).items()}
+
+
+def _readings(line: str) -> Iterator[list[tuple[str, str]]]:
+    """The names and units in a line: with one in each of its cells, and then one in each word."""
+    mark = next((mark for mark in "\t;," if mark in line), None)
+    cells = next(csv.reader([line], delimiter=mark)) if mark else line.split()
+    named = (_NAME.fullmatch(cell.strip()) for cell in cells)
+    yield [(x[1], x[2] or "") if x else ("", "") for x in named]
+    # A table's index has an empty name.
+    yield [("", "")] * (line[:1] in (",", ";")) + _NAME.findall(line)
