@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any, TypeAlias, overload
 
@@ -142,7 +143,8 @@ def find_haloes(
         raise InputError(*percolation)
     warnings = stream.warnings + (_NO_VELOCITIES,) * (not stream.has_velocities)
     warnings += (_STRETCHED,) * stream.in_redshift_space
-    return Haloes(State(box, cosmology, a, haloes=found, warnings=warnings))
+    state = State(box, cosmology, a, haloes=found, warnings=warnings, trusted_k=stream.trusted_k)
+    return Haloes(replace(state, error_estimate=math.nan, grid_error=math.nan))
 
 
 def world_of(source: object, comm: Any) -> World:

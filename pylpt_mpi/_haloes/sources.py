@@ -72,7 +72,10 @@ def haloes_of_stream(world: World, stream: ParticleStream, finder: HaloFinder) -
 
 def _loaded(world: World, stream: ParticleStream, linking: int, unit: float) -> Particles:
     def read(piece: Particles) -> Particles:
-        found = {name: piece.read(name) for name in ("position", "velocity", "mass")}
+        found = {name: piece.read(name) for name in ("position", "mass")}
+        found["velocity"] = (
+            piece.read("velocity") if stream.has_velocities else np.zeros((3, piece.held))
+        )
         for name, values in found.items():
             if not np.isfinite(values).all():
                 raise InputError(f"In {stream.origin}, a particle's {name} is NaN or infinite.")

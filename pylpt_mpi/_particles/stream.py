@@ -66,7 +66,11 @@ class ParticleStream:
     in_redshift_space: bool = False
 
     def only(self, types: Iterable[int]) -> "ParticleStream":
-        return replace(self, populations={n: self.populations[n] for n in types})
+        kept = {n: self.populations[n] for n in types}
+        part, whole = (sum(x.mass for x in each.values()) for each in (kept, self.populations))
+        return replace(
+            self, populations=kept, share_of_matter=self.share_of_matter * part / (whole or 1)
+        )
 
     def each_piece(self, world: World, read: Callable[[Particles], Result]) -> Iterator[Result]:
         """What `read` makes of each piece. Collective: a rank that runs out gets empty ones."""

@@ -9,6 +9,7 @@ import pytest
 
 import pylpt_mpi as lpt
 from pylpt_mpi import HaloFinder, InputError, statistics
+from pylpt_mpi._cli.output_file import require_writable
 from pylpt_mpi._cosmology.halo_abundance import sphere_rms, watson_fit
 from support.clumps import CRITICAL, clumpy, write_gadget
 from support.program import run_program
@@ -124,6 +125,29 @@ def test_no_bin_is_trusted_that_a_cut_has_emptied(haloes, shared_path):
         table = statistics.mass_function(source, bins=edges)
         assert table["trusted"].tolist() == [0, 1, 1, 0]
         assert "were cut" in table.warnings[-1]
+
+
+def test_one_species_keeps_its_own_mass_and_needs_no_velocities(world, shared_path, haloes):
+    positions, velocities, masses = TYPES[1]
+
+    def write():
+        both = {0: (positions, velocities, masses / 3), **TYPES}
+        with h5py.File(path := write_gadget(shared_path / "gas.hdf5", SIZE, both), "r+") as file:
+            del file["PartType0/Velocities"], file["PartType1/Velocities"]
+        return path
+
+    path = world.on_root(write)
+    for species, share in ("gas", 1 / 4), ("dark_matter", 3 / 4):
+        found = lpt.find_haloes(statistics.spread(path, 8, species=species), FINDER)
+        assert found.gather()["mass"] == pytest.approx(share * haloes.gather()["mass"], rel=1e-5)
+        assert not found["velocity"].any() and "no velocities" in found.warnings[-1]
+
+
+def test_no_part_of_a_snapshot_is_replaced_by_its_haloes(tmp_path):
+    parts = [write_gadget(tmp_path / f"snap.{n}.hdf5", SIZE, TYPES) for n in (0, 1)]
+    for source in tmp_path / "snap", parts[0]:
+        with pytest.raises(InputError, match="is the input"):
+            require_writable(parts[1], source, overwrite=True)
 
 
 def test_the_published_fit_is_for_the_right_rms():

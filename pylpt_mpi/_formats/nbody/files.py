@@ -53,6 +53,15 @@ def read_parts(path: Path, world: World) -> list[Subfile]:
     return parts
 
 
+def belongs_to(file: Path, snapshot: Path) -> bool:
+    """Whether a `file` that exists is the one that is named, or another part of its snapshot."""
+    first = _first_file(snapshot)
+    own, given = (NUMBERED.fullmatch(str(x.resolve())) for x in (file, first))
+    if own and given and own.group(1, 3) == given.group(1, 3) and is_nbody_file(file):
+        return True
+    return first.is_file() and file.samefile(first)
+
+
 def _first_file(path: Path) -> Path:
     stem = str(path).removesuffix(".hdf5")
     names = path, *(Path(stem + ending) for ending in (".hdf5", ".0.hdf5", ".0"))
