@@ -187,7 +187,9 @@ class ConeRecorder(Observer):
         # Errors grow with time. A mesh has estimated them at its step's end already.
         a = step.record.a_end
         accuracy = step.accuracy(a if step.record.multistream else min(a, self._geometry.a_near))
-        warnings += (*step.warnings(accuracy),)
+        # A grid's own errors are other figures, in the same words.
+        whose = "For the cone: " * (step.settings.wants_grid and not accuracy.multistream)
+        warnings += tuple(whose + x for x in step.warnings(accuracy))
         outcome = Outcome(
             a_reached=state["a"],
             lattice=step.box.with_grid(state.get("lattice", step.box.grid)),

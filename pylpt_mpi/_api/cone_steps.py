@@ -25,7 +25,8 @@ from pylpt_mpi._state.start import InitialFields
 class ScratchCone:
     """Records the cone that the `settings` ask for, if any, in a temporary folder. Collective."""
 
-    def __init__(self, start: InitialFields, settings: Settings) -> None:
+    def __init__(self, start: InitialFields, settings: Settings, configuration: str = "") -> None:
+        self._configuration = configuration
         self._world, self._settings, self._grid = start.box.world, settings, start.box.grid
         self._geometry = settings.cone_in(start.cosmology, start.box.size, start_time(start))
         self._linear = LinearPower.of(start) if self._geometry else None
@@ -42,7 +43,10 @@ class ScratchCone:
     def _recorded(
         self, steps: Iterator[Step], geometry: Geometry, folder: "_ScratchFolder"
     ) -> Iterator[Step]:
-        recorder, cone = ConeRecorder(geometry, folder.path, lambda: self._linear), None
+        recorder = ConeRecorder(
+            geometry, folder.path, lambda: self._linear, configuration=self._configuration
+        )
+        cone = None
         for step in steps:
             recorder.see(step)
             if recorder.is_finished and not cone:

@@ -80,8 +80,8 @@ class Haloes:
     def to_astropy(self) -> Any:
         """Every row, as an `astropy.table.Table` on every rank. Collective.
 
-        Its `meta` has `a`, `redshift`, `box_size`, `particle_mass` and `trusted_mass`. Each
-        column's description gives its unit, which as a rule has h in it.
+        Its `meta` has `a`, `redshift`, `box_size`, `particle_mass`, `trusted_mass` and `warnings`.
+        Each column's description gives its unit, which as a rule has h in it.
         """
         return as_astropy(self._state, self.gather())
 

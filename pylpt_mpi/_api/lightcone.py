@@ -5,6 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 from pylpt_mpi._arrays import Array
 from pylpt_mpi._checks import as_path
 from pylpt_mpi._errors import InputError
@@ -89,7 +91,8 @@ class RecordedCone:
     def save_fits(self, directory: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write each map as HEALPix's FITS: `delta_000.fits`, `kappa_000.fits`, … Collective.
 
-        This needs Astropy. The ranks share the maps, and each holds one at a time.
+        This needs Astropy. The ranks share the maps, and each holds one at a time. A header has the
+        trusted multipole as `TRUST_L`, if it is known, and the warnings as comments.
 
         Args:
             directory: The folder. It is made if need be.
@@ -112,7 +115,9 @@ class RecordedCone:
         world.on_root(make_room)
         with world.together():
             for key in [*cards][world.rank :: world.size]:
-                write_fits(paths[key], key[0], maps.row(*key), cards[key] | cap)
+                ell = maps[f"{key[0]}_trusted_ell"][key[1]]
+                own = cards[key] | cap | ({} if np.isnan(ell) else {"TRUST_L": ell})
+                write_fits(paths[key], key[0], maps.row(*key), own, self.warnings)
 
     def __repr__(self) -> str:
         return "\n".join([f"RecordedCone({', '.join(self.files)})", *self.warnings])

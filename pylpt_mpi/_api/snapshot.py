@@ -124,8 +124,8 @@ class Snapshot:
         """The light cone that the run recorded on its way here."""
         if self._cone is None:
             raise InputError(
-                "This snapshot has no light cone. Pass lightcone=LightCone(...) to evolve, and "
-                "take its last snapshot. For one in a folder, use load_lightcone."
+                "This snapshot has no light cone. Only a run's last has one, if the run was given "
+                "lightcone=LightCone(...). For one in a folder, use load_lightcone."
             )
         return self._cone
 

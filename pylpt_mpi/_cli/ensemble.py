@@ -51,6 +51,7 @@ def plan_seeds(config: Config, arguments: Namespace) -> int:
     ranks = each if arguments.ranks == 1 else arguments.ranks
     checks.require_groups(each, ranks)
     checks.require_random_start(config, seeds, paired=arguments.paired)
+    checks.require_use_for_cones(config, is_used=arguments.keep_files)
     groups, runs = ranks // each, 1 + arguments.paired
 
     def of_all(one: RunPlan) -> Rows:

@@ -47,10 +47,18 @@ def require_random_start(config: Config, seeds: Sequence[int], *, paired: bool) 
         check_random_field(config.box.grid, seed=seed, has_noise=False, **keys)
 
 
+def require_use_for_cones(config: Config, *, is_used: bool) -> None:
+    if config.lightcone and not is_used:
+        raise InputError(
+            "Each seed's light cone would be lost. Add --keep-files, or in Python, measure."
+        )
+
+
 def require_same_ensemble(earlier: EnsembleSummary, now: EnsembleSummary, config: Config) -> None:
     made = Summary(configuration=earlier.configuration, input_digests=earlier.input_digests)
     require_same_physics(made, config, now.input_digests)
-    for key, name in ("paired", "--paired"), ("has_measure", "a function to measure"):
+    names = {"paired": "--paired", "keep_files": "--keep-files"}
+    for key, name in (names | {"has_measure": "a function to measure"}).items():
         if (had := getattr(earlier, key)) != getattr(now, key):
             raise InputError(
                 f"Cannot restart: the ensemble in {config.output.directory} was made "

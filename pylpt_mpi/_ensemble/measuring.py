@@ -55,7 +55,8 @@ def sample_of(snapshot: Snapshot, seed: int, measure: Measure | None) -> Sample:
     accuracy["multistream"] = float(state.multistream)
     for name in "trusted_k", "spectrum_trusted_k":
         accuracy |= {f"{name}_{space}": k for space, k in (getattr(state, name) or {}).items()}
-    accuracy |= {} if state.trusted_mass is None else {"trusted_mass": state.trusted_mass}
+    for name in "quadrupole_trusted_k", "trusted_mass":
+        accuracy |= {} if (limit := getattr(state, name)) is None else {name: limit}
     return Sample(values, bins, accuracy, snapshot.warnings)
 
 

@@ -67,7 +67,7 @@ class Recipe:
         start, settings = build_start(config, self.inputs, self.box), self.inputs.settings
         first = first_stepper(Start(start), settings, choices=self.choices)
         steps = drive(first, self.inputs.warnings, lambda *_: poll())
-        return ScratchCone(start, settings).along(steps, first)
+        return ScratchCone(start, settings, config.as_toml()).along(steps, first)
 
     def _config(self, seed: int, *, inverted: bool) -> Config:
         initial, output = replace(self.config.initial, seed=seed), self.config.output

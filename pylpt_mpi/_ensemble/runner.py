@@ -123,10 +123,7 @@ class Ensemble:
         world.require_alike(seeds=in_ranges(options.seeds))
         checks.require_groups(options.ranks_per_run, world.size)
         checks.require_random_start(config, options.seeds, paired=options.paired)
-        if config.lightcone and not (options.measure or options.keep_files):
-            raise InputError(
-                "Each seed's light cone would be lost. Add --keep-files, or in Python, measure."
-            )
+        checks.require_use_for_cones(config, is_used=bool(options.measure or options.keep_files))
         self._config = replace(config, initial=replace(config.initial, seed=None))
         self._options, self._request = options, request
         self._group = world.in_groups(options.ranks_per_run)
@@ -143,6 +140,7 @@ class Ensemble:
         summary = EnsembleSummary(
             seeds=in_ranges(options.seeds),
             paired=bool(options.paired),
+            keep_files=bool(options.keep_files),
             has_measure=options.measure is not None,
             configuration=self._config.as_tables(),
             input_digests=input_digests(self._config, world),

@@ -48,6 +48,7 @@ class EnsembleSummary:
     warnings: list[str] = field(default_factory=list)
     paired: bool = False
     has_measure: bool = False
+    keep_files: bool = False
     multistream: MeshChoices | None = None
     seconds: float = 0.0
     configuration: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -149,8 +149,10 @@ class SeriesStep(Generic[Next]):
         """A single stream has none."""
 
     def trusted_k(self) -> float:
-        """The Nyquist frequency; or NaN, if the series' own error would show in the power."""
-        is_exact = (self.record.error_estimate or 0) <= _UNSEEN_IN_POWER
+        """The Nyquist frequency; or NaN, if the error so far would show in the power."""
+        found, a = self.found, self.end.a_end
+        errors = found.sources(a, seen := found.seen(a), density=self.settings.wants_grid)
+        is_exact = found.errors.worst(errors.by_kind[0], a, seen) <= _UNSEEN_IN_POWER
         return (
             math.pi / self.box.spacing if is_exact and not self.settings.extrapolates else math.nan
         )

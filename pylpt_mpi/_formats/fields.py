@@ -25,7 +25,7 @@ from pylpt_mpi._fields.sampled import (
 )
 from pylpt_mpi._formats.hdf5 import open_hdf5, reading
 from pylpt_mpi._formats.native.snapshot import FORMAT_VERSION
-from pylpt_mpi._formats.provenance import stated_errors
+from pylpt_mpi._formats.provenance import accuracy_in, stated_errors
 from pylpt_mpi._initial.input_errors import StatedErrors
 from pylpt_mpi._parallel.world import World
 
@@ -38,7 +38,7 @@ class StoredFields:
     """The fields of a file. A linear field has no velocity, and need have no scale factor `a`.
 
     `background` has those of `omega_m`, `w0`, `wa` and `omega_k` that the file states. A snapshot
-    has also `stated` its errors.
+    has also `stated` its errors, and a reconstruction its `warnings`.
     """
 
     delta: SampledField
@@ -46,6 +46,7 @@ class StoredFields:
     a: float | None
     background: dict[str, float]
     stated: StatedErrors | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def open_fields(
@@ -87,7 +88,7 @@ def _inspect(
     wanted = [["delta"], ["velocity"]] if len(paths) == 2 else [["delta", "velocity"]]
     fields: list[SampledField] = []
     background: dict[str, float] = {}
-    stated = None
+    stated, warnings = None, ()
     for path, names in zip(paths, wanted if with_velocity else [["delta"]], strict=True):
         if _is_npy(path):
             fields += _npy_fields(path, names)
@@ -98,12 +99,15 @@ def _inspect(
             a = _scale_factor(path, file, a) or _time_by_another_name(file)
             background = {k: x for k, x in _numbers(file).items() if k in _BACKGROUND} | background
             stated = stated or stated_errors(file.attrs)
+            if "reconstruction" in file.attrs:
+                warnings = accuracy_in(file.attrs)["warnings"]
     if with_velocity and a is None:
         raise InputError(
             f"{paths[0]} does not say at which scale factor its fields hold. Set initial.a, or "
             "give an HDF5 file with the attribute 'a'."
         )
-    return StoredFields(fields[0], fields[1] if with_velocity else None, a, background, stated)
+    velocity = fields[1] if with_velocity else None
+    return StoredFields(fields[0], velocity, a, background, stated, warnings)
 
 
 def _is_npy(path: Path) -> bool:

@@ -24,6 +24,7 @@ _USUAL_H = 0.7
 
 def as_astropy(state: State, columns: Mapping[str, Array]) -> Any:
     table = _imported("astropy.table").Table(dict(columns), meta=_setting(state))
+    table.meta["warnings"] = [_in_ascii(x) for x in state.warnings]
     for name, (units, meaning) in COLUMNS.items():
         table[name].description = f"{meaning} [{units}]"
     return table
@@ -71,12 +72,16 @@ def as_halotools(state: State, columns: Mapping[str, Array]) -> Any:
     )
 
 
-def write_fits(path: Path, name: str, sky: Array, cards: Mapping[str, float]) -> None:
+def write_fits(
+    path: Path, name: str, sky: Array, cards: Mapping[str, float], warnings: tuple[str, ...]
+) -> None:
     """One map of the whole sky in RING order, as the HEALPix library writes it."""
     fits = _imported("astropy.io.fits")
     table = fits.BinTableHDU(sky.view([(name.upper(), sky.dtype)]))
     table.header.update(PIXTYPE="HEALPIX", ORDERING="RING", INDXSCHM="IMPLICIT", OBJECT="FULLSKY")
     table.header.update(NSIDE=math.isqrt(len(sky) // 12), FIRSTPIX=0, LASTPIX=len(sky) - 1, **cards)
+    for warning in warnings:
+        table.header.add_comment(_in_ascii(warning))
     buffer = io.BytesIO()
     table.writeto(buffer)
     write_atomically(path, buffer.getvalue())
@@ -101,6 +106,11 @@ def _setting(state: State) -> dict[str, float]:
         "particle_mass": state.required_haloes().particle_mass,
         "trusted_mass": math.nan if state.trusted_mass is None else state.trusted_mass,
     }
+
+
+def _in_ascii(text: str) -> str:
+    """FITS holds nothing else."""
+    return text.encode("ascii", "backslashreplace").decode()
 
 
 def _imported(module: str) -> Any:

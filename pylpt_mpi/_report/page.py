@@ -72,7 +72,7 @@ def _summary(directory: Path) -> Summary:
     if not snapshots:
         raise InputError(
             f"{directory} is not the directory of a run: it has no summary.json and no snapshot. "
-            "Give the run's output.directory."
+            "Give the output.directory of a single run: an ensemble has no report."
         )
     return Summary("unknown", snapshots=snapshots, ranks=0, version="")
 

@@ -81,6 +81,7 @@ def check_inputs(config: Config, world: World, *, restart: bool = False) -> Inpu
             grid=box.grid,
         )
         a_start = fields.a if is_fluid and fields.a else a_start
+        warnings += fields.warnings
         warnings += [
             f"{path.name} was made with {key} = {value:g}, but this run has cosmology.{key} = "
             f"{getattr(cosmology, key):g}. Make them agree, unless the change is meant."

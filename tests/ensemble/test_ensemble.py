@@ -240,6 +240,7 @@ def test_what_is_refused_leaves_the_directory_as_it_was(world, shared_path, ense
         ("1-3", ["box.size=900"], {"restart": True}, "box.size was 1000"),
         ("2-3", (), {"restart": True}, "seeds 1 too"),
         ("1-3", (), {"restart": True, "paired": True}, "without --paired"),
+        ("1-3", (), {"restart": True, "keep_files": True}, "without --keep-files"),
         ("1-3,3", (), {}, "Seed 3 is named twice"),
         ("9-1", (), {}, "written as in"),
         ([1.5], (), {}, "whole number"),

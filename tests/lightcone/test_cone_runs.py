@@ -178,6 +178,19 @@ def test_the_reports_spectrum_is_healpys():
     assert_allclose(angular_power(sky), expected, atol=1e-14)
 
 
+@pytest.mark.parametrize("read", [lpt.load_haloes, lpt.load_catalogue, lpt.statistics.spread])
+def test_a_cones_list_is_not_taken_for_a_periodic_box(read):
+    with pytest.raises(lpt.InputError, match="part of a light cone"):
+        read(DATA / "lightcone_v1/lightcone_particles.h5")
+
+
+def test_a_cone_is_not_trusted_if_its_start_had_a_large_error():
+    start = lpt.from_spectrum(COSMOLOGY, lpt.Box(400.0, 16), seed=1, smoothing=30)
+    crude = lpt.from_snapshot(lpt.evolve(start, 0.8, order=1, steps=1))
+    cone = lpt.evolve(crude, 1.0, lightcone=lpt.LightCone(z_edges=[0, 0.06], nside=8)).lightcone
+    assert np.isnan(cone.maps["delta_trusted_ell"]).all()
+
+
 def test_files_of_version_1_open_whole():
     cone = lpt.load_lightcone(DATA / "lightcone_v1")
     assert cone.maps["delta"].shape == (2, 12) and cone.convergence().shape == (12,)

@@ -210,6 +210,9 @@ def test_a_cone_is_saved_and_goes_into_fits(world, whole_sky, shared_path):
     again.save_fits(shared_path)
     read = pytest.importorskip("healpy").read_map(shared_path / "kappa_001.fits")
     assert_array_equal(read, whole_sky.convergence(1))
+    header = pytest.importorskip("astropy.io.fits").getheader(shared_path / "kappa_001.fits", 1)
+    assert_array_equal(header.get("TRUST_L", np.nan), whole_sky.maps["kappa_trusted_ell"][1])
+    assert "repeats the box" in "".join(header["COMMENT"])
     for save, folder in (again.save, "cone"), (again.save_fits, ""):
         with pytest.raises(InputError, match="overwrite=True"):
             save(shared_path / folder)

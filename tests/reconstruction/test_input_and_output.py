@@ -1,5 +1,6 @@
 """What `reconstruct` refuses, and the file that it writes."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -33,6 +34,13 @@ def test_a_run_starts_from_the_file_without_a_warning(world, shared_path):
     again = pylpt_mpi.load(shared_path / "out/snapshot_000.h5")
     assert relative_error(again.box.gather(again.delta), DELTA) < 0.01
     np.testing.assert_array_equal(result.start().delta, result.delta)
+
+    def add_a_warning():
+        with h5py.File(path, "r+") as file:
+            file.attrs["warnings"] = "Beware."
+
+    world.on_root(add_a_warning)
+    assert pylpt_mpi.run(shared_path / "run.toml", overwrite=True)["warnings"] == ["Beware."]
 
 
 @pytest.mark.parametrize(
