@@ -29,11 +29,13 @@ _OPEN_MPI = {
 _TIMEOUT = 1800
 _WARM_BYTES = 6 << 30
 
-# Runs each rank, ours or a peer's, and leaves its peak resident size in a folder.
+# Runs each rank, ours or a peer's, and leaves its peak resident size in a folder. A failing status
+# is held back a moment, or the launcher would kill the other watchers before they have written.
 _WATCH = (
     "import os, sys; pid = os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ);"
     "_, status, usage = os.wait4(pid, 0);"
     "open(f'{sys.argv[1]}/{pid}', 'w').write(str(usage.ru_maxrss));"
+    "status and __import__('time').sleep(0.1);"
     "sys.exit(os.waitstatus_to_exitcode(status))"
 )
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
@@ -86,11 +88,13 @@ def run(command, *, ranks=1, folder=None, environment=None, status=0):
         seconds = time.perf_counter() - start
         if done.returncode != status:
             raise RuntimeError(f"{command} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
-        peak = _RSS_UNIT * sum(int(file.read_text()) for file in Path(peaks).iterdir())
-    return Cost(seconds, peak, done.stdout)
+        sizes = [int(file.read_text()) for file in Path(peaks).iterdir()]
+    if len(sizes) != ranks:
+        raise RuntimeError(f"Only {len(sizes)} of {ranks} ranks of {command} left their memory.")
+    return Cost(seconds, _RSS_UNIT * sum(sizes), done.stdout)
 
 
-def side_by_side(jobs, options):
+def side_by_side(jobs, options, quantile=0.5):
     """Each job's run of median time. They take turns, so that noise falls on all alike."""
 
     def take_turn(job):
@@ -99,9 +103,12 @@ def side_by_side(jobs, options):
             np.ones(min(_WARM_BYTES, memory_limit() // 4), np.uint8)
         return job()
 
-    rounds = [[take_turn(job) for job in jobs] for _ in range(options.repeats)]
+    # Every other round goes backward: a machine may be slow on every second launch.
+    jobs, ways = [*jobs], [(-1) ** n for n in range(options.repeats)]
+    rounds = [[take_turn(job) for job in jobs[::way]][::way] for way in ways]
     by_job = zip(*rounds, strict=True)
-    return [sorted(costs, key=lambda cost: cost.seconds)[len(rounds) // 2] for costs in by_job]
+    place = int(quantile * len(rounds))
+    return [sorted(costs, key=lambda cost: cost.seconds)[place] for costs in by_job]
 
 
 def _launcher():

@@ -36,7 +36,7 @@ def first_run(options):
 
 
 def older_processor(options):
-    """Kernels for AVX2 alone, over those for this processor."""
+    """Kernels for AVX2 alone, over those for this processor, in the fastest run of each."""
     jobs = {
         "main job": main_job,
         "second order": partial(ours, second_order.JOB),
@@ -45,7 +45,7 @@ def older_processor(options):
     }
     for name, job in jobs.items():
         turns = [partial(job, environment={"PYLPT_TARGET": x}) for x in ("native", "x86-64-v3")]
-        native, older = side_by_side(turns, options)
+        native, older = side_by_side(turns, options, quantile=0)
         yield f"{name:14} {native.seconds:.2f} s, and {older.seconds / native.seconds:.2f} times it"
 
 
