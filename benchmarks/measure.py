@@ -31,11 +31,12 @@ _WARM_BYTES = 6 << 30
 
 # Runs each rank, ours or a peer's, and leaves its peak resident size in a folder. A failing status
 # is held back a moment, or the launcher would kill the other watchers before they have written.
+_HELD_BACK = 0.1
 _WATCH = (
     "import os, sys; pid = os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ);"
     "_, status, usage = os.wait4(pid, 0);"
     "open(f'{sys.argv[1]}/{pid}', 'w').write(str(usage.ru_maxrss));"
-    "status and __import__('time').sleep(0.1);"
+    f"status and __import__('time').sleep({_HELD_BACK});"
     "sys.exit(os.waitstatus_to_exitcode(status))"
 )
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
@@ -85,7 +86,7 @@ def run(command, *, ranks=1, folder=None, environment=None, status=0):
             text=True,
             timeout=_TIMEOUT,
         )
-        seconds = time.perf_counter() - start
+        seconds = time.perf_counter() - start - _HELD_BACK * bool(status)
         if done.returncode != status:
             raise RuntimeError(f"{command} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
         sizes = [int(file.read_text()) for file in Path(peaks).iterdir()]
