@@ -96,7 +96,7 @@ def run(command, *, ranks=1, folder=None, environment=None, status=0):
 
 
 def side_by_side(jobs, options, quantile=0.5):
-    """Each job's run of median time. They take turns, so that noise falls on all alike."""
+    """Each job's run at this `quantile` of its times. They take turns, to share the noise."""
 
     def take_turn(job):
         if not options.cold:

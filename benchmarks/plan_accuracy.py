@@ -69,7 +69,7 @@ LIMITS = 0.95, 1.3
 
 
 def random_cases(seed: int) -> dict[str, tuple[str, list[str]]]:
-    """Sixteen runs of all kinds, on 112³ to 216³."""
+    """Sixteen runs of the growing mode, on 112³ to 216³: twelve of the series, and four meshes."""
     random, cases = np.random.default_rng(seed), {}
     for n in range(16):
         grid, smoothing = random.choice([112, 128, 144, 160, 176, 192, 216]), random.uniform(14, 36)
